@@ -1,0 +1,1 @@
+"""Households: the rational solution, pre-training, panels and populations."""

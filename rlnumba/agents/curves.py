@@ -1,0 +1,23 @@
+"""Learners' consumption as a function of assets."""
+
+import numpy as np
+
+from ..kernels import Settings
+from ..kernels.layout import Array
+from ..kernels.lockstep import choose_all
+from ..model.checks import Floats
+from ..model.config import Config
+
+
+def asset_points(config: Config, count: int) -> Floats:
+    """Even points across the savings grid."""
+    return np.linspace(config.grid.min_assets, config.grid.max_assets, count)
+
+
+def learner_consumption(config: Config, weights: Array, settings: Settings, at: Floats) -> Floats:
+    """One household's consumption, ``(n_states, n_assets)``, at the configured prices."""
+    income = np.repeat(config.income.levels, len(at))[None]
+    cash = income + config.household.gross_rate * np.tile(at, len(config.income.levels))
+    savings = np.empty_like(cash)
+    choose_all(1, weights[None], income, cash, np.array([config.household.beta]), settings, savings)
+    return (cash - savings).reshape(-1, len(at))

@@ -1,0 +1,137 @@
+"""Running a sample of households through their lives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..kernels import panel
+from ..kernels.launch import thread_count
+from ..model.checks import Floats, Ints
+from ..model.config import Config
+from ..model.errors import DivergenceError, InputError, note, unknown
+from .network import Network
+from .rational import solve
+from .sample import Sample
+from .state import aligned, newborn
+
+AGENTS = ("learner", "frozen", "rational", "pessimistic")
+WITH_NETWORK = ("learner", "frozen")
+CROWDED_TOP = 0.01  # the share of choices at the top of the grid that draws a warning
+
+
+@dataclass(frozen=True, eq=False)
+class Lives:
+    """A panel as ``(households, periods)`` arrays."""
+
+    first: int
+    state: Ints
+    income: Floats
+    assets: Floats
+    consumption: Floats
+    savings: Floats
+    td_error: Floats
+    mpc: Floats | None
+
+    def frame(self) -> pd.DataFrame:
+        households, periods = self.state.shape
+        columns = {
+            "agent": np.repeat(self.first + np.arange(households), periods),
+            "period": np.tile(np.arange(periods), households),
+        }
+        arrays = {name: value for name, value in vars(self).items() if np.ndim(value) == 2}
+        return pd.DataFrame(columns | {name: array.ravel() for name, array in arrays.items()})
+
+
+def check_agent(agent: str, known: tuple[str, ...] = AGENTS) -> str:
+    if agent not in known:
+        raise unknown("agent", agent, known)
+    return agent
+
+
+def steady_prices(config: Config, periods: int) -> Floats:
+    """Rows of gross rates, wages and transfers, for one period more than `periods`."""
+    return np.repeat([[config.household.gross_rate], [1.0], [0.0]], periods + 1, axis=1)
+
+
+def live(
+    config: Config,
+    agent: str,
+    sample: Sample,
+    network: Network | None = None,
+    *,
+    mpc: bool = True,
+    prices: Floats | None = None,
+    threads: int | None = None,
+) -> Lives:
+    """Simulate `sample`. Households take `prices` as they come and never see them ahead."""
+    households, periods = sample.states.shape[0], sample.states.shape[1] - 1
+    prices = steady_prices(config, periods) if prices is None else prices
+    levels = np.array(config.income.levels)[sample.states]
+    gross, wage, transfer = prices[:, :periods]
+    income = wage * levels[:, :periods]
+    windfall = config.experiment.transfer if mpc else 0.0
+    outcomes = np.zeros((3, households, periods))
+    if check_agent(agent) in WITH_NETWORK:
+        assert network is not None
+        start, settings = newborn(network, config)
+        states = aligned((min(thread_count(threads), households), *start.shape), start.dtype)
+        rate = config.learning.rate if agent == "learner" else 0.0
+        parameters = (config.household.beta, rate, windfall)
+        panel.live_all(
+            threads, start, states, levels, sample.assets, prices, parameters, settings, outcomes
+        )
+    else:
+        _live_rationally(config, agent, sample, gross, income + transfer, windfall, outcomes)
+
+    savings = outcomes[panel.SAVINGS]
+    assets = np.column_stack([sample.assets, savings[:, :-1]])
+    consumption = gross * assets + income + transfer - savings
+    failed = ~np.isfinite(outcomes).all(axis=0) | (consumption <= 0)
+    if failed.any():
+        i, t = np.argwhere(failed)[0]
+        cash = prices[0, t : t + 2] * [assets[i, t], savings[i, t]]
+        cash += prices[1, t : t + 2] * levels[i, t : t + 2] + prices[2, t : t + 2]
+        if (cash <= config.grid.min_assets).any():
+            raise InputError(
+                f"household {sample.first + i} has no feasible consumption near period {t}: its "
+                "cash on hand does not exceed grid.min_assets"
+            )
+        raise DivergenceError.at(sample.first + i, t)
+    state, td_error = sample.states[:, :periods], outcomes[panel.TD_ERROR]
+    mpcs = outcomes[panel.MPC] if mpc else None
+    return Lives(sample.first, state, income, assets, consumption, savings, td_error, mpcs)
+
+
+def _live_rationally(
+    config: Config,
+    agent: str,
+    sample: Sample,
+    gross: Floats,
+    income: Floats,
+    windfall: float,
+    outcomes: Floats,
+) -> None:
+    solution = solve(config, pessimistic=agent == "pessimistic")
+    today, savings = sample.states[:, :-1], outcomes[panel.SAVINGS]
+    cash, assets = np.empty(savings.shape), sample.assets
+    for t in range(len(gross)):
+        cash[:, t] = gross[t] * assets + income[:, t]
+        assets = savings[:, t] = solution.savings_from_cash(today[:, t], cash[:, t])
+    outcomes[panel.TD_ERROR] = solution.td_error(today, sample.states[:, 1:], savings)
+    if windfall:
+        extra = gross * windfall
+        richer = solution.savings_from_cash(today, cash + extra)
+        outcomes[panel.MPC] = (extra - (richer - savings)) / windfall
+
+
+def share_at_top(config: Config, savings: Floats) -> float:
+    return float((savings == config.grid.max_assets).mean())
+
+
+def warn_if_crowded(share: float) -> None:
+    if share > CROWDED_TOP:
+        note(
+            f"{share:.1%} of savings choices are at the top of the grid, which holds savings "
+            "down and pushes MPCs up. Consider raising grid.max_assets"
+        )

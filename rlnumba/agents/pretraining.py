@@ -1,0 +1,213 @@
+"""Fitting the network that every household is born with."""
+
+import contextlib
+import dataclasses
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PchipInterpolator
+
+from ..files.cache import cache_folder, digest, source_digest
+from ..kernels.fit import predict, train_epoch
+from ..kernels.launch import thread_count
+from ..model.checks import Floats, floats, integer
+from ..model.config import PAPER, Config
+from ..model.errors import ConvergenceError, InputError, note
+from .curves import asset_points, learner_consumption
+from .network import LEARNED, Network, calibration, pack, packed, views
+from .progress import track
+from .rational import solve
+from .state import aligned, kernel_settings
+
+_SOURCES = ("kernels/*.py", "agents/pretraining.py", "agents/network.py")
+
+
+class Target(NamedTuple):
+    """Rows of (income, savings, expected value)."""
+
+    train: Floats
+    held_out: Floats
+
+
+def pretrain(
+    config: Config = PAPER,
+    seed: int = 0,
+    *,
+    expected_value: ArrayLike | None = None,
+    assets: ArrayLike | None = None,
+    cache: bool = True,
+) -> Network:
+    """Fit a network to an expected value, until its held-out error is within the tolerance.
+
+    Parameters
+    ----------
+    expected_value : (n_states, n_assets), optional
+        Undiscounted ``E[V(y', a') | y]`` from another solver. By default, the rational one.
+    assets : (n_assets,), optional
+        Its rising asset points, which must cover the savings grid. By default, even points on it.
+    cache : whether to look in, and add to, the user's cache folder
+
+    Raises
+    ------
+    ConvergenceError : if no attempt reaches ``network.tolerance``, unless ``network.accept_best``.
+    """
+    if expected_value is None and assets is not None:
+        raise InputError("assets are the points of expected_value; pass both or neither")
+    target = _target(config, expected_value, assets)
+    return _network(config, target, integer("seed", seed), 0, cache, expected_value is None)
+
+
+def pretrain_many(
+    config: Config, seed: int, count: int, threads: int | None = None, progress: bool = False
+) -> list[Network]:
+    """Independent networks for one seed. The first is the one that `pretrain` gives."""
+    target, seed = _target(config, None, None), integer("seed", seed)
+    pool = ThreadPoolExecutor(thread_count(threads))  # The kernels release the GIL.
+    try:
+        networks = pool.map(lambda i: _network(config, target, seed, i, True, True), range(count))
+        return list(track(networks, "Networks", progress, count))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike | None) -> Target:
+    levels = config.income.levels
+    points = asset_points(config, config.network.points)
+    both = np.concatenate([points, (points[1:] + points[:-1]) / 2])
+    if expected_value is None:
+        values = solve(config).expected_value(both)
+    else:
+        values = _interpolated(config, expected_value, assets, both)
+    for state, level in enumerate(levels):
+        twin = levels.index(level)
+        if np.abs(values[state] - values[twin]).max() > 2 * config.network.tolerance:
+            raise InputError(
+                f"income states {twin} and {state} share the level {level} but not their "
+                "expected value; the network sees only the level, so make the levels differ"
+            )
+    table = np.stack(np.broadcast_arrays(np.array(levels)[:, None], both, values), axis=-1)
+    table = table[np.argsort(levels, kind="stable")]
+    return Target(table[:, : len(points)].reshape(-1, 3), table[:, len(points) :].reshape(-1, 3))
+
+
+def _interpolated(config: Config, values: ArrayLike, assets: ArrayLike | None, at: Floats) -> Floats:
+    table = floats("expected_value", values, ndim=2)
+    points = asset_points(config, table.shape[1]) if assets is None else floats("assets", assets, 1)
+    shape = (len(config.income.levels), len(points))
+    if table.shape != shape or len(points) < 2:
+        raise InputError(
+            f"expected_value must have shape (n_states, n_assets) = {shape}, with two or more "
+            f"asset points, not {table.shape}"
+        )
+    if np.diff(points).min() <= 0:
+        raise InputError("assets must be strictly increasing")
+    slack = 1e-6 * (at.max() - at.min())
+    if points[0] > at.min() + slack or points[-1] < at.max() - slack:
+        raise InputError(
+            f"assets run from {points[0]:g} to {points[-1]:g}, but must cover grid.min_assets to "
+            f"grid.max_assets, {at.min():g} to {at.max():g}"
+        )
+    return PchipInterpolator(points, table, axis=1)(at)
+
+
+def _network(
+    config: Config, target: Target, seed: int, index: int, cache: bool, rational: bool
+) -> Network:
+    recipe = dataclasses.replace(config.network, precision="float64", accept_best=False)
+    key = digest(dataclasses.asdict(recipe), target, seed, index, source_digest(*_SOURCES))
+    path = cache_folder() / "networks" / f"{key}.npz"
+    network = None
+    if cache:
+        with contextlib.suppress(InputError):  # A missing or damaged entry is rebuilt.
+            network = Network.load(path)
+    if network is None:
+        network = _best_attempt(config, target, seed, index)
+        if cache:
+            with contextlib.suppress(InputError):  # A cache that cannot be written is no error.
+                network.save(path)
+
+    fit = dict(network.fit)
+    if not fit["error"] < recipe.tolerance:
+        miss = (
+            f"pre-training's held-out error was {fit['error']:.2g} at best in {recipe.attempts} "
+            f"attempt(s), above network.tolerance = {recipe.tolerance:g}"
+        )
+        if not config.network.accept_best:
+            raise ConvergenceError(
+                f"{miss}. Raise network.tolerance, network.epochs or network.hidden, "
+                "or set network.accept_best = true"
+            )
+        note(f"{miss}; running on that fit")
+    if rational:
+        points = asset_points(config, 500)
+        fitted = learner_consumption(config, packed(network), kernel_settings(config), points)
+        gaps = np.abs(fitted - solve(config).consumption(points))
+        fit |= {"policy_error": float(gaps.max()), "mean_policy_error": float(gaps.mean())}
+    return dataclasses.replace(network, calibration=calibration(config), fit=fit)
+
+
+def _best_attempt(config: Config, target: Target, seed: int, index: int) -> Network:
+    fits = []
+    for attempt in range(config.network.attempts):
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index, attempt)))
+        fits.append(_train(config, target, rng))
+        if fits[-1].fit["error"] < config.network.tolerance:
+            break
+    best = min(fits, key=lambda network: network.fit["error"])
+    return dataclasses.replace(best, fit=best.fit | {"attempts": len(fits)})
+
+
+def _initial_weights(config: Config, train: Floats, rng: np.random.Generator) -> Floats:
+    recipe, inputs = config.network, train[:, :2]
+    centre, spread = {
+        "standardised": (inputs.mean(axis=0), inputs.std(axis=0)),
+        "raw": (np.zeros(2), np.ones(2)),
+        "unit": ((inputs.max(axis=0) + inputs.min(axis=0)) / 2, np.ptp(inputs, axis=0) / 2),
+    }[recipe.inputs]
+    arrays = {"input_mean": centre, "input_scale": np.where(np.ptp(inputs, axis=0), spread, 1.0)}
+    hidden = recipe.hidden
+    for name, shape in (("w1", (hidden, 2)), ("w2", (hidden, hidden)), ("w3", (hidden,))):
+        fan_in = shape[-1] if recipe.init == "he" else 1
+        arrays[name] = rng.normal(0.0, math.sqrt(2 / fan_in), shape)
+    arrays["w1"] *= recipe.first_layer_scale
+    return pack(arrays, hidden)
+
+
+def _train(config: Config, target: Target, rng: np.random.Generator) -> Network:
+    recipe = config.network
+    start = _initial_weights(config, target.train, rng)
+    state = aligned((4, *start.shape), np.float64)  # weights, two moments, gradient
+    state[0], state[1:] = start, 0
+    income, savings, values = target.held_out.T.copy()
+    fitted = np.empty(len(values))
+    best, fit, steps = state.copy(), {"error": math.inf, "epochs": 0.0, "steps": 0.0}, 0
+    rates = np.geomspace(recipe.fit_rate, recipe.final_fit_rate, recipe.epochs)
+    for epoch, rate in enumerate(rates, start=1):
+        order = rng.permutation(len(target.train))
+        steps = train_epoch(
+            state[0], state[1:3], state[3], target.train, order, recipe.batch, steps, rate
+        )
+        predict(state[0], income, savings, fitted)
+        error = float(np.abs(fitted - values).max())
+        if error < fit["error"]:
+            best, fit = state.copy(), {"error": error, "epochs": epoch, "steps": steps}
+        if recipe.stop_early and error < recipe.tolerance:
+            break
+    return _busiest_first(best, recipe.hidden, target.train, fit)
+
+
+def _busiest_first(state: Floats, hidden: int, train: Floats, fit: dict[str, float]) -> Network:
+    """Relabel second-layer units by how often they fire, so that learning can stop short of the
+    silent ones. The function is the same."""
+    weights, *moments = (views(part, hidden) for part in state[:3])
+    z = (train[:, :2] - weights["input_mean"]) / weights["input_scale"]
+    drive = np.maximum(z @ weights["w1"].T + weights["b1"], 0) @ weights["w2"].T + weights["b2"]
+    order = np.lexsort((-drive.max(axis=0), -(drive > 0).sum(axis=0)))
+    for part in (weights, *moments):
+        for name in ("w2", "b2", "w3"):
+            part[name] = part[name][order]
+    adam = {name: np.stack([moment[name] for moment in moments]) for name in LEARNED}
+    return Network(**weights, calibration={}, fit=fit, adam=adam)

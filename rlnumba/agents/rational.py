@@ -1,0 +1,210 @@
+"""The rational benchmark."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..kernels.egm import iterate_policy
+from ..model.checks import Floats, floats, state_indices
+from ..model.config import PAPER, Config
+from ..model.errors import ConvergenceError, InputError
+from ..model.income import Income
+
+TOLERANCE = 1e-11  # on the relative change in consumption
+ITERATIONS = 100_000
+MAX_NODES = 200_000_000  # entries of the sparse transition matrix over (state, assets)
+
+
+def utility(consumption: Floats, risk_aversion: float) -> Floats:
+    if risk_aversion == 1:
+        return np.log(consumption)
+    return np.expm1((1 - risk_aversion) * np.log(consumption)) / (1 - risk_aversion)
+
+
+def _interpolate(x: Floats, xs: Floats, ys: Floats) -> Floats:
+    """Linear interpolation that is flat below `xs` and goes on straight above them."""
+    slope = (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
+    return np.interp(x, xs, ys) + slope * np.maximum(x - xs[-1], 0)
+
+
+@dataclass(frozen=True, eq=False)
+class RationalSolution:
+    """The optimal policy. Its methods take asset points and return ``(n_states, n_assets)``."""
+
+    config: Config
+    assets: Floats  # the solver's own grid
+    _beliefs: Income
+    _knots: Floats  # the cash on hand at which each point of `assets` is the best savings
+
+    def savings_from_cash(self, states: ArrayLike, cash: ArrayLike) -> Floats:
+        """Savings in each situation; `states` and `cash` broadcast against each other."""
+        indices = state_indices("states", states, len(self._knots))
+        indices, money = np.broadcast_arrays(indices, floats("cash", cash))
+        savings = self._by_state(indices, money, self._knots, self.assets)
+        ceiling = self.config.rational.max_assets
+        return savings if ceiling is None else np.minimum(savings, ceiling)
+
+    def savings(self, assets: ArrayLike) -> Floats:
+        return self.savings_from_cash(np.arange(len(self._knots))[:, None], self._cash(assets))
+
+    def consumption(self, assets: ArrayLike) -> Floats:
+        return self._cash(assets) - self.savings(assets)
+
+    def mpc(self, assets: ArrayLike) -> Floats:
+        """The share of ``experiment.transfer``, added to assets, that is spent at once."""
+        transfer = self.config.experiment.transfer
+        richer = self.consumption(floats("assets", assets) + transfer)
+        return (richer - self.consumption(assets)) / transfer
+
+    def value(self, assets: ArrayLike) -> Floats:
+        """V(y, a)."""
+        points = self._points(assets)
+        return np.array([_interpolate(points, self.assets, row) for row in self._values])
+
+    def expected_value(self, savings: ArrayLike) -> Floats:
+        """EV(y, a') under the household's beliefs."""
+        return np.array(self._beliefs.transition) @ self.value(savings)
+
+    def td_error(self, states: Any, next_states: Any, savings: Floats) -> Floats:
+        """The surprise in value when `next_states` follow `states`."""
+        expected = np.array(self._beliefs.transition) @ self._values
+        realised = self._by_state(next_states, savings, self.assets, self._values)
+        surprise = realised - self._by_state(states, savings, self.assets, expected)
+        return self.config.household.beta * surprise
+
+    @functools.cached_property
+    def distribution(self) -> Floats:
+        """Stationary mass at each state and point of `assets`, under the true income process."""
+        motion = self._motion(self.config.income).T
+        # Inverse iteration needs a few solves even where forward iteration would need millions.
+        solver = splu(sparse.csc_matrix((1 + 1e-10) * sparse.identity(motion.shape[0]) - motion))
+        mass = np.zeros(self._knots.shape)
+        mass[:, 0] = self.config.income.stationary()
+        for _ in range(4):
+            mass = np.abs(solver.solve(mass.ravel()))
+            mass /= mass.sum()
+        return mass.reshape(self._knots.shape)
+
+    @property
+    def mean_assets(self) -> float:
+        return float(self.distribution.sum(axis=0) @ self.assets)
+
+    def policy(self, assets: ArrayLike | None = None) -> pd.DataFrame:
+        """The solution as a table, by default at 451 even points across the savings grid."""
+        grid, levels = self.config.grid, self.config.income.levels
+        if assets is None:
+            assets = np.linspace(grid.min_assets, grid.max_assets, 451).round(12)
+            assets[0] = grid.min_assets
+        points = self._points(assets)
+        return pd.DataFrame(
+            {
+                "state": np.repeat(np.arange(len(levels)), len(points)),
+                "income": np.repeat(levels, len(points)),
+                "assets": np.tile(points, len(levels)),
+                "consumption": self.consumption(points).ravel(),
+                "savings": self.savings(points).ravel(),
+                "value": self.value(points).ravel(),
+                "mpc": self.mpc(points).ravel(),
+            }
+        )
+
+    def _points(self, assets: ArrayLike) -> Floats:
+        points = floats("assets", np.atleast_1d(assets), ndim=1)
+        if (points < self.assets[0]).any():
+            raise InputError(f"assets of {points.min()} lie below grid.min_assets")
+        return points
+
+    def _cash(self, assets: ArrayLike) -> Floats:
+        levels = np.array(self.config.income.levels)[:, None]
+        return self.config.household.gross_rate * self._points(assets) + levels
+
+    def _by_state(self, states: Any, x: Floats, xs: Floats, ys: Floats) -> Floats:
+        result = np.empty(x.shape)
+        for state, table in enumerate(zip(*np.broadcast_arrays(xs, ys), strict=True)):
+            here = states == state
+            result[here] = _interpolate(x[here], *table)
+        return result
+
+    def _motion(self, income: Income) -> Any:
+        """The transition matrix over (state, assets), splitting savings between two points."""
+        states, points = self._knots.shape
+        if 2 * states**2 * points > MAX_NODES:
+            raise InputError(
+                f"{states} income states at {points} rational.points are too many to value: "
+                f"the limit is {MAX_NODES // (2 * states**2):,} points"
+            )
+        savings = np.minimum(self.savings(self.assets), self.assets[-1])
+        below = np.clip(np.searchsorted(self.assets, savings, "right") - 1, 0, points - 2)
+        share = ((savings - self.assets[below]) / np.diff(self.assets)[below]).ravel()
+        rows = np.arange(states * points)
+        columns = (below + points * np.arange(states)[:, None]).ravel()
+        lottery = sparse.csr_matrix(
+            (np.r_[1 - share, share], (np.r_[rows, rows], np.r_[columns, columns + 1])),
+            shape=(len(rows), len(rows)),
+        )
+        return lottery @ sparse.kron(np.array(income.transition), sparse.identity(points), "csr")
+
+    @functools.cached_property
+    def _values(self) -> Floats:
+        household = self.config.household
+        if household.beta >= 1:
+            raise InputError("household.beta must be below 1 for the value to be finite")
+        flow = utility(self.consumption(self.assets), household.risk_aversion)
+        system = sparse.identity(flow.size) - household.beta * self._motion(self._beliefs)
+        return splu(sparse.csc_matrix(system)).solve(flow.ravel()).reshape(flow.shape)
+
+
+def _wide_grid(config: Config) -> Floats:
+    """Points that crowd towards the limit and, unless capped, run far past the savings grid."""
+    low, scale = config.grid.min_assets, config.income.mean()
+    top = config.rational.max_assets
+    if top is None:
+        top = low + max(1000 * scale, 10 * (config.grid.max_assets - low))
+    return low + np.geomspace(scale / 4, top - low + scale / 4, config.rational.points) - scale / 4
+
+
+def solve(config: Config = PAPER, *, pessimistic: bool = False) -> RationalSolution:
+    """Solve the rational household's problem by the endogenous grid method.
+
+    A `pessimistic` household overstates each chance of unemployment by ``rational.pessimism``.
+    """
+    return _solve(config, pessimistic)
+
+
+@functools.lru_cache(maxsize=8)
+def _solve(config: Config, pessimistic: bool) -> RationalSolution:
+    household, beliefs = config.household, config.income
+    if household.beta * household.gross_rate >= 1:
+        raise InputError(
+            f"household.beta * (1 + household.interest_rate) is "
+            f"{household.beta * household.gross_rate:.6g}; a rational solution needs βR < 1, "
+            "or assets grow without bound"
+        )
+    if pessimistic:
+        beliefs = beliefs.pessimistic(config.rational.pessimism)
+    assets = _wide_grid(config)
+    assets[0] = config.grid.min_assets
+    knots = np.empty((len(beliefs.levels), len(assets)))
+    converged = iterate_policy(
+        assets,
+        np.array(beliefs.levels),
+        np.array(beliefs.transition),
+        (household.beta, household.gross_rate, household.risk_aversion),
+        np.inf if config.rational.max_assets is None else config.rational.max_assets,
+        TOLERANCE,
+        ITERATIONS,
+        knots,
+    )
+    if not converged:
+        raise ConvergenceError(
+            "the rational policy did not converge; check household.beta, "
+            "household.interest_rate and household.risk_aversion"
+        )
+    assets.flags.writeable = False  # Solutions are shared between callers.
+    return RationalSolution(config, assets, beliefs, knots)

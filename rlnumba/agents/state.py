@@ -1,0 +1,75 @@
+"""Allocating the arrays that the kernels work on."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..files.memory import require_memory
+from ..kernels import Settings
+from ..kernels.layout import FIRED, W2, Array
+from ..kernels.simd import VECTOR_BYTES
+from ..model.checks import integer
+from ..model.config import PAPER, Config
+from ..model.errors import InputError
+from .network import Network, pack, packed, require_calibration
+
+
+class State(NamedTuple):
+    """What `rlnumba.kernels` need for a number of households. It can be passed into ``@njit``."""
+
+    weights: Array  # (households, rows, width)
+    moments: Array  # (households, 2, rows, width)
+    settings: Settings
+
+
+def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+    """An uninitialised array whose vectors do not straddle cache lines."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + VECTOR_BYTES, np.uint8)
+    start = -raw.ctypes.data % VECTOR_BYTES
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def kernel_settings(config: Config, prior_steps: int = 0) -> Settings:
+    grid, learning = config.grid, config.learning
+    return Settings(
+        risk_aversion=config.household.risk_aversion,
+        min_assets=grid.min_assets,
+        max_assets=grid.max_assets,
+        choices=grid.choices,
+        step=(grid.max_assets - grid.min_assets) / (grid.choices - 1),
+        decay=learning.decay,
+        adam=learning.optimizer == "adam",
+        prior_steps=prior_steps,
+        dense=learning.argmax == "dense",
+    )
+
+
+def newborn(network: Network, config: Config) -> tuple[Array, Settings]:
+    """A household's weights and two moments at age 0, stacked, and the settings to go with them."""
+    if not isinstance(network, Network):
+        raise InputError(f"network must be a Network, not {type(network).__name__}")
+    require_calibration(network, config)
+    weights = packed(network)
+    state = np.zeros((3, *weights.shape), config.network.precision)
+    state[0] = weights
+    if config.learning.adam_state == "fresh":
+        return state, kernel_settings(config)
+    if not network.adam:
+        raise InputError('learning.adam_state = "carried" needs a network with Adam moments')
+    for i in (0, 1):
+        state[1 + i] = pack({name: pair[i] for name, pair in network.adam.items()}, network.hidden)
+    state[1, FIRED], state[2, FIRED] = state[2, W2:].any(axis=1), state[2, W2:].any(axis=0)
+    return state, kernel_settings(config, int(network.fit.get("steps", 0)))
+
+
+def allocate(network: Network, households: int, config: Config = PAPER) -> State:
+    """Give each of `households` its own copy of `network` and of Adam's state."""
+    count = integer("households", households, 1)
+    start, settings = newborn(network, config)
+    require_memory(count * start.nbytes, f"a population of {count:,} households")
+    weights = aligned((count, *start[0].shape), start.dtype)
+    moments = aligned((count, *start[1:].shape), start.dtype)
+    weights[:], moments[:] = start[0], start[1:]
+    return State(weights, moments, settings)

@@ -1,0 +1,62 @@
+"""The endogenous grid method (Carroll, 2006) for the rational household."""
+
+import math
+
+import numpy as np
+
+from .budget import power
+from .jit import compile_lazily
+from .layout import Array
+
+
+@compile_lazily
+def iterate_policy(
+    assets: Array,
+    levels: Array,
+    transition: Array,
+    parameters: tuple[float, float, float],
+    ceiling: float,
+    tolerance: float,
+    iterations: int,
+    knots: Array,
+) -> bool:
+    """Iterate the Euler equation and return whether consumption converged.
+
+    ``knots[s, k]`` receives the cash on hand at which saving ``assets[k]`` is optimal in state s.
+    `parameters` are beta, the gross rate and risk aversion. Savings stop at `ceiling`.
+    """
+    beta, gross, gamma = parameters
+    states, points = knots.shape
+    consumption, marginal = np.empty((states, points)), np.empty((states, points))
+    for s in range(states):
+        for k in range(points):
+            consumption[s, k] = gross * assets[0] + levels[s] - assets[0]
+            consumption[s, k] += 0.1 * (assets[k] - assets[0])
+    for _ in range(iterations):
+        for s in range(states):
+            for k in range(points):
+                marginal[s, k] = beta * gross / power(consumption[s, k], gamma)
+        change = 0.0
+        for s in range(states):
+            for k in range(points):
+                knots[s, k] = 0.0
+            for following in range(states):
+                for k in range(points):
+                    knots[s, k] += transition[s, following] * marginal[following, k]
+            for k in range(points):
+                knots[s, k] = assets[k] + 1.0 / power(knots[s, k], 1.0 / gamma)
+            j = 0
+            for k in range(points):
+                cash = gross * assets[k] + levels[s]
+                while j < points - 2 and knots[s, j + 1] < cash:
+                    j += 1
+                share = (cash - knots[s, j]) / (knots[s, j + 1] - knots[s, j])
+                savings = assets[j] + share * (assets[j + 1] - assets[j])
+                spent = cash - min(max(savings, assets[0]), ceiling)
+                if not math.isfinite(spent):
+                    return False
+                change = max(change, abs(spent - consumption[s, k]) / spent)
+                consumption[s, k] = spent
+        if change < tolerance:
+            return True
+    return False

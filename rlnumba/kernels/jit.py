@@ -1,0 +1,72 @@
+"""How kernels are compiled and cached."""
+
+import contextlib
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@functools.cache
+def fingerprint() -> str:
+    """A hash of the source of every kernel."""
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+class _Cache(FunctionCache):
+    """Numba's disk cache, made to miss instead of going stale or failing.
+
+    Numba's own key sees only the file that defines a function, not the files of its callees.
+    """
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return super()._index_key(sig, codegen), fingerprint()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            compiled = super().load_overload(sig, target_context)
+        except Exception:  # A damaged pickle can raise anything.
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+        # Two processes that save different signatures at once can pick the same file name.
+        if compiled is not None and tuple(compiled.signature.args) != tuple(sig):
+            return None
+        return compiled
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(sig, data)
+
+
+def compile_lazily(function: Function, **options: Any) -> Function:
+    """``njit`` without fastmath, so that NaN propagates and no sum is reordered."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
+    with contextlib.suppress(RuntimeError, OSError):  # No writable folder: compile in memory.
+        dispatcher._cache = _Cache(function)
+    return dispatcher
+
+
+def kernel(function: Function) -> Function:
+    """A kernel without reference counting, which would make threads contend for shared arrays."""
+    return compile_lazily(function, _nrt=False)
+
+
+def inline(function: Function) -> Function:
+    """A helper that is merged into the kernels that call it and cannot be called from Python."""
+    return numba.njit(
+        error_model="numpy",
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        _nrt=False,
+    )(function)

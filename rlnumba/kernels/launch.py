@@ -1,0 +1,61 @@
+"""Running ``prange`` kernels where Numba's thread pools would abort the process.
+
+GNU OpenMP aborts in a forked child, and the workqueue layer aborts when two threads enter it.
+In both cases the same loop runs serially instead, with the same result.
+"""
+
+import os
+import threading
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from .jit import compile_lazily
+
+_pool = threading.Lock()
+_importer = os.getpid()
+_FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC among Linux's process flags
+
+
+def _forked() -> bool:
+    if os.getpid() != _importer:
+        return True
+    try:  # The fork may have come before this module was imported.
+        fields = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()
+        return bool(int(fields[6]) & _FORKED_WITHOUT_EXEC)
+    except (OSError, IndexError, ValueError):
+        return False
+
+
+def thread_count(threads: int | None) -> int:
+    """How many threads a request gets. `None` asks for all that Numba may start."""
+    most: int = numba.config.NUMBA_NUM_THREADS
+    return most if threads is None else min(threads, most)
+
+
+class Parallel:
+    """A kernel whose outer loop is a ``prange``. Call it with a leading thread count."""
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        # Numba's cache tells functions apart by name, not by compiler options.
+        twin = types.FunctionType(function.__code__, function.__globals__)
+        twin.__qualname__ = f"{function.__qualname__}_serial"
+        self.serial = compile_lazily(twin)
+        self.parallel = compile_lazily(function, parallel=True)
+
+    def __call__(self, threads: int | None, *args: Any) -> None:
+        if thread_count(threads) == 1 or _forked() or not _pool.acquire(blocking=False):
+            self.serial(*args)
+            return
+        try:
+            before = numba.get_num_threads()
+            numba.set_num_threads(before if threads is None else thread_count(threads))
+            try:
+                self.parallel(*args)
+            finally:
+                numba.set_num_threads(before)
+        finally:
+            _pool.release()

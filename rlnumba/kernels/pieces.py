@@ -1,0 +1,126 @@
+"""The exact grid argmax, found by walking along the network's linear pieces.
+
+For a fixed income the network is piecewise linear in savings. Between two kinks of the first
+layer, the second layer's pre-activations are affine, and their zeros are the remaining kinks.
+Crossing a first-layer kink changes their slopes by one row of weights. Positions are measured in
+grid steps from the borrowing limit.
+"""
+
+import math
+
+import numpy as np
+
+from .budget import last_affordable
+from .jit import inline, kernel
+from .layout import INPUTS, W1_SAVINGS, W2, W3, Array, Settings
+from .network import INPUT2, SIGNALS, first_layer, forward, propagate, standardise
+from .search import NOTHING, Point, better, visit
+from .simd import fma, gate, lanes, load, lowest_bit, positive, scratch, splat, store, total
+
+# Rows of the work matrix, after the network's own.
+SLOPE1 = SIGNALS  # slopes of the first layer's pre-activations
+ACTIVE_SLOPE1 = SIGNALS + 1  # the same, but zero for units that are off at the limit
+SLOPE2 = SIGNALS + 2  # slopes of the second layer's pre-activations
+
+
+@inline
+def insert(kinks: Array, count: int, position: float, change: float) -> None:
+    """Add a row to the first `count` rows of `kinks`, keeping them sorted by position."""
+    while count > 0 and kinks[count - 1, 0] > position:
+        kinks[count, 0], kinks[count, 1] = kinks[count - 1, 0], kinks[count - 1, 1]
+        count -= 1
+    kinks[count, 0], kinks[count, 1] = position, change
+
+
+@inline
+def clip(position: float, low: float, high: float) -> float:
+    """Rounding can put a zero just outside its interval. NaN becomes `low`."""
+    return min(position, high) if position > low else low
+
+
+@inline
+def first_kinks(
+    weights: Array, inputs: tuple[float, float], step: float, end: float, work: Array, kinks: Array
+) -> int:
+    """List the position and unit of each first-layer kink up to `end`; return their number."""
+    count = 0
+    for k in range(0, weights.shape[1], lanes(weights)):
+        z = first_layer(weights, inputs, k)
+        slope = load(weights, W1_SAVINGS, k) * (step / weights[INPUTS, 3])
+        store(work, SLOPE1, k, slope)
+        store(work, ACTIVE_SLOPE1, k, gate(z, slope))
+        store(work, SLOPE2, k, z / slope)
+        flips = positive(z) ^ positive(fma(slope, end, z))
+        while flips:
+            j = k + lowest_bit(flips)
+            insert(kinks, count, clip(-work[SLOPE2, j], 0.0, end), float(j))
+            count += 1
+            flips &= flips - 1
+        store(work, SLOPE2, k, splat(weights, 0.0))
+    return count
+
+
+@inline
+def advance(
+    weights: Array, unit: int, left: float, right: float, work: Array, kinks: Array
+) -> tuple[float, int]:
+    """Switch a first-layer `unit` (-1 for none) at `left` and move the second layer to `right`.
+
+    Lists the position and the change in EV's slope of each kink on the way. Returns EV's slope at
+    `left` and the number of kinks.
+    """
+    # Whether a ReLU turns on or off, its slope rises by the size of its input's slope.
+    bend = abs(work[SLOPE1, unit]) if unit >= 0 else 0.0
+    output = splat(weights, 0.0)
+    count = 0
+    for k in range(0, weights.shape[1], lanes(weights)):
+        slope = fma(load(weights, W2 + unit, k), bend, load(work, SLOPE2, k))
+        before = load(work, INPUT2, k)
+        after = fma(slope, right - left, before)
+        store(work, SLOPE2, k, slope)
+        output = fma(gate(before, slope), load(weights, W3, k), output)
+        flips = positive(before) ^ positive(after)
+        while flips:
+            j = k + lowest_bit(flips)
+            position = clip(left - work[INPUT2, j] / work[SLOPE2, j], left, right)
+            insert(kinks, count, position, abs(work[SLOPE2, j]) * weights[W3, j])
+            count += 1
+            flips &= flips - 1
+        store(work, INPUT2, k, after)
+    return total(output), count
+
+
+@kernel
+def argmax_pieces(
+    weights: Array, income: float, cash: float, beta: float, settings: Settings
+) -> Point:
+    """The best grid index and its objective; the index is -1 if there is none."""
+    width = weights.shape[1]
+    work = scratch(SLOPE2 + 1, width, weights.dtype)
+    outer = scratch(width + 1, 2, np.float64)
+    inner = scratch(width + 1, 2, np.float64)
+    end = float(last_affordable(cash, settings))
+    if end < 0:
+        return NOTHING
+
+    inputs = standardise(weights, income, settings.min_assets)
+    value = forward(weights, inputs, work)
+    outer_count = first_kinks(weights, inputs, settings.step, end, work, outer)
+    outer[outer_count, 0], outer[outer_count, 1] = end, -1.0
+    propagate(weights, work, np.intp(ACTIVE_SLOPE1), np.intp(SLOPE2))
+
+    search = (NOTHING, NOTHING, False)
+    left, unit = 0.0, -1
+    for i in range(outer_count + 1):
+        slope, inner_count = advance(weights, unit, left, outer[i, 0], work, inner)
+        inner[inner_count, 0], inner[inner_count, 1] = outer[i, 0], 0.0
+        for j in range(inner_count + 1):
+            right = inner[j, 0]
+            search = visit(search, (left, right, value, slope), cash, beta, settings)
+            value += slope * (right - left)
+            slope += inner[j, 1]
+            left = right
+        unit = int(outer[i, 1])
+    if not math.isfinite(value):
+        return NOTHING
+    return better(search[0], search[1], cash, beta, settings)

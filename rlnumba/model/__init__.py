@@ -1,0 +1,1 @@
+"""Frozen, validated descriptions of the model. Nothing here computes or touches a file."""

@@ -1,0 +1,150 @@
+"""The whole configuration. Its defaults are the paper's; docs/settings.md explains each."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .assets import Assets
+from .checks import MAX_AGENTS, MAX_PERIODS
+from .errors import InputError, unknown
+from .income import Income
+from .section import Section, setting
+
+MAX_HIDDEN = 1024  # Kernels keep a few rows of this length on the stack.
+
+
+@dataclass(frozen=True)
+class Household(Section):
+    beta: float = setting(0.9703, above=0, high=1)
+    interest_rate: float = setting(0.00985, above=-1)
+    risk_aversion: float = setting(1.0, above=0, high=50)
+
+    @property
+    def gross_rate(self) -> float:
+        return 1 + self.interest_rate
+
+
+@dataclass(frozen=True)
+class Grid(Section):
+    min_assets: float = setting(0.0)
+    max_assets: float = setting(4.5)
+    choices: int = setting(8750, low=2, high=10_000_000)
+
+    def check(self) -> None:
+        if self.max_assets <= self.min_assets:
+            raise InputError(
+                f"grid.max_assets ({self.max_assets}) must be above grid.min_assets "
+                f"({self.min_assets})"
+            )
+
+
+@dataclass(frozen=True)
+class Network(Section):
+    hidden: int = setting(80, low=1, high=MAX_HIDDEN)
+    precision: str = setting("float64", options=("float64", "float32"))
+    inputs: str = setting("standardised", options=("standardised", "raw", "unit"))
+    init: str = setting("he", options=("he", "literal"))
+    first_layer_scale: float = setting(1.0, above=0)
+    tolerance: float = setting(2.5e-3, above=0)
+    points: int = setting(500, low=2, high=100_000)
+    batch: int = setting(32, low=1, high=100_000)
+    fit_rate: float = setting(3e-3, above=0)
+    final_fit_rate: float = setting(1e-5, above=0)
+    epochs: int = setting(1500, low=1, high=1_000_000)
+    stop_early: bool = setting(True)
+    attempts: int = setting(8, low=1, high=1000)
+    accept_best: bool = setting(False)
+
+
+@dataclass(frozen=True)
+class Learning(Section):
+    rate: float = setting(1.1e-3, low=0)
+    decay: float = setting(0.5, low=0)
+    optimizer: str = setting("adam", options=("adam", "sgd"))
+    adam_state: str = setting("fresh", options=("fresh", "carried"))
+    argmax: str = setting("exact", options=("exact", "dense"))
+
+
+@dataclass(frozen=True)
+class Rational(Section):
+    points: int = setting(3000, low=10, high=100_000)
+    max_assets: float | None = setting(None, kind=float)
+    pessimism: float = setting(1.5, above=0)
+
+
+@dataclass(frozen=True)
+class Experiment(Section):
+    agents: int = setting(50, low=1, high=MAX_AGENTS)
+    periods: int = setting(50, low=1, high=MAX_PERIODS)
+    transfer: float = setting(0.784, above=0)
+    recency: float = setting(1.0, low=-20, high=20)
+
+
+@dataclass(frozen=True)
+class Firm(Section):
+    capital_share: float = setting(0.36, above=0, high=0.99)
+    depreciation: float = setting(0.025, low=0, high=1)
+
+
+@dataclass(frozen=True)
+class Config:
+    """Every setting, in sections. ``Config()`` is the paper; `replace` derives the others."""
+
+    household: Household = field(default_factory=Household)
+    income: Income = field(default_factory=Income)
+    grid: Grid = field(default_factory=Grid)
+    network: Network = field(default_factory=Network)
+    learning: Learning = field(default_factory=Learning)
+    assets: Assets = field(default_factory=Assets)
+    rational: Rational = field(default_factory=Rational)
+    experiment: Experiment = field(default_factory=Experiment)
+    firm: Firm = field(default_factory=Firm)
+
+    def __post_init__(self) -> None:
+        limit, lowest = self.grid.min_assets, min(self.income.levels)
+        if self.household.interest_rate * limit + lowest <= 0:
+            raise InputError(
+                f"no feasible consumption in income state {self.income.levels.index(lowest)}: "
+                f"its level, {lowest} in income.levels, plus interest at the borrowing limit, "
+                f"grid.min_assets = {limit}, must be positive"
+            )
+        if self.rational.max_assets is not None and self.rational.max_assets < self.grid.max_assets:
+            raise InputError("rational.max_assets must be at least grid.max_assets")
+
+    def to_dict(self) -> dict[str, dict[str, Any]]:
+        """The settings by section, as a TOML file would hold them."""
+        return dataclasses.asdict(self)
+
+    def replace(self, changes: Mapping[str, Any]) -> "Config":
+        """A copy with `changes`, given as ``{"learning.rate": 0.002}`` or nested by section."""
+        current = self.to_dict()
+        known = [f"{section}.{key}" for section, keys in current.items() for key in keys]
+        grouped: dict[str, dict[str, Any]] = {}
+        for name, value in flatten(changes).items():
+            if name not in known:
+                namesakes = [full for full in known if full.endswith("." + name.split(".")[-1])]
+                if namesakes:
+                    raise InputError(f"unknown setting {name!r}; did you mean {namesakes[0]!r}?")
+                raise unknown("setting", name, known)
+            section, key = name.split(".")
+            grouped.setdefault(section, {})[key] = value
+        sections = {
+            section: dataclasses.replace(getattr(self, section), **keys)
+            for section, keys in grouped.items()
+        }
+        return dataclasses.replace(self, **sections)
+
+
+def flatten(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """``{"a": {"b": 1}}`` as ``{"a.b": 1}``."""
+    flat: dict[str, Any] = {}
+    for name, value in settings.items():
+        if isinstance(value, Mapping):
+            flat.update({f"{name}.{key}": inner for key, inner in value.items()})
+        else:
+            flat[str(name)] = value
+    return flat
+
+
+PAPER = Config()

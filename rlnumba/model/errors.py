@@ -1,0 +1,44 @@
+"""The errors and the warning that rlnumba raises."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class RlnumbaError(Exception):
+    """A failure whose message is meant for the user."""
+
+
+class InputError(RlnumbaError, ValueError):
+    """A setting, argument or file cannot be used."""
+
+
+class ConvergenceError(RlnumbaError, RuntimeError):
+    """A solver or pre-training did not reach its tolerance."""
+
+
+class DivergenceError(RlnumbaError, RuntimeError):
+    """A learner's network blew up."""
+
+    @classmethod
+    def at(cls, household: int, period: int) -> "DivergenceError":
+        return cls(
+            f"learning diverged for household {household} in period {period}: its expected value "
+            "blew up. Lower learning.rate"
+        )
+
+
+class RlnumbaWarning(UserWarning):
+    """The run goes on, but something bears on how to read it."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, RlnumbaWarning, stacklevel=3)
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    known = list(known)
+    nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0.6)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
+    return InputError(f"unknown {kind} {name!r}; {hint}")
