@@ -108,21 +108,32 @@ class Network:
         predict(packed(self), y.flatten(), a.flatten(), values)
         return values.reshape(y.shape)
 
-    def save(self, path: PathLike) -> None:
-        arrays = {name: getattr(self, name) for name in ARRAYS}
-        moments = {f"adam_{name}": pair for name, pair in self.adam.items()}
-        records = {"calibration": json.dumps(self.calibration), "fit": json.dumps(self.fit)}
-        write_archive(path, FORMAT_VERSION, arrays | moments | records)
+    def with_weights(self, weights: layout.Array) -> "Network":
+        """The network that one household's kernel `weights` hold, for the same calibration."""
+        return Network(**views(weights, self.hidden), calibration=self.calibration, fit={}, adam={})
 
-    @classmethod
-    def load(cls, path: PathLike) -> "Network":
+    def save(self, path: PathLike) -> None:
+        write_archive(path, FORMAT_VERSION, network_arrays(self))
+
+    @staticmethod
+    def load(path: PathLike) -> "Network":
         with read_archive(path, FORMAT_VERSION, "network") as stored:
-            return cls(
-                **{name: stored[name] for name in ARRAYS},
-                calibration=dict(json.loads(str(stored.get("calibration", "{}")))),
-                fit=dict(json.loads(str(stored.get("fit", "{}")))),
-                adam={name: stored[f"adam_{name}"] for name in LEARNED if "adam_w1" in stored},
-            )
+            return network_from_arrays(stored)
+
+
+def network_arrays(network: Network) -> dict[str, Any]:
+    arrays = {name: getattr(network, name) for name in ARRAYS}
+    arrays |= {f"adam_{name}": pair for name, pair in network.adam.items()}
+    return arrays | {"calibration": json.dumps(network.calibration), "fit": json.dumps(network.fit)}
+
+
+def network_from_arrays(stored: dict[str, Any]) -> Network:
+    return Network(
+        **{name: stored[name] for name in ARRAYS},
+        calibration=dict(json.loads(str(stored.get("calibration", "{}")))),
+        fit=dict(json.loads(str(stored.get("fit", "{}")))),
+        adam={name: stored[f"adam_{name}"] for name in LEARNED if "adam_w1" in stored},
+    )
 
 
 def packed(network: Network) -> Floats:

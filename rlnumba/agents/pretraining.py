@@ -64,7 +64,8 @@ def pretrain_many(
     config: Config, seed: int, count: int, threads: int | None = None, progress: bool = False
 ) -> list[Network]:
     """Independent networks for one seed. The first is the one that `pretrain` gives."""
-    target, seed = _target(config, None, None), integer("seed", seed)
+    seed, count = integer("seed", seed), integer("networks", count, 1, 10_000)
+    target = _target(config, None, None)
     pool = ThreadPoolExecutor(thread_count(threads))  # The kernels release the GIL.
     try:
         networks = pool.map(lambda i: _network(config, target, seed, i, True, True), range(count))
@@ -75,7 +76,8 @@ def pretrain_many(
 
 def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike | None) -> Target:
     levels = config.income.levels
-    points = asset_points(config, config.network.points)
+    top = config.grid.max_assets if config.network.max_assets is None else config.network.max_assets
+    points = np.linspace(config.grid.min_assets, top, config.network.points)
     both = np.concatenate([points, (points[1:] + points[:-1]) / 2])
     if expected_value is None:
         values = solve(config).expected_value(both)
@@ -93,7 +95,9 @@ def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike 
     return Target(table[:, : len(points)].reshape(-1, 3), table[:, len(points) :].reshape(-1, 3))
 
 
-def _interpolated(config: Config, values: ArrayLike, assets: ArrayLike | None, at: Floats) -> Floats:
+def _interpolated(
+    config: Config, values: ArrayLike, assets: ArrayLike | None, at: Floats
+) -> Floats:
     table = floats("expected_value", values, ndim=2)
     points = asset_points(config, table.shape[1]) if assets is None else floats("assets", assets, 1)
     shape = (len(config.income.levels), len(points))

@@ -33,7 +33,7 @@ def _forked() -> bool:
 def thread_count(threads: int | None) -> int:
     """How many threads a request gets. `None` asks for all that Numba may start."""
     most: int = numba.config.NUMBA_NUM_THREADS
-    return most if threads is None else min(threads, most)
+    return most if threads is None else max(1, min(int(threads), most))
 
 
 class Parallel:

@@ -22,7 +22,9 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {value!r}")
     if not abs(value) < 1e300:
-        raise InputError(f"{name} must be a finite number, not {'NaN' if value != value else value}")
+        raise InputError(
+            f"{name} must be a finite number, not {'NaN' if value != value else value}"
+        )
     if float(value) < low:
         raise InputError(f"{name} must be at least {low:,}, not {value}")
     if float(value) > high:

@@ -8,7 +8,7 @@ from typing import Any
 from .assets import Assets
 from .checks import MAX_AGENTS, MAX_PERIODS
 from .errors import InputError, unknown
-from .income import Income
+from .income import Income, from_chain
 from .section import Section, setting
 
 MAX_HIDDEN = 1024  # Kernels keep a few rows of this length on the stack.
@@ -48,6 +48,7 @@ class Network(Section):
     first_layer_scale: float = setting(1.0, above=0)
     tolerance: float = setting(2.5e-3, above=0)
     points: int = setting(500, low=2, high=100_000)
+    max_assets: float | None = setting(None, kind=float)
     batch: int = setting(32, low=1, high=100_000)
     fit_rate: float = setting(3e-3, above=0)
     final_fit_rate: float = setting(1e-5, above=0)
@@ -79,6 +80,7 @@ class Experiment(Section):
     periods: int = setting(50, low=1, high=MAX_PERIODS)
     transfer: float = setting(0.784, above=0)
     recency: float = setting(1.0, low=-20, high=20)
+    classify: str = setting("each", options=("each", "start"))
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,9 @@ class Config:
     firm: Firm = field(default_factory=Firm)
 
     def __post_init__(self) -> None:
+        for section in dataclasses.fields(self):
+            if type(getattr(self, section.name)) is not section.default_factory:
+                raise InputError(f"set {section.name} with Config().replace({{...}})")
         limit, lowest = self.grid.min_assets, min(self.income.levels)
         if self.household.interest_rate * limit + lowest <= 0:
             raise InputError(
@@ -109,8 +114,10 @@ class Config:
                 f"its level, {lowest} in income.levels, plus interest at the borrowing limit, "
                 f"grid.min_assets = {limit}, must be positive"
             )
-        if self.rational.max_assets is not None and self.rational.max_assets < self.grid.max_assets:
-            raise InputError("rational.max_assets must be at least grid.max_assets")
+        for name in ("network", "rational"):
+            top = getattr(self, name).max_assets
+            if top is not None and top < self.grid.max_assets:
+                raise InputError(f"{name}.max_assets must be at least grid.max_assets")
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """The settings by section, as a TOML file would hold them."""
@@ -118,22 +125,24 @@ class Config:
 
     def replace(self, changes: Mapping[str, Any]) -> "Config":
         """A copy with `changes`, given as ``{"learning.rate": 0.002}`` or nested by section."""
-        current = self.to_dict()
-        known = [f"{section}.{key}" for section, keys in current.items() for key in keys]
         grouped: dict[str, dict[str, Any]] = {}
         for name, value in flatten(changes).items():
-            if name not in known:
-                namesakes = [full for full in known if full.endswith("." + name.split(".")[-1])]
-                if namesakes:
-                    raise InputError(f"unknown setting {name!r}; did you mean {namesakes[0]!r}?")
-                raise unknown("setting", name, known)
-            section, key = name.split(".")
+            section, key = check_setting(name).split(".")
             grouped.setdefault(section, {})[key] = value
         sections = {
             section: dataclasses.replace(getattr(self, section), **keys)
             for section, keys in grouped.items()
         }
         return dataclasses.replace(self, **sections)
+
+    def with_income(self, chain: Any, *, log: bool | None = None) -> "Config":
+        """A copy with another library's income process.
+
+        `chain` is a QuantEcon ``MarkovChain``, sequence-jacobian's ``(levels, stationary,
+        transition)``, or ``(levels, transition)``. If `log`, its values are exponentiated; by
+        default they are if any is negative, as with QuantEcon's ``tauchen`` and ``rouwenhorst``.
+        """
+        return dataclasses.replace(self, income=from_chain(chain, log))
 
 
 def flatten(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -147,4 +156,14 @@ def flatten(settings: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def check_setting(name: str) -> str:
+    if name in _NAMES:
+        return name
+    for known in _NAMES:  # The right key in the wrong section, or in none.
+        if known.endswith("." + name.rpartition(".")[2]):
+            raise InputError(f"unknown setting {name!r}; did you mean {known!r}?")
+    raise unknown("setting", name, _NAMES)
+
+
 PAPER = Config()
+_NAMES = tuple(flatten(PAPER.to_dict()))

@@ -1,10 +1,11 @@
 """The income process: a finite Markov chain."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .checks import MAX_STATES, Floats
+from .checks import MAX_STATES, Floats, floats
 from .errors import InputError, note
 from .section import Section, setting
 
@@ -75,3 +76,21 @@ class Income(Section):
         matrix[:, self.jobless_state] *= factor
         matrix /= matrix.sum(axis=1, keepdims=True)
         return Income(self.levels, tuple(map(tuple, matrix)), self.unemployed)
+
+
+def from_chain(chain: Any, log: bool | None) -> Income:
+    if hasattr(chain, "P"):
+        values, matrix = getattr(chain, "state_values", None), chain.P
+    elif isinstance(chain, tuple | list) and len(chain) in (2, 3):
+        values, matrix = chain[0], chain[-1]
+    else:
+        raise InputError("an income chain is a MarkovChain or (levels, [stationary,] transition)")
+    if values is None:
+        raise InputError("the MarkovChain has no state_values to use as income levels")
+    levels = floats("the chain's levels", values, ndim=1)
+    if log is None and (log := bool((levels < 0).any())):
+        note("the chain has negative values, so they are taken as log income")
+    return Income(
+        tuple(np.exp(levels) if log else levels),
+        matrix.toarray() if hasattr(matrix, "toarray") else matrix,
+    )
