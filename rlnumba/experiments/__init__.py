@@ -1,0 +1,1 @@
+"""One file for each experiment of the paper. They return DataFrames and draw nothing."""

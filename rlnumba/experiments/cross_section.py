@@ -1,0 +1,33 @@
+"""The spread of policies across households after a working life of learning."""
+
+import numpy as np
+import pandas as pd
+
+from ..agents.pretraining import pretrain_many
+from ..agents.rational import solve
+from ..agents.sample import Sampler
+from ..model.config import PAPER, Config
+from .policies import Tables, curve_table, learner_curves, lived, rational_curves, smoothed_curves
+
+
+def cross_section(
+    config: Config = PAPER, seed: int = 0, *, networks: int = 8, threads: int | None = None
+) -> Tables:
+    """Mean policies and 95% bands over ``experiment.agents`` households for each network."""
+    size, periods = config.experiment.agents, config.experiment.periods
+    raw, smooth = [], []
+    for k, network in enumerate(pretrain_many(config, seed, networks, threads)):
+        sample = Sampler(config, seed).draw(k * size, (k + 1) * size, periods)
+        *_, population = lived(config, network, sample, threads)
+        raw.append(learner_curves(population))
+        smooth.append(smoothed_curves(population))
+    rational = {f"{name}_rational": c for name, c in rational_curves(solve(config)).items()}
+    tables = []
+    for smoothed, parts in ((False, raw), (True, smooth)):
+        summary = {}
+        for name in parts[0]:
+            curves = np.concatenate([part[name] for part in parts])
+            low, high = np.quantile(curves, [0.025, 0.975], axis=0)
+            summary |= {name: curves.mean(axis=0), f"{name}_low": low, f"{name}_high": high}
+        tables.append(curve_table(config, summary | rational, period=periods, smoothed=smoothed))
+    return {"cross_section": pd.concat(tables, ignore_index=True)}

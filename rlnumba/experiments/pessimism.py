@@ -1,0 +1,58 @@
+"""Learning against pessimistic beliefs."""
+
+import numpy as np
+import pandas as pd
+
+from ..agents.pretraining import pretrain_many
+from ..agents.rational import solve
+from ..model.config import PAPER, Config
+from ..model.published import DIRECTIONS
+from .policies import (
+    Curves,
+    Tables,
+    curve_table,
+    learner_curves,
+    lived,
+    one_household,
+    rational_curves,
+    stationary_weights,
+)
+from .shocks import SPELL, opposite_luck
+from .uncertainty import margin
+
+
+def _direction(changes: list[float]) -> str:
+    mean = float(np.mean(changes))
+    if abs(mean) <= (margin(changes) if len(changes) > 1 else 0):
+        return "none"
+    return "up" if mean > 0 else "down"
+
+
+def pessimism(
+    config: Config = PAPER, seed: int = 0, *, networks: int = 8, threads: int | None = None
+) -> Tables:
+    """The pessimist's policy, and which way each model moves consumption and the MPC.
+
+    Changes are against the rational policy, averaged over its stationary distribution. The
+    learner is the jobless household of `shocks`; a direction is "none" if the 95% interval over
+    networks holds zero.
+    """
+    rational = rational_curves(solve(config))
+    gloomy = rational_curves(solve(config, pessimistic=True))
+    models: dict[str, list[Curves]] = {"learner": [], "frozen": []}
+    for network in pretrain_many(config, seed, networks, threads):
+        for nights, population in enumerate(lived(config, network, opposite_luck(config), 1)):
+            if nights in (0, SPELL):
+                curves = one_household(learner_curves(population), 0)
+                models["learner" if nights else "frozen"].append(curves)
+    weights, rows = stationary_weights(solve(config)), []
+    for agent, runs in (models | {"pessimistic": [gloomy], "rational": [rational]}).items():
+        for name, paper in zip(rational, DIRECTIONS.get(agent, ("", "")), strict=True):
+            changes = [float(((run[name] - rational[name]) * weights).sum()) for run in runs]
+            row = {"agent": agent, "outcome": name, "change": np.mean(changes)}
+            rows.append(
+                row | {"margin": margin(changes), "direction": _direction(changes), "paper": paper}
+            )
+    beliefs = {"rational": rational, "pessimistic": gloomy}
+    tables = [curve_table(config, curves, household=name) for name, curves in beliefs.items()]
+    return {"directions": pd.DataFrame(rows), "pessimism": pd.concat(tables, ignore_index=True)}

@@ -1,0 +1,1 @@
+"""General equilibrium and sequence-space Jacobians."""

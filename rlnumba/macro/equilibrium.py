@@ -1,0 +1,145 @@
+"""Learning households in general equilibrium."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ..agents.lives import WITH_NETWORK, check_agent, share_at_top, warn_if_crowded
+from ..agents.network import Network
+from ..agents.population import Population
+from ..agents.pretraining import pretrain
+from ..agents.progress import track
+from ..agents.rational import solve
+from ..agents.sample import Sample, pick
+from ..experiments.policies import Tables
+from ..files.memory import require_memory
+from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer, number
+from ..model.config import PAPER, Config
+from ..model.errors import DivergenceError, InputError
+from .steady_state import SteadyState, prices, stationary_sample, steady_state
+
+KINDS = ("learner", "frozen", "rational")
+COVERED = 0.999  # The savings grid reaches this quantile of steady-state wealth,
+HEADROOM = 1.25  # times this.
+
+
+class _RationalHouseholds:
+    """Households who keep their steady-state rule in cash on hand, behind `Population`'s calls."""
+
+    def __init__(self, config: Config, sample: Sample) -> None:
+        self.config, self.assets, self.states = config, sample.assets, sample.states[:, 0]
+
+    def _day(self, assets: Floats, interest_rate: float, wage: float) -> tuple[Floats, Floats]:
+        income = wage * np.array(self.config.income.levels)[self.states]
+        cash = (1 + interest_rate) * assets + income
+        savings = solve(self.config).savings_from_cash(self.states, cash)
+        return cash - savings, savings
+
+    def choose(self, interest_rate: float, wage: float) -> tuple[Floats, Floats]:
+        consumption, self.savings = self._day(self.assets, interest_rate, wage)
+        return consumption, self.savings
+
+    def mpc(self, interest_rate: float, wage: float) -> Floats:
+        size = self.config.experiment.transfer
+        richer = self._day(self.assets + size, interest_rate, wage)[0]
+        return (richer - self._day(self.assets, interest_rate, wage)[0]) / size
+
+    def learn(self, next_states: Ints, interest_rate: float, wage: float) -> None:
+        self.assets, self.states = self.savings, next_states
+
+
+def gini(wealth: Floats) -> float:
+    ranks = np.arange(1, len(wealth) + 1)
+    return float(((2 * ranks - len(wealth) - 1) * np.sort(wealth)).mean() / wealth.sum())
+
+
+def _fitted(economy: SteadyState, top: float | None) -> Config:
+    """The economy's configuration, with a grid and a tolerance that follow its wealth."""
+    solution, low = solve(economy.config), economy.config.grid.min_assets
+    if top is None:
+        rich = solution.assets[pick(solution.distribution.sum(axis=0), np.array([COVERED]))[0]]
+        top = low + HEADROOM * (rich - low)
+    if number("the top of the grid", top) <= economy.capital:
+        raise InputError(f"the grid must reach past steady-state capital, {economy.capital:.4g}")
+    # The tolerance keeps the share of the expected value's range that it has in the paper.
+    span = np.ptp(solution.expected_value([low, top]))
+    paper_span = np.ptp(solve(PAPER).expected_value([PAPER.grid.min_assets, PAPER.grid.max_assets]))
+    tolerance = economy.config.network.tolerance * max(span / paper_span, 1.0)
+    changes = {"grid.max_assets": top, "network.max_assets": None, "network.accept_best": True}
+    return economy.config.replace(changes | {"network.tolerance": tolerance})
+
+
+def _path(
+    config: Config,
+    economy: SteadyState,
+    households: Population | _RationalHouseholds,
+    futures: Iterable[Ints],
+) -> pd.DataFrame:
+    def market(assets: Floats) -> tuple[float, float]:
+        if assets.mean() <= 0:
+            raise DivergenceError(f"capital fell to zero in period {len(rows)}")
+        rate, wage = prices(config, float(assets.mean()))
+        return rate, wage / economy.wage  # Income levels are already in steady-state wages.
+
+    rows: list[dict[str, float]] = []
+    rate, wage = market(households.assets)
+    for next_states in futures:
+        row = {"period": len(rows), "capital": households.assets.mean(), "interest_rate": rate}
+        row |= {"wage": wage * economy.wage, "gini": gini(households.assets)}
+        row["mpc"] = households.mpc(rate, wage).mean()
+        consumption, savings = households.choose(rate, wage)
+        row["consumption"] = consumption.mean()
+        rows.append(row | {"share_at_top": share_at_top(households.config, savings)})
+        rate, wage = market(savings)
+        households.learn(next_states, rate, wage)
+    return pd.DataFrame(rows)
+
+
+def equilibrium(
+    config: Config = PAPER,
+    seed: int = 0,
+    *,
+    agent: str | Iterable[str] = KINDS,
+    agents: int = 1000,
+    periods: int = 400,
+    grid_top: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Tables:
+    """Start households from the rational steady state and let prices follow their capital.
+
+    Each kind of `agent` makes an economy of its own, from the same assets and with the same luck.
+    The savings grid ends at `grid_top`, by default a quarter past the 99.9th percentile of wealth.
+
+    Returns
+    -------
+    "steady_state", one row, and "path", a row for each kind and period.
+    """
+    kinds = [check_agent(kind, KINDS) for kind in ([agent] if isinstance(agent, str) else agent)]
+    agents = integer("agents", agents, 1, MAX_AGENTS)
+    periods = integer("periods", periods, 1, MAX_PERIODS)
+    require_memory(24 * agents * periods, f"income histories for {agents:,} households")
+    economy = steady_state(config)
+    fitted = _fitted(economy, grid_top)
+    sample = stationary_sample(solve(economy.config), integer("seed", seed), 0, agents, periods)
+    steady = {name: getattr(economy, name) for name in ("interest_rate", "wage", "capital")}
+    steady["grid_top"] = fitted.grid.max_assets
+    network: Network | None = None
+    if set(kinds) & set(WITH_NETWORK):
+        network = pretrain(fitted, seed)
+        steady |= {"fit_error": network.fit["error"], "policy_error": network.fit["policy_error"]}
+
+    paths = {}
+    for kind in dict.fromkeys(kinds):
+        households: Population | _RationalHouseholds = _RationalHouseholds(economy.config, sample)
+        if kind in WITH_NETWORK:
+            assert network is not None
+            rate = None if kind == "learner" else 0.0
+            start = (sample.assets, sample.states[:, 0])
+            households = Population(network, *start, fitted, learning_rate=rate, threads=threads)
+        futures = track(sample.states.T[1:], kind.capitalize(), progress)
+        paths[kind] = _path(config, economy, households, futures)
+        warn_if_crowded(paths[kind]["share_at_top"].mean())
+    path = pd.concat(paths, names=["agent"]).reset_index(0).reset_index(drop=True)
+    return {"steady_state": pd.DataFrame([steady]), "path": path}

@@ -1,0 +1,189 @@
+"""Sequence-space Jacobians (Auclert et al., 2021) of households who do not anticipate."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..agents.lives import WITH_NETWORK, check_agent, live, steady_prices
+from ..agents.network import Network
+from ..agents.pretraining import pretrain_many
+from ..agents.progress import bar
+from ..agents.rational import solve
+from ..agents.sample import Sample
+from ..agents.simulation import CHUNK_ROWS
+from ..experiments.policies import Tables
+from ..files.inputs import Source, read_jacobian
+from ..kernels.panel import GROSS_RATE, TRANSFER, WAGE
+from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, integer, number
+from ..model.config import PAPER, Config
+from ..model.errors import InputError
+from .steady_state import stationary_sample
+
+KINDS = ("learner", "frozen", "rational")
+OUTPUTS = {"C": "consumption", "A": "savings"}
+INPUTS = {"transfer": TRANSFER, "w": WAGE, "r": GROSS_RATE}
+MAX_HORIZON = 1000
+RATIONAL_AGENTS = 100_000  # They cost little.
+
+
+class _Means:
+    """Running means of per-household paths, kept apart by network."""
+
+    def __init__(self, groups: int, shape: tuple[int, ...]) -> None:
+        self.counts = np.zeros(groups)
+        self.sums, self.squares = np.zeros((groups, *shape)), np.zeros(shape)
+
+    def add(self, group: int, paths: Floats) -> None:
+        self.counts[group] += len(paths)
+        self.sums[group] += paths.sum(axis=0)
+        self.squares += (paths**2).sum(axis=0)
+
+    def mean(self) -> Floats:
+        return self.sums.sum(axis=0) / self.counts.sum()
+
+    def error(self) -> Floats:
+        """The larger of the standard errors over households and over networks."""
+        variance = (self.squares / self.counts.sum() - self.mean() ** 2) / (self.counts.sum() - 1)
+        if len(self.counts) > 1:
+            between = (self.sums.T / self.counts).T.var(axis=0, ddof=1) / len(self.counts)
+            variance = np.maximum(variance, between)
+        return np.sqrt(variance.clip(min=0))
+
+
+def _paths(
+    config: Config,
+    agent: str,
+    sample: Sample,
+    network: Network | None,
+    burn_in: int,
+    shocks: Sequence[tuple[int, int, float]],
+    threads: int | None,
+) -> Floats:
+    """``(households, 1 + shocks, outputs, horizon)``: the baseline, then each derivative."""
+
+    def run(row: int, date: int, size: float) -> Floats:
+        prices = steady_prices(config, sample.states.shape[1] - 1)
+        prices[row, burn_in + date] += size
+        lives = live(config, agent, sample, network, mpc=False, prices=prices, threads=threads)
+        return np.stack([getattr(lives, name)[:, burn_in:] for name in OUTPUTS.values()], axis=1)
+
+    slopes = [(run(row, at, size) - run(row, at, -size)) / (2 * size) for row, at, size in shocks]
+    return np.stack([run(0, 0, 0.0), *slopes], axis=1)
+
+
+def _matrix(columns: Floats, every: int) -> Floats:
+    """Fill the matrix ``[period, shock date]`` by delaying the last simulated column."""
+    horizon = columns.shape[1]
+    matrix = np.zeros((horizon, horizon))
+    for date in range(horizon):
+        simulated, delay = divmod(date, every)
+        matrix[delay:, date] = columns[simulated, : horizon - delay]
+    return matrix
+
+
+def jacobian(
+    config: Config = PAPER,
+    seed: int = 0,
+    *,
+    agent: str = "learner",
+    horizon: int = 40,
+    agents: int | None = None,
+    shock: float = 0.02,
+    burn_in: int = 20,
+    every: int = 20,
+    networks: int = 8,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Tables:
+    """Responses of mean consumption `C` and savings `A` to surprises in `transfer`, `w` and `r`.
+
+    On the baseline path, households are drawn from the rational stationary distribution with a
+    newly fitted network, and live `burn_in` periods at constant prices before date 0. Each input
+    then moves for one period by plus and minus `shock` (a fraction of the wage, a fraction of mean
+    income for the transfer, and a quarter of it for `r`), with the same luck. Shocks are simulated
+    at every `every`-th date, and later columns are those delayed; ``every=1`` simulates all.
+    `agents` defaults to 4,000, or to 100,000 rational households.
+
+    Returns
+    -------
+    "jacobian", for `jacobian_dict`, with `output`, `input`, `period`, `shock_period`, `response`,
+    `se` and `shock_size`; "baseline", the path without shocks; and "impcs", consumption after a
+    transfer at date 0 beside the rational response.
+    """
+    fitted: Sequence[Network | None] = [None]
+    horizon, seed = integer("horizon", horizon, 1, MAX_HORIZON), integer("seed", seed)
+    burn_in, every = integer("burn_in", burn_in, 0, MAX_PERIODS), integer("every", every, 1)
+    if number("shock", shock, high=0.5) <= 0:
+        raise InputError(f"shock must be positive, not {shock}")
+    learns = check_agent(agent, KINDS) in WITH_NETWORK
+    agents = (4000 if learns else RATIONAL_AGENTS) if agents is None else agents
+    agents = integer("agents", agents, 2, MAX_AGENTS)
+    if learns:
+        fitted = pretrain_many(config, seed, min(networks, agents), threads, progress)
+    sizes = {"transfer": shock * config.income.mean(), "w": shock, "r": shock / 4}
+
+    def simulate(
+        kind: str, count: int, nets: Sequence[Network | None], shocks: list[Any]
+    ) -> _Means:
+        means = _Means(len(nets), (1 + len(shocks), len(OUTPUTS), horizon))
+        chunk = max(4 * CHUNK_ROWS // ((burn_in + horizon) * (1 + len(shocks))), 8)
+        edges = np.linspace(0, count, len(nets) + 1).astype(int).tolist()
+        with bar(kind.capitalize(), progress, count) as shown:
+            for k, (first, last) in enumerate(itertools.pairwise(edges)):
+                for start in range(first, last, chunk):
+                    stop = min(start + chunk, last)
+                    sample = stationary_sample(solve(config), seed, start, stop, burn_in + horizon)
+                    means.add(k, _paths(config, kind, sample, nets[k], burn_in, shocks, threads))
+                    shown.update(stop - start)
+        return means
+
+    dates = range(0, horizon, every)
+    shocks = [(row, date, sizes[name]) for name, row in INPUTS.items() for date in dates]
+    results = {agent: simulate(agent, agents, fitted, shocks)}
+    if learns:
+        results["rational"] = simulate(
+            "rational", min(10 * agents, RATIONAL_AGENTS), [None], shocks[:1]
+        )
+
+    mean, error = results[agent].mean(), results[agent].error()
+    period, shock_period = np.indices((horizon, horizon)).reshape(2, -1)
+    blocks = []
+    for (o, output), (i, name) in itertools.product(enumerate(OUTPUTS), enumerate(INPUTS)):
+        own = np.s_[1 + i * len(dates) : 1 + (i + 1) * len(dates), o]
+        block = {"output": output, "input": name, "period": period, "shock_period": shock_period}
+        block |= {"response": _matrix(mean[own], every).ravel()}
+        block |= {"se": _matrix(error[own], every).ravel(), "shock_size": sizes[name]}
+        blocks.append(pd.DataFrame(block))
+    impcs = [
+        pd.DataFrame(
+            {
+                "agent": kind,
+                "period": range(horizon),
+                "response": m.mean()[1, 0],
+                "se": m.error()[1, 0],
+            }
+        )
+        for kind, m in results.items()
+    ]
+    return {
+        "jacobian": pd.concat(blocks, ignore_index=True),
+        "baseline": pd.DataFrame(
+            {"period": range(horizon), **dict(zip(OUTPUTS, mean[0], strict=True))}
+        ),
+        "impcs": pd.concat(impcs, ignore_index=True),
+    }
+
+
+def jacobian_dict(table: Source, *, name: str = "households", column: str = "response") -> Any:
+    """The table "jacobian", or its CSV, as a ``JacobianDict`` for ``create_model``.
+
+    With ``column="se"`` it holds the standard errors instead.
+    """
+    try:
+        from sequence_jacobian import JacobianDict
+    except ImportError as error:
+        raise ImportError("this needs the extra: pip install '.[jacobian]' in a clone") from error
+    return JacobianDict(read_jacobian(table, column), name=name)

@@ -1,0 +1,1 @@
+"""Many runs of the experiments: ensembles, sensitivity, sweeps and estimation."""

@@ -1,0 +1,77 @@
+"""Paper-sized replications over several networks, and their bands."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from ..agents.lives import live, share_at_top
+from ..agents.network import Network
+from ..agents.progress import bar
+from ..agents.sample import Sampler
+from ..agents.simulation import CHUNK_ROWS
+from ..experiments.scarring import REGRESSIONS
+from ..experiments.statistics import statistics
+from ..files.memory import require_memory
+from ..model.checks import integer
+from ..model.config import Config
+from ..model.published import HEADLINE, PUBLISHED
+
+MAX_REPLICATIONS = 100_000
+LABELS = ["agent", "network", "replication"]
+
+
+def replications_of(
+    config: Config,
+    seed: int,
+    count: int,
+    networks: Sequence[Network | None],
+    agents: Sequence[str] = ("learner",),
+    regressions: Iterable[str] = REGRESSIONS,
+    threads: int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """A row of statistics for each kind of agent and replication. All kinds share their luck."""
+    size, periods = config.experiment.agents, config.experiment.periods
+    require_memory(1000 * size * periods, f"a replication of {size:,} by {periods:,}")
+    count = integer("replications", count, len(networks), MAX_REPLICATIONS)
+    batch, rows = max(CHUNK_ROWS // (size * periods), 1), []
+    # BLAS threads only slow regressions this small, and would change their last digits.
+    with threadpool_limits(1, "blas"), bar("Replications", progress, count * len(agents)) as shown:
+        for k, own in enumerate(np.array_split(np.arange(count), len(networks))):
+            for numbers in np.split(own, range(batch, len(own), batch)):
+                first, last = int(numbers[0]), int(numbers[-1])
+                sample = Sampler(config, seed).draw(first * size, (last + 1) * size, periods)
+                for agent in agents:
+                    lives = live(config, agent, sample, networks[k], threads=threads)
+                    for j, number in enumerate(numbers):
+                        part = slice(j * size, (j + 1) * size)
+                        row = dict(zip(LABELS, (agent, k, number), strict=True))
+                        row["share_at_top"] = share_at_top(config, lives.savings[part])
+                        rows.append(row | statistics(config, lives, part, regressions))
+                    shown.update(len(numbers))
+    draws = pd.DataFrame(rows)
+    return draws.reindex(columns=list(dict.fromkeys([*draws, *HEADLINE])))
+
+
+def bands(draws: pd.DataFrame) -> pd.DataFrame:
+    """Each statistic's mean and 95% band over the `observed` replications that define it."""
+    long = draws.drop(columns=LABELS[1:]).melt("agent", var_name="statistic")
+    values = long.groupby(["statistic", "agent"], sort=False)["value"]
+    summary = {"estimate": values.mean(), "low": values.quantile(0.025)}
+    summary |= {"high": values.quantile(0.975), "observed": values.count()}
+    table = pd.DataFrame(summary).reset_index()
+    table.insert(2, "paper", table["statistic"].map(PUBLISHED))
+    return table
+
+
+def comparison(summary: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `bands` for the paper's 25 headline numbers."""
+    table = summary.set_index("statistic").loc[list(HEADLINE)].reset_index()
+    return table.drop(columns="observed")
+
+
+def inside(table: pd.DataFrame) -> pd.Series:
+    """Whether the published number lies in the band."""
+    return table["paper"].between(table["low"], table["high"])

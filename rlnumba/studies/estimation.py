@@ -1,0 +1,222 @@
+"""The simulated method of moments."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+from threadpoolctl import threadpool_limits
+
+from ..agents.progress import bar
+from ..experiments.policies import Tables
+from ..files.inputs import Source, read_moments
+from ..model.checks import MAX_AGENTS, Floats, integer
+from ..model.config import PAPER, Config, flatten
+from ..model.errors import DivergenceError, InputError, note, unknown
+from ..model.published import EMPIRICAL_MPC
+from .moments import MomentSimulator
+
+SETTINGS = {"rate": "learning.rate", "decay": "learning.decay", "beta": "household.beta"}
+SCAN = 13  # points along each parameter, for the start and for the plot
+STEP = 0.03  # of a parameter's range; wide, since choices jump from one grid point to another
+RANGE_SHARE = 0.5  # A 95% interval wider than this share of the range does not identify.
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A setting and its search range, which the optimiser sees as [0, 1]."""
+
+    setting: str
+    low: float
+    high: float
+    log: bool = False
+
+    def value(self, position: float) -> float:
+        if self.log:
+            return float(self.low * (self.high / self.low) ** position)
+        return float(self.low + position * (self.high - self.low))
+
+    def position(self, value: float) -> float:
+        value = min(max(value, self.low), self.high)
+        if self.log:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+    def slope(self, position: float) -> float:
+        if self.log:
+            return self.value(position) * math.log(self.high / self.low)
+        return self.high - self.low
+
+
+def _parameters(names: Iterable[str], config: Config) -> list[Parameter]:
+    patient = min(0.998 / config.household.gross_rate, 0.999)
+    known = [
+        Parameter("learning.rate", 1e-5, 1e-2, log=True),
+        Parameter("learning.decay", 0.0, 1.5),
+        Parameter("household.beta", min(config.household.beta, patient) - 0.07, patient),
+    ]
+    wanted = [SETTINGS.get(name, name) for name in ([names] if isinstance(names, str) else names)]
+    for name in wanted or [""]:
+        if name not in SETTINGS.values():
+            raise unknown("parameter", name, SETTINGS)
+    return [parameter for parameter in known if parameter.setting in wanted]
+
+
+class _Objective:
+    """Weighted gaps between simulated and target moments, remembered by position."""
+
+    def __init__(
+        self,
+        simulator: MomentSimulator,
+        parameters: list[Parameter],
+        targets: pd.DataFrame,
+        shown: Any,
+    ) -> None:
+        self.simulator, self.parameters, self.shown = simulator, parameters, shown
+        self.targets = targets["value"].to_numpy()
+        self.has_errors = bool(targets["se"].notna().all())
+        self.scale = targets["se"].to_numpy() if self.has_errors else np.ones(len(targets))
+        self.seen: dict[tuple[float, ...], Floats] = {}
+
+    def changes(self, at: Floats) -> dict[str, float]:
+        return {p.setting: p.value(x) for p, x in zip(self.parameters, at, strict=True)}
+
+    def blocks(self, at: Floats) -> Floats:
+        if tuple(at) not in self.seen:
+            try:
+                blocks = self.simulator.blocks(self.changes(at))
+            except DivergenceError:
+                blocks = np.full((2, len(self.targets)), 1e6)  # Far from any target.
+            if np.isnan(blocks).any():
+                name = self.simulator.names[np.isnan(blocks).any(axis=0).argmax()]
+                raise InputError(f"{name} has no observations in some simulations; use more agents")
+            self.seen[tuple(at)] = blocks
+            self.shown.update()
+        return self.seen[tuple(at)]
+
+    def gaps(self, at: Floats) -> Floats:
+        return (self.blocks(at).mean(axis=0) - self.targets) / self.scale
+
+    def loss(self, at: Floats) -> float:
+        return float((self.gaps(at) ** 2).sum())
+
+    def slopes(self, at: Floats) -> Floats:
+        columns = []
+        for step in STEP * np.eye(len(at)):
+            up, down = (at + step).clip(0, 1), (at - step).clip(0, 1)
+            columns.append((self.gaps(up) - self.gaps(down)) / (up - down).sum())
+        return np.column_stack(columns)
+
+    def scan(self, at: Floats, i: int) -> list[Floats]:
+        return [np.where(np.arange(len(at)) == i, x, at) for x in np.linspace(0, 1, SCAN)]
+
+    def noise(self, at: Floats) -> Floats:
+        """The covariance of the gaps: simulation noise, and the targets' own where it is known."""
+        blocks = self.blocks(at) / self.scale
+        simulated = np.atleast_2d(np.cov(blocks.T)) / len(blocks)
+        return simulated + np.eye(len(self.targets)) * self.has_errors
+
+    def minimise(self, start: Floats) -> Floats:
+        options = {"bounds": (0, 1), "method": "dogbox", "xtol": 1e-3, "ftol": 1e-4, "gtol": None}
+        return optimize.least_squares(self.gaps, start, self.slopes, max_nfev=20, **options).x
+
+
+def _spread(objective: _Objective, at: Floats) -> Floats:
+    """Sandwich standard errors of the position; infinite where the moments cannot give one."""
+    slopes = objective.slopes(at)
+    if np.linalg.matrix_rank(slopes) < len(at):
+        return np.full(len(at), np.inf)
+    bread = np.linalg.pinv(slopes)
+    return np.sqrt(np.diag(bread @ objective.noise(at) @ bread.T))
+
+
+def _status(objective: _Objective, at: Floats, i: int, spread: float) -> str:
+    if len(objective.targets) < len(at):
+        return "not identified: fewer moments than parameters"
+    if 2 * 1.96 * spread > RANGE_SHARE:
+        return "not identified: the moments barely respond to it, given the noise"
+    noise = np.diag(objective.noise(at))
+    for other in objective.scan(at, i):
+        alike = ((objective.gaps(other) - objective.gaps(at)) ** 2 < noise).all()
+        if alike and abs(other[i] - at[i]) > RANGE_SHARE / 2:
+            return "not identified: a distant value gives the same moments"
+    if not 1e-3 < at[i] < 1 - 1e-3:
+        return "at the edge of the search range"
+    return "ok"
+
+
+def estimate(
+    config: Config = PAPER,
+    seed: int = 0,
+    *,
+    moments: Source | None = None,
+    parameters: Iterable[str] = ("rate",),
+    agents: int = 8000,
+    networks: int = 8,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Tables:
+    """Estimate "rate", and optionally "decay" and "beta", with common random numbers.
+
+    `moments` is a table or file with `statistic`, `value` and optionally `se`; by default, the
+    empirical MPCs. Standard errors need an `se` for every moment, and take the moments to be
+    independent. With them, moments are weighted by precision; without, equally.
+
+    Returns
+    -------
+    "estimates", whose `status` says if a parameter is not identified; "fit", moment by moment;
+    and "objective", along each parameter with the others at their estimates.
+    """
+    default = pd.DataFrame({"statistic": list(EMPIRICAL_MPC), "value": EMPIRICAL_MPC.values()})
+    targets = read_moments(default if moments is None else moments)
+    free, agents = _parameters(parameters, config), integer("agents", agents, 1, MAX_AGENTS)
+    if 0 < targets["se"].count() < len(targets):
+        note("only some moments have standard errors, so none is used and none is reported")
+
+    def centred_on(centre: Config) -> _Objective:
+        simulator = MomentSimulator(centre, targets["statistic"], seed, agents, networks, threads)
+        return _Objective(simulator, free, targets, shown)
+
+    with threadpool_limits(1, "blas"), bar("Simulations", progress) as shown:
+        objective, current = centred_on(config), flatten(config.to_dict())
+        at = np.array([p.position(current[p.setting]) for p in free])
+        at = objective.minimise(min([at, *objective.scan(at, 0)], key=objective.loss))
+        if beta := objective.changes(at).get("household.beta"):
+            # Networks carried far from their own beta fit worse, so fit new ones at the estimate.
+            objective = centred_on(config.replace({"household.beta": round(beta, 3)}))
+            at = objective.minimise(at)
+        return _results(objective, at, targets)
+
+
+def _results(objective: _Objective, at: Floats, targets: pd.DataFrame) -> Tables:
+    spreads, rows, slices = _spread(objective, at), [], []
+    statuses = [_status(objective, at, i, spread) for i, spread in enumerate(spreads)]
+    reported = objective.has_errors and set(statuses) == {"ok"}
+    for i, parameter in enumerate(objective.parameters):
+        if statuses[i] != "ok":
+            note(f"{parameter.setting} is {statuses[i]}")
+        error = spreads[i] * parameter.slope(at[i]) if reported else math.nan
+        row = {"parameter": parameter.setting, "estimate": parameter.value(at[i]), "se": error}
+        rows.append(row | {"status": statuses[i], "objective": objective.loss(at)})
+        slices += [
+            {
+                "parameter": parameter.setting,
+                "value": parameter.value(x[i]),
+                "objective": objective.loss(x),
+            }
+            for x in sorted([at, *objective.scan(at, i)], key=lambda x, i=i: x[i])
+        ]
+    blocks, spare = objective.blocks(at), len(targets) - len(at)
+    fit = targets.rename(columns={"value": "target"}).assign(model=blocks.mean(axis=0))
+    fit["simulation_se"] = stats.sem(blocks)
+    if objective.has_errors and spare > 0:
+        gaps = objective.gaps(at)
+        distance = gaps @ np.linalg.solve(objective.noise(at), gaps)
+        if stats.chi2.sf(distance, spare) < 0.01:
+            note(
+                f"the model misses the moments (χ² = {distance:.1f} on {spare} degrees of freedom)"
+            )
+    return {"estimates": pd.DataFrame(rows), "fit": fit, "objective": pd.DataFrame(slices)}

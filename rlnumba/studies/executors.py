@@ -1,0 +1,39 @@
+"""Where independent tasks run: local threads or a Dask cluster."""
+
+import contextlib
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+
+from threadpoolctl import threadpool_limits
+
+from ..kernels.launch import thread_count
+from ..model.errors import InputError, note
+
+CONNECT_SECONDS = 10
+
+
+@contextlib.contextmanager
+def local_threads(threads: int | None) -> Iterator[Executor]:
+    """One task for each core. The kernels release the GIL, so threads are enough."""
+    pool = ThreadPoolExecutor(thread_count(threads))
+    with threadpool_limits(1, "blas"):
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def dask_cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError("a scheduler needs the extra: pip install '.[dask]' in a clone") from error
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        if not client.nthreads():
+            note(f"the scheduler at {address} has no workers yet; waiting for them")
+        yield client.get_executor(pure=False)

@@ -1,0 +1,128 @@
+"""The headline results under other readings of the paper."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from ..agents.pretraining import pretrain_many
+from ..agents.progress import track
+from ..experiments.policies import Tables
+from ..experiments.scarring import AS_PUBLISHED
+from ..model.checks import integer
+from ..model.config import PAPER, Config
+from ..model.errors import RlnumbaError, RlnumbaWarning, unknown
+from .ensemble import MAX_REPLICATIONS, bands, comparison, inside, replications_of
+
+# Some readings never reach the tolerance, and more attempts would only cost time.
+_HARD = {"network.attempts": 2}
+READINGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "default": ("As configured", {}),
+    "raw-inputs": ("Raw inputs", {"network.inputs": "raw", **_HARD}),
+    "unit-inputs": ("Inputs mapped to [−1, 1]", {"network.inputs": "unit"}),
+    "literal-weights": ("Initial weights of s.d. √2", {"network.init": "literal", **_HARD}),
+    "small-first-layer": ("First layer × 0.3", {"network.first_layer_scale": 0.3}),
+    "long-pretraining": ("Pre-training to the last epoch", {"network.stop_early": False}),
+    "long-schedule": ("Pre-training schedule of 5,000 epochs", {"network.epochs": 5000}),
+    "fast-pretraining": ("Pre-training from a rate of 0.01", {"network.fit_rate": 1e-2}),
+    "carried-adam": ("Adam's state carried over", {"learning.adam_state": "carried"}),
+    "capped-rational": ("Rational grid ends with the savings grid", {}),
+    "wide-fit": ("Network fitted on assets up to 10", {"network.max_assets": 10, **_HARD}),
+    "wide-grid": ("Savings grid up to $90,000 (9.95)", {"grid.max_assets": 9.95, **_HARD}),
+    "financial-assets": ("Financial assets", {"assets.source": "financial"}),
+    "large-unit": ("Unit of $20,550", {"assets.unit": 20_550}),
+    "financial-large-unit": (
+        "Financial assets, unit of $20,550",
+        {"assets.source": "financial", "assets.unit": 20_550},
+    ),
+    "group-midpoints": (
+        "Fourth quantile at 82.5",
+        {"assets.percentiles": [12.5, 37.5, 62.5, 82.5, 95]},
+    ),
+    "matched-tail": ("Pareto tail through the 95th percentile", {"assets.tail": "matched"}),
+    "intercept": ("Regressions with an intercept", {}),
+    "steep-recency": ("Experience weights with λ = 3", {"experiment.recency": 3}),
+    "sgd": ("Plain SGD", {"learning.optimizer": "sgd"}),
+    "half-rate": ("Learning rate 0.00055", {"learning.rate": 5.5e-4}),
+    "double-rate": ("Learning rate 0.0022", {"learning.rate": 2.2e-3}),
+    "slow-decay": ("Decay 0.25", {"learning.decay": 0.25}),
+    "fast-decay": ("Decay 1", {"learning.decay": 1}),
+    "classify-at-start": (
+        "Liquidity always as at quarter 0 (against the text)",
+        {"experiment.classify": "start"},
+    ),
+}
+MAIN_ALTERNATIVES = ("raw-inputs", "financial-assets", "classify-at-start")
+SHOWN = ("mpc_low_q0", "mpc_high_q0", "scarring2_experience", "scarring2_assets")
+
+
+def summary_row(
+    name: str, draws: pd.DataFrame, fit_errors: list[float], tolerance: float
+) -> dict[str, Any]:
+    """One line of the sensitivity table, from learners' replications."""
+    table = comparison(bands(draws)).set_index("statistic")
+    row: dict[str, Any] = {
+        "reading": name,
+        "label": READINGS[name][0],
+        "inside": inside(table).sum(),
+    }
+    for statistic in SHOWN:
+        row[statistic] = table.loc[statistic, "estimate"]
+        row |= {f"{statistic}_{end}": table.loc[statistic, end] for end in ("low", "high")}
+    row |= {"share_at_top": draws["share_at_top"].mean(), "fit_error": max(fit_errors)}
+    missed = " ".join(table.index[~inside(table)])
+    return row | {"best_fit_only": max(fit_errors) >= tolerance, "missed": missed, "error": ""}
+
+
+def _run(
+    name: str, base: Config, seed: int, count: int, networks: int, threads: int | None
+) -> dict[str, Any]:
+    changes = READINGS[name][1] | {"network.accept_best": True}
+    if name == "capped-rational":
+        changes["rational.max_assets"] = base.grid.max_assets
+    config, suffix = base.replace(changes), "_intercept" if name == "intercept" else ""
+    with warnings.catch_warnings():  # The table marks a missed tolerance itself.
+        warnings.simplefilter("ignore", RlnumbaWarning)
+        fitted = pretrain_many(config, seed, networks, threads)
+    regressions = [regression + suffix for regression in AS_PUBLISHED]
+    draws = replications_of(config, seed, count, fitted, regressions=regressions, threads=threads)
+    if suffix:
+        draws = draws.assign(**{c.replace(suffix, ""): draws[c] for c in draws if suffix in c})
+    errors = [network.fit["error"] for network in fitted]
+    return summary_row(name, draws, errors, config.network.tolerance)
+
+
+def sensitivity(
+    config: Config = PAPER,
+    seed: int = 0,
+    *,
+    readings: Iterable[str] | None = None,
+    replications: int = 200,
+    networks: int = 8,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Tables:
+    """Learners' headline numbers under each reading, one change at a time (by default, all).
+
+    `inside` counts the paper's 25 numbers within the bands. A reading whose pre-training misses
+    the tolerance runs on its best fit and has `best_fit_only` set.
+    """
+    names = list(READINGS if readings is None else readings)
+    for name in names:
+        if name not in READINGS:
+            raise unknown("reading", name, READINGS)
+    integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
+    rows = []
+    for name in track(names, "Readings", progress):
+        try:
+            rows.append(_run(name, config, seed, replications, networks, threads))
+        except RlnumbaError as error:
+            if name == "default" or len(names) == 1:
+                raise
+            row = {"reading": name, "label": READINGS[name][0], "inside": math.nan}
+            rows.append(row | {"best_fit_only": False, "error": str(error)})
+    columns = [f"{statistic}{end}" for statistic in SHOWN for end in ("", "_low", "_high")]
+    table = pd.DataFrame(rows)
+    return {"sensitivity": table.reindex(columns=list(dict.fromkeys([*table, *columns])))}

@@ -1,0 +1,166 @@
+"""A grid of settings times seeds that survives being killed."""
+
+import contextlib
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import CancelledError, Executor, as_completed
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..agents.lives import WITH_NETWORK, check_agent
+from ..agents.pretraining import pretrain
+from ..agents.progress import track
+from ..experiments.scarring import AS_PUBLISHED
+from ..files.atomic import PathLike, write_json
+from ..files.cache import digest, source_digest
+from ..model.checks import integer
+from ..model.config import PAPER, Config, check_setting, flatten
+from ..model.errors import InputError, RlnumbaError, note
+from ..model.published import HEADLINE
+from .ensemble import MAX_REPLICATIONS, replications_of
+from .executors import dask_cluster, local_threads
+
+MAX_CELLS = 100_000
+FORMAT_VERSION = 1
+RESULTS = (*HEADLINE, "share_at_top", "fit_error")
+Result = dict[str, Any]
+
+
+def _code() -> str:
+    layers = ("kernels", "model", "agents", "experiments")
+    return source_digest(*(f"{layer}/*.py" for layer in layers), "studies/ensemble.py")
+
+
+def run_cell(config: Config, seed: int, agent: str, replications: int, code: str) -> Result:
+    """One cell, on one thread. All that it needs is in its arguments."""
+    if code != _code():
+        raise InputError("this worker has another version of rlnumba than the client")
+    network = pretrain(config, seed) if agent in WITH_NETWORK else None
+    draws = replications_of(config, seed, replications, [network], [agent], AS_PUBLISHED, threads=1)
+    draws["fit_error"] = network.fit["error"] if network else math.nan
+    means = {name: float(draws[name].mean()) for name in RESULTS}
+    return {name: None if math.isnan(mean) else mean for name, mean in means.items()}
+
+
+def _load(path: Path) -> Result | None:
+    """A saved cell, unless it is missing or damaged."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        saved = json.loads(path.read_text(encoding="utf-8"))
+        if saved["checksum"] == digest(path.stem, saved["result"]):
+            return dict(saved["result"])
+    return None
+
+
+def _save(path: Path, config: Config, seed: int, result: Result) -> None:
+    cell = {"format_version": FORMAT_VERSION, "config": config.to_dict(), "seed": seed}
+    write_json(path, cell | {"result": result, "checksum": digest(path.stem, result)})
+
+
+def _describe(error: BaseException) -> str:
+    return str(error) if isinstance(error, RlnumbaError) else f"{type(error).__name__}: {error}"
+
+
+def _axes(grid: Mapping[str, Iterable[Any]], seeds: Sequence[int]) -> dict[str, list[Any]]:
+    axes = {}
+    for name, values in flatten(grid).items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"give a list of values for {name}, not {values!r}")
+        values = itertools.islice(values, MAX_CELLS + 1)
+        axes[check_setting(name)] = [np.asarray(v, dtype=object).tolist() for v in values]
+    cells = math.prod(map(len, axes.values())) * len(seeds)
+    if not 1 <= cells <= MAX_CELLS:
+        raise InputError(f"the sweep has {cells:,} cells; the limit is 1 to {MAX_CELLS:,}")
+    return axes | {"seed": [integer("seed", seed) for seed in seeds]}
+
+
+def sweep(
+    grid: Mapping[str, Iterable[Any]],
+    config: Config = PAPER,
+    seeds: Sequence[int] = (0,),
+    *,
+    agent: str = "learner",
+    replications: int = 20,
+    folder: PathLike | None = None,
+    scheduler: str | Executor | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """The headline statistics at every combination of settings and seeds.
+
+    Parameters
+    ----------
+    grid : values for each setting, as ``{"learning.rate": [5e-4, 1e-3]}``
+    seeds : each gives one network and its households
+    replications : paper-sized samples that a cell averages
+    folder : where finished cells are kept, so that the same call resumes
+    scheduler : a Dask scheduler's address, or any `concurrent.futures` executor
+
+    Returns
+    -------
+    A row for each cell: its settings, `seed`, the statistics, and an `error` if it failed.
+    Failed cells are tried again on the next call.
+    """
+    axes = _axes(grid, seeds)
+    check_agent(agent)
+    replications = integer("replications", replications, 1, MAX_REPLICATIONS)
+    cells = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    keys, results, tasks = [], {}, {}
+    for position, cell in enumerate(cells):
+        try:
+            own = config.replace({name: cell[name] for name in axes if name != "seed"})
+        except InputError as error:
+            keys.append(str(position))
+            results[keys[-1]] = {"error": str(error)}
+            continue
+        task = (own, cell["seed"], agent, replications, _code())
+        keys.append(digest(own.to_dict(), task[1:]))
+        if folder is not None and (saved := _load(Path(folder, f"{keys[-1]}.json"))):
+            results[keys[-1]] = saved
+        else:
+            tasks[keys[-1]] = task
+    if tasks:
+        results |= _run(tasks, folder, scheduler, threads, progress)
+
+    rows = [cell | {"error": ""} | results[key] for cell, key in zip(cells, keys, strict=True)]
+    table = pd.DataFrame(rows).reindex(columns=[*axes, *RESULTS, "error"])
+    if len(failed := table[table["error"] != ""]):
+        note(f"{len(failed)} of {len(table)} cells failed; the first: {failed['error'].iloc[0]}")
+    return table.astype(dict.fromkeys(RESULTS, float))
+
+
+def _run(
+    tasks: dict[str, Any],
+    folder: PathLike | None,
+    scheduler: str | Executor | None,
+    threads: int | None,
+    progress: bool,
+) -> dict[str, Result]:
+    place: contextlib.AbstractContextManager[Executor]
+    if isinstance(scheduler, Executor):
+        place = contextlib.nullcontext(scheduler)
+    else:
+        place = local_threads(threads) if scheduler is None else dask_cluster(scheduler)
+    results = {}
+    with place as executor:
+        futures = {executor.submit(run_cell, *task): key for key, task in tasks.items()}
+        try:
+            for future in track(as_completed(futures), "Cells", progress, len(futures)):
+                key = futures[future]
+                try:
+                    results[key] = future.result()
+                except CancelledError:
+                    results[key] = {"error": "the scheduler cancelled this cell or went away"}
+                except Exception as error:  # Whatever one cell does, the others go on.
+                    results[key] = {"error": _describe(error)}
+                else:
+                    if folder is not None:
+                        _save(Path(folder, f"{key}.json"), *tasks[key][:2], results[key])
+        finally:
+            for future in futures:
+                future.cancel()
+    return results
