@@ -1,0 +1,56 @@
+"""Commands for general equilibrium and Jacobians."""
+
+from typing import Any
+
+import click
+
+import rlnumba
+
+from . import running as shared
+from .running import Run, command, say
+
+KINDS = ("learner", "frozen", "rational")
+
+
+@command
+@click.option("--agent", type=click.Choice(KINDS), multiple=True, default=KINDS, help="Repeatable.")
+@shared.count("--agents", 1000, "Households.")
+@shared.count("--periods", 400, "Quarters.")
+@click.option("--grid-top", type=float, help="The most a household can save.  [default: fitted]")
+@shared.seed
+@shared.threads
+def equilibrium(run: Run, **options: Any) -> None:
+    """Learners in an Aiyagari economy. Writes steady_state.json and path.csv."""
+    from rlnumba.files.atomic import write_json
+
+    results = rlnumba.equilibrium(run.config, progress=run.progress, **options)
+    steady = results["steady_state"].iloc[0].to_dict()
+    write_json(run.stage / "steady_state.json", steady)
+    say(
+        "Steady state: r = {interest_rate:.6f}, w = {wage:.5f}, K = {capital:.3f}\n".format(
+            **steady
+        )
+    )
+    run.publish(results)
+
+
+@command
+@click.option("--agent", type=click.Choice(KINDS), default="learner")
+@shared.count("--horizon", 40, "The size of each matrix.")
+@shared.count("--agents", None, "Households.  [default: 4,000, or 100,000 rational]")
+@click.option(
+    "--shock", type=float, default=0.02, help="As a share of income; r moves a quarter of it."
+)
+@click.option("--burn-in", type=int, default=20, help="Quarters of learning before date 0.")
+@shared.count("--every", 20, "Simulate a shock at every Nth date, and delay it for the rest.")
+@shared.networks(8)
+@shared.seed
+@shared.threads
+def jacobian(run: Run, **options: Any) -> None:
+    """Responses to transfers, wages and interest. Writes jacobian.csv."""
+    run.publish(rlnumba.jacobian(run.config, progress=run.progress, **options))
+    say(
+        f"Baseline: the rational stationary distribution, then {options['burn_in']} quarters at "
+        f"constant prices (baseline.csv). Shocks: plus and minus {options['shock']:g} of income, "
+        f"or {options['shock'] / 4:g} in r, unanticipated."
+    )

@@ -1,0 +1,124 @@
+"""Commands for the paper's experiments."""
+
+from typing import Any
+
+import click
+
+import rlnumba
+
+from . import running as shared
+from .households import load_network
+from .running import FILE, Run, command
+
+_panel = click.option("--panel", type=FILE, help="Analyse this panel instead of simulating.")
+
+
+@command
+@shared.replications(400)
+@shared.networks(20)
+@shared.seed
+@shared.threads
+def replicate(run: Run, **options: Any) -> None:
+    """Replicate the whole paper. Writes report.html and comparison.csv."""
+    results = rlnumba.replicate(run.config, progress=run.progress, **options)
+    shown = ("mpc_by_quarter", "mpc_headline", "scarring", "scarring_controls", "claims")
+    run.publish(results, *shown, page=True)
+    shared.say(_score(results["comparison"]))
+
+
+def _score(comparison: Any) -> str:
+    from rlnumba.report.tables_paper import comparison as sheet
+
+    table = sheet(comparison)
+    missed = [row[0] for row in table.rows if row[-1] != "yes"]
+    return f"{table.title}." + (f" Missed: {', '.join(missed)}." if missed else "")
+
+
+def _headline(run: Run, name: str, panel: str | None, options: dict[str, Any]) -> None:
+    if panel:
+        run.publish({name: getattr(rlnumba, name)(panel, run.config)})
+    else:
+        results = rlnumba.replicate(run.config, exhibits=False, progress=run.progress, **options)
+        run.publish({f"{name}_bands": results[f"{name}_bands"]})
+
+
+@command
+@_panel
+@shared.replications(200)
+@shared.networks(8)
+@shared.seed
+@shared.threads
+def mpc(run: Run, panel: str | None, **options: Any) -> None:
+    """MPCs of the unemployed by past liquidity."""
+    _headline(run, "mpc", panel, options)
+
+
+@command
+@_panel
+@shared.replications(200)
+@shared.networks(8)
+@shared.seed
+@shared.threads
+def scarring(run: Run, panel: str | None, **options: Any) -> None:
+    """Regress consumption on past unemployment."""
+    _headline(run, "scarring", panel, options)
+
+
+@command
+@shared.network
+@shared.seed
+@shared.threads
+def shocks(run: Run, network: str | None, seed: int, threads: int | None) -> None:
+    """Policies of two households with opposite luck."""
+    start = load_network(run, network)
+    run.publish(rlnumba.shocks(run.config, seed, network=start))
+
+
+@command
+@shared.network
+@shared.seed
+@shared.threads
+def mechanism(run: Run, network: str | None, seed: int, threads: int | None) -> None:
+    """What single updates do to the expected value."""
+    start = load_network(run, network)
+    run.publish(rlnumba.mechanism(run.config, seed, network=start))
+
+
+@command
+@shared.networks(8)
+@shared.seed
+@shared.threads
+def cross_section(run: Run, **options: Any) -> None:
+    """The spread of policies after 50 quarters."""
+    run.publish(rlnumba.cross_section(run.config, **options))
+
+
+@command
+@shared.networks(8)
+@shared.seed
+@shared.threads
+def pessimism(run: Run, **options: Any) -> None:
+    """Learning against pessimistic beliefs."""
+    run.publish(rlnumba.pessimism(run.config, **options))
+
+
+@command
+@shared.count("--periods", 2400, "Quarters.")
+@shared.networks(4)
+@shared.seed
+@shared.threads
+def convergence(run: Run, **options: Any) -> None:
+    """The distance from the rational policy over a long life."""
+    run.publish(rlnumba.convergence(run.config, progress=run.progress, **options))
+
+
+@command
+@click.option("--reading", multiple=True, metavar="NAME", help="Only this one. Repeatable.")
+@shared.replications(200)
+@shared.networks(8)
+@shared.seed
+@shared.threads
+def sensitivity(run: Run, reading: tuple[str, ...], **options: Any) -> None:
+    """The headline numbers under other readings of the paper."""
+    chosen = reading or None
+    run.publish(rlnumba.sensitivity(run.config, readings=chosen, progress=run.progress, **options))

@@ -1,0 +1,80 @@
+"""Commands for sweeps and estimation."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+import rlnumba
+
+from . import running as shared
+from .running import FILE, Refusal, Run, command, say
+
+
+def _grid(assignments: tuple[str, ...]) -> dict[str, list[Any]]:
+    from rlnumba.files.settings import parse_value, split_assignment
+
+    grid = {}
+    for name, text in map(split_assignment, assignments):
+        if name in grid:
+            raise Refusal(f"--vary names {name} twice")
+        values = parse_value(text)
+        if not isinstance(values, list):
+            values = [parse_value(part) for part in text.strip(" []").split(",")]
+        grid[name] = values
+    return grid
+
+
+@command
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="SECTION.KEY=A,B,C",
+    help="Values, or a TOML list of them. Repeatable.",
+)
+@shared.count("--seeds", 1, "Seeds for each combination, counting up from --seed.")
+@click.option(
+    "--agent",
+    type=click.Choice(["learner", "frozen", "rational", "pessimistic"]),
+    default="learner",
+)
+@shared.replications(20)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+@shared.seed
+@shared.threads
+def sweep(run: Run, vary: tuple[str, ...], seeds: int, seed: int, **options: Any) -> None:
+    """Run a grid of settings and seeds; run it again to resume. Writes sweep.csv."""
+    chosen: Sequence[int] = range(seed, seed + seeds)
+    folder = run.out / "cells"
+    table = rlnumba.sweep(
+        _grid(vary), run.config, chosen, folder=folder, progress=run.progress, **options
+    )
+    if (table["error"] != "").all():
+        raise Refusal(f"every cell failed; the first: {table['error'].iloc[0]}")
+    run.publish({"sweep": table})
+    shown = [*table.columns[: len(vary) + 1], "mpc_low_q0", "mpc_high_q0", "scarring2_experience"]
+    say(table[shown].to_string(index=False, max_rows=40, na_rep="–", float_format="{:.4g}".format))
+
+
+@command
+@click.option(
+    "--moments",
+    type=FILE,
+    help="A table of statistic, value and se.  [default: the empirical MPCs]",
+)
+@click.option(
+    "--parameter",
+    type=click.Choice(["rate", "decay", "beta"]),
+    multiple=True,
+    default=["rate"],
+    help="Repeatable.",
+)
+@shared.count("--agents", 8000, "Simulated households.")
+@shared.networks(8)
+@shared.seed
+@shared.threads
+def estimate(run: Run, parameter: tuple[str, ...], **options: Any) -> None:
+    """Estimate learning parameters by simulated moments. Writes estimates.csv."""
+    run.publish(
+        rlnumba.estimate(run.config, parameters=parameter, progress=run.progress, **options)
+    )

@@ -1,0 +1,152 @@
+"""What every command shares: settings, errors, notes, staged output and run.json."""
+
+import contextlib
+import functools
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from rlnumba.model.errors import RlnumbaError, RlnumbaWarning
+
+if TYPE_CHECKING:
+    from rlnumba import Config
+
+FILE = click.Path(dir_okay=False, resolve_path=True)
+COUNT = click.IntRange(min=1)
+_NOT_RECORDED = ("threads", "scheduler")  # They never change a result.
+
+seed = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**63 - 1),
+    default=0,
+    metavar="N",
+    help="Fixes networks and luck.",
+)
+threads = click.option("--threads", type=COUNT, metavar="N", help="Threads to use.  [default: all]")
+network = click.option("--network", type=FILE, help="A network.npz to start from.")
+
+
+def count(name: str, default: int | None, text: str) -> Any:
+    return click.option(name, type=COUNT, default=default, metavar="N", help=text)
+
+
+def networks(default: int) -> Any:
+    return count("--networks", default, "Independently pre-trained networks.")
+
+
+def replications(default: int) -> Any:
+    return count("--replications", default, "Paper-sized samples.")
+
+
+class Refusal(click.ClickException):
+    exit_code = 2
+
+
+@dataclass
+class Run:
+    config: "Config"
+    out: Path
+    stage: Path  # Files written here move to `out` when the command succeeds.
+    progress: bool
+
+    def publish(self, results: Any, *shown: str, page: bool = False) -> None:
+        """Write the exhibits of `results`, and print the tables named `shown`, or else all."""
+        from rlnumba.report.output import write_exhibits
+
+        sheets = write_exhibits(results, self.stage, page, self.progress)
+        for name in shown or sheets:
+            say(sheets[name].text())
+
+
+def say(text: str) -> None:
+    """Print to stdout. A narrow code page or a closed pipe must not cost the results."""
+    encoding = sys.stdout.encoding or "utf-8"
+    with contextlib.suppress(BrokenPipeError):
+        click.echo(text.encode(encoding, "replace").decode(encoding))
+
+
+@contextlib.contextmanager
+def _plain_messages() -> Iterator[None]:
+    """Show each of our warnings once as a note, and our errors without a traceback."""
+    seen, usual = set(), warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *args: Any, **kwargs: Any) -> None:
+        if not issubclass(category, RlnumbaWarning):
+            usual(message, category, *args, **kwargs)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            click.echo(f"Note: {message}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RlnumbaWarning)
+        warnings.showwarning = show
+        try:
+            yield
+        except RlnumbaError as error:
+            raise Refusal(str(error)) from error
+        except MemoryError as error:
+            raise Refusal(f"out of memory: {error}") from error
+
+
+def _restore(context: click.Context, record: dict[str, Any], options: dict[str, Any]) -> None:
+    """Take from a run.json the seed and, for the same command, the options not given now."""
+    same = record.get("command") == context.command.name
+    stored = (record.get("options", {}) if same else {}) | {"seed": record.get("seed")}
+    for parameter in context.command.params:
+        name = parameter.name or ""
+        unset = context.get_parameter_source(name) is ParameterSource.DEFAULT
+        if name in options and unset and stored.get(name) is not None:
+            options[name] = parameter.type_cast_value(context, stored[name])
+
+
+def command(function: Callable[..., None]) -> click.Command:
+    """Make ``function(run, **options)`` a command."""
+
+    @functools.wraps(function)
+    def invoke(
+        config: str | None,
+        assignments: tuple[str, ...],
+        out: Path | None,
+        quiet: bool,
+        **options: Any,
+    ) -> None:
+        from rlnumba.files.atomic import staging
+        from rlnumba.files.settings import load_config, read_run, write_run
+
+        context = click.get_current_context()
+        name = str(context.command.name)
+        out = out or Path("results", name)
+        with _plain_messages():
+            settings = load_config(config, assignments)
+            _restore(context, read_run(config), options)
+            with staging(out) as stage:
+                run = Run(settings, out, stage, not quiet)
+                function(run, **options)
+                recorded = {key: options[key] for key in options if key not in _NOT_RECORDED}
+                write_run(stage, name, run.config, recorded)
+        page = out / "report.html"
+        click.echo(f"Open {page}" if name == "replicate" else f"Results are in {out}", err=True)
+
+    built = click.command(function.__name__.replace("_", "-"))(invoke)
+    built.params += [
+        click.Option(["--config"], type=FILE, help="Settings: a TOML file or an earlier run.json."),
+        click.Option(
+            ["--set", "assignments"],
+            multiple=True,
+            metavar="SECTION.KEY=VALUE",
+            help="Change a setting. Repeatable.",
+        ),
+        click.Option(
+            ["--out"],
+            type=click.Path(file_okay=False, path_type=Path),
+            help=f"Folder for results.  [default: results/{built.name}]",
+        ),
+        click.Option(["--quiet"], is_flag=True, help="No progress bars."),
+    ]
+    return built

@@ -1,0 +1,87 @@
+"""From result tables to files."""
+
+import base64
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+import pandas as pd
+
+from .. import __version__
+from ..agents.progress import track
+from ..files.atomic import PathLike, replacing, staging, write_text
+from ..files.export import write_csv
+from .catalogue import SECTIONS, Exhibit
+from .sheet import Sheet
+from .style import RC
+
+# These go beside run.json, and the other results into data/.
+TOP_LEVEL = ("comparison", "path", "jacobian", "baseline", "sweep", "estimates")
+
+
+def _figure(exhibit: Exhibit, inputs: list[pd.DataFrame], folder: Path) -> str:
+    """Draw and save it, and return the PNG in base 64."""
+    with matplotlib.style.context(["default", RC]):
+        figure = exhibit.make(*inputs)
+        for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {"Software": None})):
+            path = folder / "figures" / f"{exhibit.name}.{kind}"
+            with replacing(path) as temporary:
+                figure.savefig(temporary, format=kind, metadata=metadata)
+    return base64.b64encode(path.read_bytes()).decode()
+
+
+def write_exhibits(
+    results: Mapping[str, pd.DataFrame], folder: Path, page: bool = False, progress: bool = False
+) -> dict[str, Sheet]:
+    """Write every exhibit that `results` allow, and return the tables by name."""
+    for name, table in results.items():
+        write_csv(folder / ("" if name in TOP_LEVEL else "data") / f"{name}.csv", table)
+    possible = [
+        (section, exhibit)
+        for section in SECTIONS
+        for exhibit in section.exhibits
+        if set(exhibit.needs.split()) <= set(results)
+    ]
+    sheets: dict[str, Sheet] = {}
+    sections: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for section, exhibit in track(possible, "Exhibits", progress):
+        inputs = [results[name] for name in exhibit.needs.split()]
+        item: dict[str, Any] = {"caption": exhibit.caption}
+        if exhibit.caption:
+            item["png"] = _figure(exhibit, inputs, folder)
+        else:
+            item["sheet"] = sheet = sheets[exhibit.name] = exhibit.make(*inputs)
+            write_csv(folder / "tables" / f"{exhibit.name}.csv", sheet.data)
+            write_text(folder / "tables" / f"{exhibit.name}.tex", sheet.latex())
+        sections.setdefault((section.title, section.text), []).append(item)
+    if page:
+        source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+        template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        html = template.render(sections=sections, version=__version__, **_scope(results))
+        write_text(folder / "report.html", html)
+    return sheets
+
+
+def _scope(results: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    if not {"replications", "parameters"} <= set(results):
+        return {}
+    draws, settings = results["replications"], results["parameters"].set_index("setting")
+    return {
+        "replications": draws["replication"].nunique(),
+        "networks": draws["network"].nunique(),
+        "settings": settings["value"].to_dict(),
+        "changed": settings.index[settings["value"] != settings["default"]].tolist(),
+    }
+
+
+def write_report(results: Mapping[str, pd.DataFrame], folder: PathLike) -> Path:
+    """Write the tables that any experiment returns as CSV, LaTeX, figures and one HTML page.
+
+    Returns the page's path. If writing fails, what `folder` held before is untouched.
+    """
+    with staging(folder) as stage:
+        write_exhibits(results, stage, page=True)
+    return Path(folder, "report.html")
