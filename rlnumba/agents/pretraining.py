@@ -22,6 +22,8 @@ from .progress import track
 from .rational import solve
 from .state import aligned, kernel_settings
 
+# After this many attempts, give up if the best error is still that many times the tolerance.
+_PATIENCE, _HOPELESS = 4, 3
 _SOURCES = ("kernels/*.py", "agents/pretraining.py", "agents/network.py")
 
 
@@ -136,8 +138,8 @@ def _network(
     fit = dict(network.fit)
     if not fit["error"] < recipe.tolerance:
         miss = (
-            f"pre-training's held-out error was {fit['error']:.2g} at best in {recipe.attempts} "
-            f"attempt(s), above network.tolerance = {recipe.tolerance:g}"
+            f"pre-training's held-out error was {fit['error']:.2g} at best in "
+            f"{fit['attempts']:.0f} attempt(s), above network.tolerance = {recipe.tolerance:g}"
         )
         if not config.network.accept_best:
             raise ConvergenceError(
@@ -158,9 +160,10 @@ def _best_attempt(config: Config, target: Target, seed: int, index: int) -> Netw
     for attempt in range(config.network.attempts):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index, attempt)))
         fits.append(_train(config, target, rng))
-        if fits[-1].fit["error"] < config.network.tolerance:
+        best = min(fits, key=lambda network: network.fit["error"])
+        ratio = best.fit["error"] / config.network.tolerance
+        if ratio < 1 or (len(fits) >= _PATIENCE and ratio > _HOPELESS):
             break
-    best = min(fits, key=lambda network: network.fit["error"])
     return dataclasses.replace(best, fit=best.fit | {"attempts": len(fits)})
 
 
@@ -204,12 +207,15 @@ def _train(config: Config, target: Target, rng: np.random.Generator) -> Network:
 
 
 def _busiest_first(state: Floats, hidden: int, train: Floats, fit: dict[str, float]) -> Network:
-    """Relabel second-layer units by how often they fire, so that learning can stop short of the
-    silent ones. The function is the same."""
+    """Put first the second-layer units that fire, or nearly fire, at low savings.
+
+    The function is the same, but an update stops at the last unit that has ever fired.
+    """
     weights, *moments = (views(part, hidden) for part in state[:3])
     z = (train[:, :2] - weights["input_mean"]) / weights["input_scale"]
     drive = np.maximum(z @ weights["w1"].T + weights["b1"], 0) @ weights["w2"].T + weights["b2"]
-    order = np.lexsort((-drive.max(axis=0), -(drive > 0).sum(axis=0)))
+    height = (train[:, 1:2] - train[:, 1].min()) / np.ptp(train[:, 1])
+    order = np.argsort((np.maximum(-drive, 0) + 0.2 * height).min(axis=0), kind="stable")
     for part in (weights, *moments):
         for name in ("w2", "b2", "w3"):
             part[name] = part[name][order]

@@ -6,14 +6,16 @@ import numpy as np
 
 from .jit import inline, kernel
 from .layout import B1, B2, B3, INPUTS, W1_INCOME, W1_SAVINGS, W2, W3, Array
-from .simd import fma, gate, lanes, load, scratch, splat, store, total
+from .simd import fma, gate, lanes, load, lowest_bit, positive, scratch, splat, store, total
 
 # Rows of the `signals` matrix that the two passes fill.
 HIDDEN1 = 0  # first-layer activations
 INPUT2 = 1  # second-layer pre-activations
 DELTA1 = 2  # derivatives by the first layer's pre-activations
 DELTA2 = 3  # derivatives by the second layer's pre-activations
-SIGNALS = 4
+SLOPE1 = 4  # slopes in savings of the first layer's pre-activations
+SLOPE2 = 5  # the same for the second layer's
+SIGNALS = 6
 
 
 @inline
@@ -31,57 +33,82 @@ def first_layer(weights: Array, inputs: tuple[float, float], k: int) -> Any:
     return fma(load(weights, W1_SAVINGS, k), inputs[1], from_income)
 
 
-@kernel
-def propagate(weights: Array, work: Array, source: int, target: int) -> None:
-    """``work[target] += w2 @ work[source]``, passing over the units that are silent."""
-    width = weights.shape[1]
-    units = scratch(1, width + 4, np.uintp)[0]
-    signal = scratch(1, width + 4, weights.dtype)[0]
-    count = np.uintp(0)
-    for j in range(width):
-        units[count], signal[count] = W2 + j, work[source, j]
-        count += np.uintp(work[source, j] != 0)
-    for spare in range(4):
-        units[count + np.uintp(spare)], signal[count + np.uintp(spare)] = B2, 0
-    for i in range(0, np.intp(count), 4):  # Four rows a pass keep the multipliers busy.
-        a, b, c, d = units[i], units[i + 1], units[i + 2], units[i + 3]
-        p, q, r, s = signal[i], signal[i + 1], signal[i + 2], signal[i + 3]
-        for k in range(0, width, lanes(weights)):
-            z = fma(load(weights, a, k), p, load(work, target, k))
-            z = fma(load(weights, b, k), q, z)
-            z = fma(load(weights, c, k), r, z)
-            store(work, target, k, fma(load(weights, d, k), s, z))
+@inline
+def combine(weights: Array, rows: Any, factors: Any, k: int, start: Any) -> Any:
+    """`start` plus four rows of weights, each times its factor, at column k."""
+    for i in range(4):
+        start = fma(load(weights, rows[i], k), factors[i], start)
+    return start
 
 
-@kernel
-def forward(weights: Array, inputs: tuple[float, float], signals: Array) -> float:
-    """EV at standardised inputs. Fills rows HIDDEN1 and INPUT2 of `signals`."""
+@inline
+def four(values: Array, i: int) -> Any:
+    return values[i], values[i + 1], values[i + 2], values[i + 3]
+
+
+@inline
+def propagate(weights: Array, inputs: tuple[float, float], signals: Array, slopes: bool) -> float:
+    """EV at standardised inputs. Fills rows HIDDEN1 and INPUT2 of `signals`.
+
+    With `slopes`, the same pass over w2 also carries row SLOPE1 forward and adds it to SLOPE2.
+    """
     width = weights.shape[1]
+    rows = scratch(1, width + 4, np.intp)[0]
+    factors = scratch(2, width + 4, weights.dtype)
+    count = 0
     for k in range(0, width, lanes(weights)):
         z = first_layer(weights, inputs, k)
         store(signals, HIDDEN1, k, gate(z, z))
         store(signals, INPUT2, k, load(weights, B2, k))
-    propagate(weights, signals, np.intp(HIDDEN1), np.intp(INPUT2))
+        active = positive(z)
+        while active:  # Only the units that fire are worth their row of w2.
+            j = k + lowest_bit(active)
+            rows[count], factors[0, count] = W2 + j, signals[HIDDEN1, j]
+            factors[1, count] = signals[SLOPE1, j] if slopes else 0
+            count += 1
+            active &= active - 1
+    for spare in range(count, count + 3):
+        rows[spare], factors[0, spare], factors[1, spare] = B2, 0, 0
+    for i in range(0, count, 4):  # Four rows a pass keep the multipliers busy.
+        batch, levels, rises = four(rows, i), four(factors[0], i), four(factors[1], i)
+        for k in range(0, width, lanes(weights)):
+            z = combine(weights, batch, levels, k, load(signals, INPUT2, k))
+            if slopes:
+                rise = combine(weights, batch, rises, k, load(signals, SLOPE2, k))
+                store(signals, SLOPE2, k, rise)
+            store(signals, INPUT2, k, z)
     output = splat(weights, 0.0)
     for k in range(0, width, lanes(weights)):
         z = load(signals, INPUT2, k)
-        output = fma(gate(z, z), load(weights, W3, k), output)
+        # The product with zero lets a NaN in the first layer, which never fires, reach the output.
+        output = fma(gate(z, z), load(weights, W3, k), fma(load(signals, HIDDEN1, k), 0.0, output))
     return total(output) + weights[B3, 0]
+
+
+@kernel
+def forward(weights: Array, inputs: tuple[float, float], signals: Array) -> float:
+    return propagate(weights, inputs, signals, False)
 
 
 @kernel
 def backward(weights: Array, scale: float, signals: Array) -> None:
     """After `forward`, fill rows DELTA1 and DELTA2 of `signals` for the function ``scale * EV``."""
-    width = weights.shape[1]
+    width, end = weights.shape[1], 0
     for k in range(0, width, lanes(weights)):
-        store(signals, DELTA2, k, gate(load(signals, INPUT2, k), load(weights, W3, k) * scale))
-    for j in range(width):
-        signals[DELTA1, j] = 0
-        if signals[HIDDEN1, j] > 0:
+        z = load(signals, INPUT2, k)
+        store(signals, DELTA2, k, gate(z, load(weights, W3, k) * scale))
+        store(signals, DELTA1, k, splat(weights, 0.0))
+        if positive(z):
+            end = k + lanes(weights)
+    for start in range(0, width, lanes(weights)):
+        active = positive(load(signals, HIDDEN1, start))
+        while active:
+            j = start + lowest_bit(active)
             delta = splat(weights, 0.0)
-            for k in range(0, width, lanes(weights)):
+            for k in range(0, end, lanes(weights)):
                 delta = fma(load(weights, W2 + j, k), load(signals, DELTA2, k), delta)
             signals[DELTA1, j] = total(delta)
+            active &= active - 1
 
 
 @kernel

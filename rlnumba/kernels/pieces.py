@@ -13,14 +13,9 @@ import numpy as np
 from .budget import last_affordable
 from .jit import inline, kernel
 from .layout import INPUTS, W1_SAVINGS, W2, W3, Array, Settings
-from .network import INPUT2, SIGNALS, first_layer, forward, propagate, standardise
+from .network import INPUT2, SIGNALS, SLOPE1, SLOPE2, first_layer, propagate, standardise
 from .search import NOTHING, Point, better, visit
 from .simd import fma, gate, lanes, load, lowest_bit, positive, scratch, splat, store, total
-
-# Rows of the work matrix, after the network's own.
-SLOPE1 = SIGNALS  # slopes of the first layer's pre-activations
-ACTIVE_SLOPE1 = SIGNALS + 1  # the same, but zero for units that are off at the limit
-SLOPE2 = SIGNALS + 2  # slopes of the second layer's pre-activations
 
 
 @inline
@@ -48,12 +43,11 @@ def first_kinks(
         z = first_layer(weights, inputs, k)
         slope = load(weights, W1_SAVINGS, k) * (step / weights[INPUTS, 3])
         store(work, SLOPE1, k, slope)
-        store(work, ACTIVE_SLOPE1, k, gate(z, slope))
-        store(work, SLOPE2, k, z / slope)
+        store(work, INPUT2, k, z / slope)  # This row is free until the forward pass.
         flips = positive(z) ^ positive(fma(slope, end, z))
         while flips:
             j = k + lowest_bit(flips)
-            insert(kinks, count, clip(-work[SLOPE2, j], 0.0, end), float(j))
+            insert(kinks, count, clip(-work[INPUT2, j], 0.0, end), float(j))
             count += 1
             flips &= flips - 1
         store(work, SLOPE2, k, splat(weights, 0.0))
@@ -96,7 +90,7 @@ def argmax_pieces(
 ) -> Point:
     """The best grid index and its objective; the index is -1 if there is none."""
     width = weights.shape[1]
-    work = scratch(SLOPE2 + 1, width, weights.dtype)
+    work = scratch(SIGNALS, width, weights.dtype)
     outer = scratch(width + 1, 2, np.float64)
     inner = scratch(width + 1, 2, np.float64)
     end = float(last_affordable(cash, settings))
@@ -104,10 +98,9 @@ def argmax_pieces(
         return NOTHING
 
     inputs = standardise(weights, income, settings.min_assets)
-    value = forward(weights, inputs, work)
     outer_count = first_kinks(weights, inputs, settings.step, end, work, outer)
     outer[outer_count, 0], outer[outer_count, 1] = end, -1.0
-    propagate(weights, work, np.intp(ACTIVE_SLOPE1), np.intp(SLOPE2))
+    value = propagate(weights, inputs, work, True)
 
     search = (NOTHING, NOTHING, False)
     left, unit = 0.0, -1

@@ -54,7 +54,7 @@ class Network(Section):
     final_fit_rate: float = setting(1e-5, above=0)
     epochs: int = setting(1500, low=1, high=1_000_000)
     stop_early: bool = setting(True)
-    attempts: int = setting(8, low=1, high=1000)
+    attempts: int = setting(30, low=1, high=1000)
     accept_best: bool = setting(False)
 
 

@@ -1,0 +1,40 @@
+"""Print every benchmark, or the parts named on the command line."""
+
+import os
+import platform
+import sys
+from importlib import metadata
+
+import click
+from numba.core.codegen import ll
+
+import rlnumba
+
+from . import assembly, learner, scale, solvers
+
+PARTS = {
+    "peers": learner.against_peers,
+    "lives": learner.long_lives,
+    "dense": learner.dense_against_blas,
+    "assembly": assembly.report,
+    "solvers": lambda _: solvers.report(),
+    "startup": lambda _: scale.start_up(),
+    "scale": lambda _: scale.large_panels(),
+}
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+def main(parts: tuple[str, ...]) -> None:
+    """Run it while the machine is otherwise idle."""
+    versions = (f"{name} {metadata.version(name)}" for name in ("numba", "numpy", "jax", "torch"))
+    print(f"{ll.get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    print(", ".join(versions))
+    network = rlnumba.pretrain()
+    for name in parts or PARTS:
+        PARTS[name](network)
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,38 @@
+"""Whether the hot loops compile to vector instructions."""
+
+import re
+
+import numba
+
+import rlnumba
+from rlnumba.kernels import adam, dense, network, pieces
+from rlnumba.kernels.network import SIGNALS
+
+from .workload import CONFIG
+
+_ARITHMETIC = r"^\s*(?:v?(?:fn?m(?:add|sub)\d*|mul|div|sqrt)[ps][sd]|f(?:ml[as]|mul|div|sqrt))\b.*"
+_PACKED = re.compile(r"p[sd]\s|\.[24][sd]\b")  # x86, then ARM
+
+
+def report(fitted: rlnumba.Network) -> None:
+    print("\nMultiplies, divisions and roots in the assembly: vector / scalar")
+    for precision in ("float64", "float32"):
+        state = rlnumba.allocate(fitted, 1, CONFIG.replace({"network.precision": precision}))
+        weights, signals = state.weights[0], state.weights[0, :SIGNALS].copy()
+        search = (weights, 1.0, 1.0, 0.97, state.settings)
+        rule = (True, 0.0, 1.0)
+        calls = {
+            network.forward: (weights, (0.0, 0.0), signals),
+            network.backward: (weights, 1.0, signals),
+            adam.descend_one: (weights, state.moments[0], (0.0, 0.0), 1.0, signals, rule),
+            pieces.argmax_pieces: search,
+            dense.argmax_dense: search,
+        }
+        counts = []
+        for kernel, args in calls.items():
+            fresh = numba.njit(_nrt=False, error_model="numpy")(kernel.py_func)  # not the cache's
+            fresh(*args)
+            found = re.findall(_ARITHMETIC, fresh.inspect_asm(fresh.signatures[0]), re.MULTILINE)
+            packed = sum(bool(_PACKED.search(line)) for line in found)
+            counts.append(f"{kernel.__name__} {packed}/{len(found) - packed}")
+        print(f"  {precision}: {', '.join(counts)}")

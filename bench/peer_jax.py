@@ -1,0 +1,54 @@
+"""The learner in JAX: one jitted scan over quarters, vmapped or mapped over households."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import rlnumba
+from rlnumba.agents.network import LEARNED
+from rlnumba.agents.sample import Sample
+
+from .workload import CONFIG
+
+
+def prepare(network: rlnumba.Network, who: Sample, dtype: str, variant: str) -> Callable[[], Any]:
+    jax.config.update("jax_enable_x64", dtype == "float64")
+    beta, gross, learning = CONFIG.household.beta, CONFIG.household.gross_rate, CONFIG.learning
+    bounds = (CONFIG.grid.min_assets, CONFIG.grid.max_assets, CONFIG.grid.choices)
+    grid = jnp.asarray(np.linspace(*bounds), dtype)
+    mean, scale = network.input_mean.astype(dtype), network.input_scale.astype(dtype)
+    start = {name: jnp.asarray(getattr(network, name), dtype) for name in LEARNED}
+
+    def expected(p: Any, income: Any, savings: Any) -> Any:
+        offset = p["w1"][:, 0] * ((income - mean[0]) / scale[0]) + p["b1"]
+        hidden = jax.nn.relu(((savings - mean[1]) / scale[1])[..., None] * p["w1"][:, 1] + offset)
+        return jax.nn.relu(hidden @ p["w2"].T + p["b2"]) @ p["w3"] + p["b3"]
+
+    def objective(p: Any, income: Any, assets: Any) -> Any:
+        spent = gross * assets + income - grid
+        return jnp.where(spent > 0, jnp.log(spent), -jnp.inf) + beta * expected(p, income, grid)
+
+    def quarter(carry: Any, step: Any) -> Any:
+        (p, m, v, assets), (t, income, next_income) = carry, step
+        savings = grid[jnp.argmax(objective(p, income, assets))]
+        value, slope = jax.value_and_grad(expected)(p, income, savings)
+        td_error = beta * (objective(p, next_income, savings).max() - value)
+        m = {k: 0.9 * m[k] - 0.1 * td_error * slope[k] for k in p}
+        v = {k: 0.999 * v[k] + 0.001 * (td_error * slope[k]) ** 2 for k in p}
+        size = learning.rate * t**-learning.decay / (1 - 0.9**t)
+        p = {k: p[k] - size * m[k] / (jnp.sqrt(v[k] / (1 - 0.999**t)) + 1e-8) for k in p}
+        return (p, m, v, savings), savings
+
+    def life(household: Any) -> Any:
+        assets, income = household
+        zeros = jax.tree.map(jnp.zeros_like, start)
+        steps = (jnp.arange(1, len(income), dtype=dtype), income[:-1], income[1:])
+        return jax.lax.scan(quarter, (start, zeros, zeros, assets), steps)[1]
+
+    run = jax.jit(jax.vmap(life) if variant == "vmap" else lambda all_: jax.lax.map(life, all_))
+    income = np.array(CONFIG.income.levels)[who.states]
+    households = (jnp.asarray(who.assets, dtype), jnp.asarray(income, dtype))
+    return lambda: np.asarray(run(households))
