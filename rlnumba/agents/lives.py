@@ -129,9 +129,9 @@ def share_at_top(config: Config, savings: Floats) -> float:
     return float((savings == config.grid.max_assets).mean())
 
 
-def warn_if_crowded(share: float) -> None:
+def warn_if_crowded(share: float, remedy: str = "grid.max_assets") -> None:
     if share > CROWDED_TOP:
         note(
             f"{share:.1%} of savings choices are at the top of the grid, which holds savings "
-            "down and pushes MPCs up. Consider raising grid.max_assets"
+            f"down and pushes MPCs up. Consider raising {remedy}"
         )

@@ -1,13 +1,17 @@
 """Learning against pessimistic beliefs."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
+from ..agents.curves import asset_points
 from ..agents.pretraining import pretrain_many
 from ..agents.rational import solve
 from ..model.config import PAPER, Config
 from ..model.published import DIRECTIONS
 from .policies import (
+    CURVE_POINTS,
     Curves,
     Tables,
     curve_table,
@@ -33,9 +37,9 @@ def pessimism(
 ) -> Tables:
     """The pessimist's policy, and which way each model moves consumption and the MPC.
 
-    Changes are against the rational policy, averaged over its stationary distribution. The
-    learner is the jobless household of `shocks`; a direction is "none" if the 95% interval over
-    networks holds zero.
+    Changes are against the rational policy, averaged over its stationary distribution and evenly
+    over the grid. The learner is the jobless household of `shocks`; a direction is "none" if the
+    95% interval over networks holds zero.
     """
     rational = rational_curves(solve(config))
     gloomy = rational_curves(solve(config, pessimistic=True))
@@ -45,14 +49,21 @@ def pessimism(
             if nights in (0, SPELL):
                 curves = one_household(learner_curves(population), 0)
                 models["learner" if nights else "frozen"].append(curves)
-    weights, rows = stationary_weights(solve(config)), []
-    for agent, runs in (models | {"pessimistic": [gloomy], "rational": [rational]}).items():
+    points = asset_points(config, CURVE_POINTS)
+    # Near the top of the grid a learner cannot save the transfer, which is not learning.
+    free = (points + config.experiment.transfer <= points[-1]) | (points == points[0])
+    weightings = {
+        "usual assets": stationary_weights(solve(config)),
+        "whole grid": np.outer(config.income.stationary(), free / free.sum()),
+    }
+    models |= {"pessimistic": [gloomy], "rational": [rational]}
+    rows = []
+    for (over, weights), (agent, runs) in itertools.product(weightings.items(), models.items()):
         for name, paper in zip(rational, DIRECTIONS.get(agent, ("", "")), strict=True):
             changes = [float(((run[name] - rational[name]) * weights).sum()) for run in runs]
-            row = {"agent": agent, "outcome": name, "change": np.mean(changes)}
-            rows.append(
-                row | {"margin": margin(changes), "direction": _direction(changes), "paper": paper}
-            )
+            row = {"over": over, "agent": agent, "outcome": name, "change": np.mean(changes)}
+            row |= {"margin": margin(changes), "direction": _direction(changes)}
+            rows.append(row | {"paper": paper})
     beliefs = {"rational": rational, "pessimistic": gloomy}
     tables = [curve_table(config, curves, household=name) for name, curves in beliefs.items()]
     return {"directions": pd.DataFrame(rows), "pessimism": pd.concat(tables, ignore_index=True)}

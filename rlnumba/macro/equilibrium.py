@@ -16,12 +16,13 @@ from ..experiments.policies import Tables
 from ..files.memory import require_memory
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer, number
 from ..model.config import PAPER, Config
-from ..model.errors import DivergenceError, InputError
+from ..model.errors import DivergenceError, InputError, note
 from .steady_state import SteadyState, prices, stationary_sample, steady_state
 
 KINDS = ("learner", "frozen", "rational")
 COVERED = 0.999  # The savings grid reaches this quantile of steady-state wealth,
 HEADROOM = 1.25  # times this.
+ATTEMPTS = 6  # at pre-training on so wide a grid, before the best fit is accepted
 
 
 class _RationalHouseholds:
@@ -60,6 +61,8 @@ def _fitted(economy: SteadyState, top: float | None) -> Config:
     if top is None:
         rich = solution.assets[pick(solution.distribution.sum(axis=0), np.array([COVERED]))[0]]
         top = low + HEADROOM * (rich - low)
+        if economy.config.grid.max_assets != PAPER.grid.max_assets:
+            note(f"the grid is fitted to the economy and ends at {top:.4g}; --grid-top sets it")
     if number("the top of the grid", top) <= economy.capital:
         raise InputError(f"the grid must reach past steady-state capital, {economy.capital:.4g}")
     # The tolerance keeps the share of the expected value's range that it has in the paper.
@@ -67,6 +70,7 @@ def _fitted(economy: SteadyState, top: float | None) -> Config:
     paper_span = np.ptp(solve(PAPER).expected_value([PAPER.grid.min_assets, PAPER.grid.max_assets]))
     tolerance = economy.config.network.tolerance * max(span / paper_span, 1.0)
     changes = {"grid.max_assets": top, "network.max_assets": None, "network.accept_best": True}
+    changes["network.attempts"] = min(economy.config.network.attempts, ATTEMPTS)
     return economy.config.replace(changes | {"network.tolerance": tolerance})
 
 
@@ -140,6 +144,6 @@ def equilibrium(
             households = Population(network, *start, fitted, learning_rate=rate, threads=threads)
         futures = track(sample.states.T[1:], kind.capitalize(), progress)
         paths[kind] = _path(config, economy, households, futures)
-        warn_if_crowded(paths[kind]["share_at_top"].mean())
+        warn_if_crowded(paths[kind]["share_at_top"].mean(), f"--grid-top for the {kind} economy")
     path = pd.concat(paths, names=["agent"]).reset_index(0).reset_index(drop=True)
     return {"steady_state": pd.DataFrame([steady]), "path": path}

@@ -112,7 +112,7 @@ SECTIONS = [
                 "mechanism",
                 paper.reach,
                 "The reach of one update: a job loss at one level of savings moves EV at "
-                "every level. Arrows are to scale.",
+                "every level.",
             ),
             Exhibit(
                 "update_first",

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 
 from .style import AXIS, BLUE, GREY, LINES, UNIT, VERMILION, log_axis, panels, with_legend
 
+ARROW_SCALE = 5
+
 
 def _lines(axis: Any, table: pd.DataFrame, outcome: str) -> None:
     for household, curve in table.groupby("household", sort=False):
@@ -66,9 +68,13 @@ def reach(table: pd.DataFrame) -> Figure:
     part = table[table["update"] == 1]
     _before_and_after(axis, part)
     _mark_choice(axis, part)
-    arrow = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 7}
-    for row in part.iloc[::12].itertuples():
-        axis.annotate("", (row.savings, row.after), (row.savings, row.before), arrowprops=arrow)
+    some = part.iloc[::12]
+    change = ARROW_SCALE * (some["after"] - some["before"])
+    units = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.004, "color": GREY}
+    axis.quiver(some["savings"], some["before"], 0 * change, change, **units)
+    axis.update_datalim(np.column_stack([some["savings"], some["before"] + change]))
+    axis.autoscale_view()
+    axis.plot([], [], color=GREY, linestyle="", marker="v", label=f"Change × {ARROW_SCALE}")
     return with_legend(figure)
 
 

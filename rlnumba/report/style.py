@@ -30,6 +30,7 @@ RC: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
+    "axes.axisbelow": True,
     "axes.titlesize": 10.5,
     "axes.formatter.useoffset": False,
     "grid.color": "#E8E8E8",

@@ -140,17 +140,18 @@ def updates(table: pd.DataFrame) -> Sheet:
 
 
 def directions(table: pd.DataFrame) -> Sheet:
-    labels = {"learner": "Learner, after four jobless quarters"}
-    rows = [["Empirical, as the paper reads it", "", "", "down", "", "", "up"]]
-    for agent, pair in table.groupby("agent", sort=False):
-        rows.append([labels.get(agent, agent.capitalize())])
+    rows = [["Empirical", "", "", "", "down", "", "", "up"]]
+    for (over, agent), pair in table.groupby(["over", "agent"], sort=False):
+        rows.append([agent.capitalize(), over])
         for row in pair.itertuples():
             rows[-1] += [plus_minus(row.change, row.margin), row.direction, row.paper]
     return Sheet(
         "Which way consumption and MPCs move",
-        "Changes from the rational policy, averaged over its stationary distribution. ± is the "
-        "95% interval over networks; the direction is none if it holds zero.",
-        ["Model", "Consumption", "Ours", "Paper", "MPC", "Ours", "Paper"],
+        "Mean changes from the rational policy; the learner has had four jobless quarters. Usual "
+        "assets: weighted by the rational stationary distribution. Whole grid: evenly, up to one "
+        "transfer below the top. ± is the 95% interval over networks, and the direction is none "
+        "if it holds zero.",
+        ["Model", "Over", "Consumption", "Ours", "Paper", "MPC", "Ours", "Paper"],
         rows,
         table,
     )

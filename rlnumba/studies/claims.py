@@ -12,7 +12,7 @@ CLAIMS = {
     "mpc_low_q0": "MPC, low past liquidity",
     "mpc_high_q0": "MPC, high past liquidity",
     "mpc_gap_q0": "MPC gap at quarter 0",
-    "mpc_gap_q40": "MPC gap closes by quarter 40",
+    "mpc_gap_q40": "MPC gap at quarter 40",
     "scarring1_experience": "Scarring, regression (1)",
     "scarring2_experience": "Scarring, regression (2)",
     "scarring2_assets": "Assets coefficient in (2)",
