@@ -1,0 +1,92 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import plain
+import pytest
+from helpers import GENERAL, SMALL
+
+import rlnumba
+from rlnumba.agents.pretraining import pretrain_many
+
+
+def test_the_papers_tolerance_is_met_on_held_out_points(paper_network):
+    points = np.linspace(0, 4.5, 500)
+    between, reference = (points[1:] + points[:-1]) / 2, plain.Learner(paper_network, SMALL)
+    fitted = np.array([reference.expected(y, between) for y in (1.0, 0.472)])
+    error = np.abs(fitted - rlnumba.solve().expected_value(between)).max()
+    assert error == pytest.approx(paper_network.fit["error"]) and error < 2.5e-3
+    assert 0 < paper_network.fit["mean_policy_error"] < paper_network.fit["policy_error"] < 0.15
+
+
+def test_fits_depend_on_the_seed_alone(network):
+    assert np.array_equal(rlnumba.pretrain(SMALL, cache=False).w2, network.w2)
+    first, second = pretrain_many(SMALL, 0, 2)
+    assert np.array_equal(first.w2, network.w2) and not np.array_equal(second.w2, network.w2)
+    assert not np.array_equal(rlnumba.pretrain(SMALL, 1).w2, network.w2)
+
+
+def test_an_unreachable_tolerance_is_an_error_or_a_note():
+    hard = SMALL.replace({"network": {"tolerance": 1e-9, "epochs": 20}})
+    with pytest.raises(rlnumba.ConvergenceError, match="4 attempt.*network.tolerance"):
+        rlnumba.pretrain(hard)
+    with pytest.warns(rlnumba.RlnumbaWarning, match="running on that fit"):
+        assert rlnumba.pretrain(hard.replace({"network.accept_best": True})).fit["error"] > 1e-9
+
+
+def test_the_cache_is_shared_rebuilt_and_optional(tmp_path, monkeypatch, network):
+    monkeypatch.setenv("RLNUMBA_CACHE_DIR", str(tmp_path))
+    with ThreadPoolExecutor(4) as pool:
+        assert all(np.array_equal(n.w2, network.w2) for n in pool.map(rlnumba.pretrain, [SMALL] * 4))
+    (entry,) = (tmp_path / "networks").iterdir()
+    written = entry.stat().st_mtime_ns
+    rlnumba.pretrain(SMALL.replace({"learning.rate": 0.1}))
+    assert entry.stat().st_mtime_ns == written
+    entry.write_bytes(entry.read_bytes()[:500])
+    assert np.array_equal(rlnumba.pretrain(SMALL).w2, network.w2)
+    assert np.array_equal(rlnumba.Network.load(entry).w2, network.w2)
+    assert not np.array_equal(rlnumba.pretrain(SMALL.replace({"household.beta": 0.96})).w2, network.w2)
+    monkeypatch.setenv("RLNUMBA_CACHE_DIR", str(entry / "under a file"))
+    assert np.array_equal(rlnumba.pretrain(SMALL).w2, network.w2)
+
+
+def test_a_users_expected_value_is_fitted_even_without_a_rational_solution():
+    config = GENERAL.replace({"household.beta": 1.0})
+    assets, levels = np.geomspace(1, 9, 60) - 1.5, np.array(config.income.levels)[:, None]
+    values = np.log(1 + levels + assets)
+    network = rlnumba.pretrain(config, expected_value=values, assets=assets)
+    assert np.abs(network.expected_value(levels, assets[:50]) - values[:, :50]).max() < 0.12
+    for bad, points, message in [
+        (values.T, assets, "shape"),
+        (values, assets + 1, "must cover"),
+        (values, assets[::-1], "increasing"),
+        (values * np.nan, assets, "NaN"),
+    ]:
+        with pytest.raises(rlnumba.InputError, match=message):
+            rlnumba.pretrain(config, expected_value=bad, assets=points)
+
+
+def test_states_that_the_network_cannot_tell_apart_are_refused():
+    income = {"levels": [1, 1, 0.3], "transition": [[1, 0, 0], [0, 0.5, 0.5], [0, 0.5, 0.5]]}
+    with pytest.raises(rlnumba.InputError, match="share the level"):
+        rlnumba.pretrain(SMALL.replace({"income": income}))
+
+
+def test_network_files(tmp_path, network):
+    path = tmp_path / "network.npz"
+    network.save(path)
+    with np.load(path, allow_pickle=False) as stored:
+        arrays = dict(stored)
+    z = (np.array([1.0, 0.7]) - arrays["input_mean"]) / arrays["input_scale"]
+    hidden = np.maximum(arrays["w2"] @ np.maximum(arrays["w1"] @ z + arrays["b1"], 0) + arrays["b2"], 0)
+    loaded = rlnumba.Network.load(path)
+    assert loaded.expected_value(1.0, 0.7) == pytest.approx(arrays["w3"] @ hidden + arrays["b3"])
+    with pytest.raises(rlnumba.InputError, match="another calibration: household.beta was 0.9703"):
+        rlnumba.simulate(SMALL.replace({"household.beta": 0.9}), network=loaded)
+    for changes, message in [
+        ({"format_version": 99}, "format version is 99"),
+        ({"w2": np.zeros((3, 3))}, "w2 must have shape"),
+        ({"b1": arrays["b1"] * np.nan}, "NaN"),
+    ]:
+        np.savez(path, **arrays | changes)
+        with pytest.raises(rlnumba.InputError, match=message):
+            rlnumba.Network.load(path)

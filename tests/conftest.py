@@ -1,0 +1,22 @@
+import pytest
+from helpers import SMALL
+
+import rlnumba
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RLNUMBA_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def network():
+    """Fitted to the paper's calibration, coarsely."""
+    return rlnumba.pretrain(SMALL)
+
+
+@pytest.fixture(scope="session")
+def paper_network():
+    return rlnumba.pretrain(seed=1)

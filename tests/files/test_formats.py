@@ -1,0 +1,27 @@
+"""Files from every released format version still open, and mean what they meant."""
+
+import numpy as np
+import pandas as pd
+from helpers import DATA, cli, succeeded
+
+import rlnumba
+
+OLD = DATA / "format1"
+
+
+def test_a_stored_run_and_network_give_the_stored_panel(tmp_path):
+    args = ("--config", OLD / "run.json", "--network", OLD / "network.npz", "--out", tmp_path)
+    succeeded(cli("simulate", *args, small=False))
+    with np.load(OLD / "panel.npz") as old, np.load(tmp_path / "panel.npz") as new:
+        for name in old:
+            np.testing.assert_allclose(new[name], old[name], atol=1e-9)
+    pd.testing.assert_frame_equal(rlnumba.mpc(OLD / "panel.npz"), rlnumba.mpc(tmp_path / "panel.npz"))
+
+
+def test_a_stored_population_resumes():
+    population = rlnumba.Population.load(OLD / "population.npz")  # saved in period 5 of the panel
+    with np.load(OLD / "panel.npz") as old:
+        states, savings = (old[name].reshape(3, 12) for name in ("state", "savings"))
+    for t in range(5, 11):
+        np.testing.assert_allclose(population.choose()[1], savings[:, t], atol=1e-9)
+        population.learn(states[:, t + 1])

@@ -1,0 +1,64 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from click.testing import CliRunner
+
+import rlnumba
+from rlnumba_cli import main
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+
+QUICK = {"network.hidden": 16, "network.points": 100, "network.tolerance": 0.03}
+SMALL = rlnumba.Config().replace(QUICK)
+SMALL_FLAGS = [part for key, value in QUICK.items() for part in ("--set", f"{key}={value}")]
+
+GENERAL = SMALL.replace(
+    {
+        "household": {"beta": 0.95, "interest_rate": 0.02, "risk_aversion": 2.0},
+        "income.levels": [1.0, 0.5, 1.6],
+        "income.transition": [[0.8, 0.1, 0.1], [0.4, 0.5, 0.1], [0.2, 0.05, 0.75]],
+        "grid": {"min_assets": -0.5, "max_assets": 6.0, "choices": 1500},
+        "network": {"hidden": 21, "tolerance": 0.1},
+    }
+)
+
+
+def random_network(rng, hidden):
+    return rlnumba.Network(
+        w1=rng.normal(size=(hidden, 2)),
+        b1=rng.normal(size=hidden),
+        w2=rng.normal(size=(hidden, hidden)) / np.sqrt(hidden),
+        b2=rng.normal(size=hidden) * 0.3,
+        w3=rng.normal(size=hidden) / np.sqrt(hidden),
+        b3=rng.normal(),
+        input_mean=[0.7, 2.0],
+        input_scale=[0.3, 1.3],
+    )
+
+
+def cli(*args, small=True):
+    """Run a command in this process."""
+    return CliRunner().invoke(main, [*map(str, args), *SMALL_FLAGS * small, "--quiet"])
+
+
+def succeeded(result):
+    assert result.exit_code == 0, (result.output, result.exception)
+    return result
+
+
+def python(*args, cwd=None, timeout=600, **environment):
+    """Run Python in a new process and return what it printed."""
+    done = subprocess.run(
+        [sys.executable, *map(str, args)],
+        cwd=cwd,
+        env=os.environ | {name: str(value) for name, value in environment.items()},
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

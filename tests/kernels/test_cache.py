@@ -1,0 +1,29 @@
+import shutil
+
+from helpers import ROOT, python
+
+PROGRAM = """
+import numpy as np
+from rlnumba.kernels import evaluate
+weights = np.zeros((23, 16))
+weights[0], weights[1, 0], weights[2, 0], weights[6, 0], weights[7, 0] = 1, 5, 1, 1, 1
+print(evaluate(weights, 3.0, 0.0), sum(evaluate.stats.cache_hits.values()))
+"""
+
+
+def test_the_cache_is_used_but_never_stale_and_survives_damage(tmp_path):
+    shutil.copytree(ROOT / "rlnumba", tmp_path / "rlnumba", ignore=lambda *_: ["__pycache__"])
+
+    def run():
+        return python("-B", "-c", PROGRAM, cwd=tmp_path, NUMBA_CACHE_DIR=tmp_path / "c").split()
+
+    assert run() == ["7.0", "0"]
+    assert run() == ["7.0", "1"]
+    callee = tmp_path / "rlnumba" / "kernels" / "layout.py"
+    callee.write_text(callee.read_text().replace("B3 = 1", "B3 = 0"))
+    assert run() == ["3.0", "0"]
+    for pattern in ("*.nbc", "*.nbi"):
+        for path in (tmp_path / "c").rglob(pattern):
+            path.write_bytes(path.read_bytes()[:40])
+        assert run() == ["3.0", "0"]
+    assert run() == ["3.0", "1"]

@@ -1,0 +1,136 @@
+"""Other people's installations and processes."""
+
+import os
+import shutil
+import subprocess
+import sys
+import textwrap
+import zipfile
+
+import pytest
+from helpers import QUICK, ROOT, SMALL_FLAGS, python
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and file modes")
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """What a clone holds, in a repository of its own."""
+    folder = tmp_path_factory.mktemp("source")
+    for name in ("rlnumba", "cli"):
+        shutil.copytree(ROOT / name, folder / name, ignore=lambda *_: ["__pycache__"])
+    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, folder)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for args in (["init", "-q"], ["add", "."], [*identity, "commit", "-qm", "Source"]):
+        subprocess.run(["git", *args], cwd=folder, check=True)
+    return folder
+
+
+def install(requirement, target):
+    python("-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", target, requirement)
+    where = python("-c", "import rlnumba_cli as c; print(c.__file__)", cwd=target.parent, PYTHONPATH=target)
+    assert where.startswith(str(target))
+
+
+REPLICATE = ["replicate", "--replications", "2", "--networks", "1", *SMALL_FLAGS, "--out", "out"]
+
+
+@posix
+def test_a_read_only_wheel_with_no_home_replicates(source, tmp_path):
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source)
+    (wheel,) = tmp_path.glob("*.whl")
+    names = {name.split("/")[0] for name in zipfile.ZipFile(wheel).namelist()}
+    assert {name for name in names if not name.endswith(".dist-info")} == {"rlnumba", "rlnumba_cli"}
+    site, home = tmp_path / "site", tmp_path / "home"
+    install(wheel, site)
+    # File modes do not stop root, but a file where a folder should be stops anyone.
+    for cache in list(site.rglob("__pycache__")):
+        shutil.rmtree(cache)
+        cache.touch()
+    home.touch()
+    before = set(site.rglob("*"))
+    subprocess.run(["chmod", "-R", "a-w", site], check=True)
+    unset = dict.fromkeys(["RLNUMBA_CACHE_DIR", "NUMBA_CACHE_DIR", "MPLCONFIGDIR"], "")
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"], home)
+    try:
+        python(site / "bin/rlnumba", *REPLICATE, cwd=tmp_path, PYTHONPATH=site, **unset, **nowhere)
+    finally:
+        subprocess.run(["chmod", "-R", "u+w", site], check=True)
+    assert (tmp_path / "out/report.html").exists() and set(site.rglob("*")) == before
+
+
+def test_an_install_from_a_git_url_replicates(source, tmp_path):
+    install(f"git+{source.as_uri()}", tmp_path / "site")
+    python("-m", "rlnumba_cli", *REPLICATE, cwd=tmp_path, PYTHONPATH=tmp_path / "site")
+    assert (tmp_path / "out/comparison.csv").exists()
+
+
+CONCURRENCY = f"""
+import multiprocessing
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+
+@numba.njit(parallel=True)
+def own_loop():
+    total = 0
+    for i in numba.prange(100):
+        total += i
+    return total
+
+def work(_=None):
+    import rlnumba
+    config = rlnumba.Config().replace({QUICK})
+    population = rlnumba.Population(rlnumba.pretrain(config), [1.0] * 50, 0, config)
+    population.choose()
+    return rlnumba.simulate(config, agents=400).savings.sum() + population.learn(1).sum()
+
+def elsewhere(method):
+    with multiprocessing.get_context(method).Pool(1) as pool:
+        return pool.map_async(work, [0]).get(200)
+
+if __name__ == "__main__":
+    own_loop()
+    results = elsewhere("fork")  # The child is the first to import rlnumba.
+    results += [work(), *elsewhere("fork"), *elsewhere("spawn")]
+    with ThreadPoolExecutor(2) as pool:
+        results += pool.map(work, range(6))
+    print(len(results), len(set(results)))
+"""
+
+
+@posix
+@pytest.mark.parametrize("layer", ["default", "workqueue"])
+def test_forks_spawns_and_threads_give_one_answer(tmp_path, layer):
+    (tmp_path / "program.py").write_text(CONCURRENCY)
+    threads = {"NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": max(os.cpu_count(), 2)}
+    assert python(tmp_path / "program.py", **threads).split() == ["10", "1"]
+
+
+def test_importing_and_using_change_no_global_state(tmp_path):
+    program = f"""
+        import os, pickle, random, warnings
+        import matplotlib, numba, numpy, pandas, scipy.stats, threadpoolctl
+        matplotlib.use("svg")
+
+        def state():
+            pools = {{p["filepath"]: p["num_threads"] for p in threadpoolctl.threadpool_info()}}
+            seeds = pickle.dumps((random.getstate(), numpy.random.get_state()))
+            return dict(matplotlib.rcParams), seeds, numpy.geterr(), pools, numba.get_num_threads()
+
+        state()
+        before, filters, environment = state(), list(warnings.filters), dict(os.environ)
+        import rlnumba
+        from rlnumba import *
+        from rlnumba.kernels import choose
+        assert not choose.signatures, "compiled at import"
+        assert warnings.filters == filters, [f for f in warnings.filters if f not in filters]
+        assert dict(os.environ) == environment
+        config = rlnumba.Config().replace({QUICK})
+        results = rlnumba.replicate(config, replications=1, networks=1, exhibits=False, threads=1)
+        rlnumba.write_report(results, "out")
+        rlnumba.simulate(config, threads=2)
+        print(state() == before, warnings.filters == filters)
+    """
+    assert python("-c", textwrap.dedent(program), cwd=tmp_path).split() == ["True", "True"]

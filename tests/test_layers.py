@@ -1,0 +1,40 @@
+import ast
+import importlib.util
+import sys
+
+from helpers import ROOT
+
+import rlnumba
+
+ORDER = ["cli", "report", "studies", "experiments", "macro", "agents", "files", "model", "kernels"]
+
+
+def imports(path):
+    package = ".".join(path.relative_to(ROOT).parent.parts)
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_down():
+    folders = [ROOT / "cli", *(path.parent for path in ROOT.glob("rlnumba/*/__init__.py"))]
+    assert sorted(folder.name for folder in folders) == sorted(ORDER)
+    for folder in folders:
+        below = ORDER[ORDER.index(folder.name) :]
+        for path in folder.glob("*.py"):
+            for name in imports(path):
+                top, _, rest = name.partition(".")
+                assert top not in ("jax", "torch", "bench", "rlnumba_cli"), (path, name)
+                if top == "rlnumba" and folder.name != "cli":
+                    assert rest.split(".")[0] in (*below, "__version__"), (path, name)
+                elif folder.name == "kernels":
+                    assert top in ("numba", "numpy", *sys.stdlib_module_names), (path, name)
+
+
+def test_every_public_name_loads_and_is_declared_for_type_checkers():
+    declared = {name.rpartition(".")[2] for name in imports(ROOT / "rlnumba/__init__.py")}
+    assert set(rlnumba.__all__) <= declared
+    assert all(getattr(rlnumba, name).__name__ == name for name in rlnumba.__all__)
