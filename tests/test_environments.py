@@ -28,8 +28,12 @@ def source(tmp_path_factory):
 
 
 def install(requirement, target):
-    python("-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", target, requirement)
-    where = python("-c", "import rlnumba_cli as c; print(c.__file__)", cwd=target.parent, PYTHONPATH=target)
+    python(
+        "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", target, requirement
+    )
+    where = python(
+        "-c", "import rlnumba_cli as c; print(c.__file__)", cwd=target.parent, PYTHONPATH=target
+    )
     assert where.startswith(str(target))
 
 
@@ -127,6 +131,8 @@ def test_importing_and_using_change_no_global_state(tmp_path):
         assert not choose.signatures, "compiled at import"
         assert warnings.filters == filters, [f for f in warnings.filters if f not in filters]
         assert dict(os.environ) == environment
+        import statsmodels.regression.linear_model  # It adds filters for its own warnings.
+        filters = list(warnings.filters)
         config = rlnumba.Config().replace({QUICK})
         results = rlnumba.replicate(config, replications=1, networks=1, exhibits=False, threads=1)
         rlnumba.write_report(results, "out")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..kernels import panel
 from ..kernels.launch import thread_count
-from ..model.checks import Floats, Ints
+from ..model.checks import Floats, Ints, checked_threads
 from ..model.config import Config
 from ..model.errors import DivergenceError, InputError, note, unknown
 from .network import Network
@@ -66,6 +66,7 @@ def live(
 ) -> Lives:
     """Simulate `sample`. Households take `prices` as they come and never see them ahead."""
     households, periods = sample.states.shape[0], sample.states.shape[1] - 1
+    threads = checked_threads(threads)
     prices = steady_prices(config, periods) if prices is None else prices
     levels = np.array(config.income.levels)[sample.states]
     gross, wage, transfer = prices[:, :periods]

@@ -11,7 +11,15 @@ from ..files.archive import read_archive, write_archive
 from ..files.atomic import PathLike
 from ..files.memory import require_memory
 from ..kernels.lockstep import choose_all, learn_all
-from ..model.checks import Floats, Ints, floats, number, per_household, state_indices
+from ..model.checks import (
+    Floats,
+    Ints,
+    checked_threads,
+    floats,
+    number,
+    per_household,
+    state_indices,
+)
 from ..model.config import PAPER, Config
 from ..model.errors import DivergenceError, InputError
 from .network import Network, network_arrays, network_from_arrays
@@ -55,7 +63,7 @@ class Population:
         learning_rate: ArrayLike | None = None,
         threads: int | None = None,
     ) -> None:
-        self._config, self._network, self._threads = config, network, threads
+        self._config, self._network, self._threads = config, network, checked_threads(threads)
         self._assets = floats("assets", assets, ndim=1)
         count = len(self._assets)
         self._states = self._checked_states(states, count)
@@ -221,6 +229,7 @@ class Population:
 
     @classmethod
     def load(cls, path: PathLike, *, threads: int | None = None) -> "Population":
+        threads = checked_threads(threads)
         with read_archive(path, FORMAT_VERSION, "population") as stored:
             assets, states, age, beta, rate = (stored[name] for name in _VECTORS)
             config = PAPER.replace(json.loads(str(stored["config"])))

@@ -13,7 +13,7 @@ from scipy.interpolate import PchipInterpolator
 from ..files.cache import cache_folder, digest, source_digest
 from ..kernels.fit import predict, train_epoch
 from ..kernels.launch import thread_count
-from ..model.checks import Floats, floats, integer
+from ..model.checks import Floats, checked_threads, floats, integer
 from ..model.config import PAPER, Config
 from ..model.errors import ConvergenceError, InputError, note
 from .curves import asset_points, learner_consumption
@@ -68,7 +68,9 @@ def pretrain_many(
     """Independent networks for one seed. The first is the one that `pretrain` gives."""
     seed, count = integer("seed", seed), integer("networks", count, 1, 10_000)
     target = _target(config, None, None)
-    pool = ThreadPoolExecutor(thread_count(threads))  # The kernels release the GIL.
+    pool = ThreadPoolExecutor(
+        thread_count(checked_threads(threads))
+    )  # The kernels release the GIL.
     try:
         networks = pool.map(lambda i: _network(config, target, seed, i, True, True), range(count))
         return list(track(networks, "Networks", progress, count))

@@ -7,10 +7,10 @@ from ..agents.pretraining import pretrain_many
 from ..agents.progress import track
 from ..agents.rational import solve
 from ..agents.sample import Sampler
+from ..files.export import Tables
 from ..model.checks import MAX_PERIODS, integer
 from ..model.config import PAPER, Config
 from .policies import (
-    Tables,
     curve_table,
     learner_curves,
     lived,

@@ -6,8 +6,9 @@ import pandas as pd
 from ..agents.pretraining import pretrain_many
 from ..agents.rational import solve
 from ..agents.sample import Sampler
+from ..files.export import Tables
 from ..model.config import PAPER, Config
-from .policies import Tables, curve_table, learner_curves, lived, rational_curves, smoothed_curves
+from .policies import Curves, curve_table, learner_curves, lived, rational_curves, smoothed_curves
 
 
 def cross_section(
@@ -24,7 +25,7 @@ def cross_section(
     rational = {f"{name}_rational": c for name, c in rational_curves(solve(config)).items()}
     tables = []
     for smoothed, parts in ((False, raw), (True, smooth)):
-        summary = {}
+        summary: Curves = {}
         for name in parts[0]:
             curves = np.concatenate([part[name] for part in parts])
             low, high = np.quantile(curves, [0.025, 0.975], axis=0)

@@ -9,8 +9,9 @@ from numpy.polynomial import polynomial
 from ..agents.curves import asset_points
 from ..agents.network import Network
 from ..agents.pretraining import pretrain
+from ..files.export import Tables
 from ..model.config import PAPER, Config
-from .policies import Tables, lived
+from .policies import lived
 from .shocks import SPELL, opposite_luck
 
 # The paper's illustration: EV(a') = g0 + g1 a' + g2 a'^2, log utility and no borrowing limit.

@@ -8,12 +8,12 @@ import pandas as pd
 from ..agents.curves import asset_points
 from ..agents.pretraining import pretrain_many
 from ..agents.rational import solve
+from ..files.export import Tables
 from ..model.config import PAPER, Config
 from ..model.published import DIRECTIONS
 from .policies import (
     CURVE_POINTS,
     Curves,
-    Tables,
     curve_table,
     learner_curves,
     lived,

@@ -14,7 +14,6 @@ from ..agents.sample import Sample
 from ..model.checks import Floats
 from ..model.config import Config
 
-Tables = dict[str, pd.DataFrame]
 Curves = dict[str, Floats]  # "consumption" and "mpc", each (..., n_states, n_assets)
 
 CURVE_POINTS = 91

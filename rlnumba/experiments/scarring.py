@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
-from statsmodels.regression.linear_model import OLS
 
 from ..files.inputs import Source, read_panel
 from ..model.checks import Floats
@@ -63,6 +62,8 @@ def regress(
     Those as published have no intercept, classical errors and a centred R². The others have
     errors clustered by household.
     """
+    from statsmodels.regression.linear_model import OLS  # Its import adds warning filters.
+
     households, periods = arrays["jobless"].shape
     if periods <= FIRST_PERIOD:
         return {}

@@ -7,8 +7,9 @@ from ..agents.network import Network
 from ..agents.pretraining import pretrain
 from ..agents.rational import solve
 from ..agents.sample import Sample
+from ..files.export import Tables
 from ..model.config import PAPER, Config
-from .policies import Tables, curve_table, lived, one_household, rational_curves, smoothed_curves
+from .policies import curve_table, lived, one_household, rational_curves, smoothed_curves
 
 SPELL = 4
 HOUSEHOLDS = ("jobless", "employed")

@@ -6,6 +6,8 @@ import pandas as pd
 
 from .atomic import PathLike, write_text
 
+Tables = dict[str, pd.DataFrame]  # what an experiment returns
+
 _FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from ..model.errors import InputError, note
 from .atomic import PathLike
 from .tables import Table, from_frame, read_table
 
-Source = PathLike | pd.DataFrame
+Source: TypeAlias = PathLike | pd.DataFrame
 
 AGENT = ("agent", "household", "id", "agent_id", "household_id", "hhid")
 PERIOD = ("period", "quarter", "t", "time")

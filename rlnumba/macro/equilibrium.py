@@ -12,7 +12,7 @@ from ..agents.pretraining import pretrain
 from ..agents.progress import track
 from ..agents.rational import solve
 from ..agents.sample import Sample, pick
-from ..experiments.policies import Tables
+from ..files.export import Tables
 from ..files.memory import require_memory
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer, number
 from ..model.config import PAPER, Config

@@ -14,7 +14,7 @@ from ..agents.progress import bar
 from ..agents.rational import solve
 from ..agents.sample import Sample
 from ..agents.simulation import CHUNK_ROWS
-from ..experiments.policies import Tables
+from ..files.export import Tables
 from ..files.inputs import Source, read_jacobian
 from ..kernels.panel import GROSS_RATE, TRANSFER, WAGE
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, integer, number
@@ -153,7 +153,8 @@ def jacobian(
     blocks = []
     for (o, output), (i, name) in itertools.product(enumerate(OUTPUTS), enumerate(INPUTS)):
         own = np.s_[1 + i * len(dates) : 1 + (i + 1) * len(dates), o]
-        block = {"output": output, "input": name, "period": period, "shock_period": shock_period}
+        block: dict[str, Any] = {"output": output, "input": name}
+        block |= {"period": period, "shock_period": shock_period}
         block |= {"response": _matrix(mean[own], every).ravel()}
         block |= {"se": _matrix(error[own], every).ravel(), "shock_size": sizes[name]}
         blocks.append(pd.DataFrame(block))

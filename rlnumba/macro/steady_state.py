@@ -75,7 +75,7 @@ def stationary_sample(
     Their ranks in wealth follow the golden-ratio sequence, so any run of them covers it evenly.
     """
     offset = np.random.default_rng(seed).random()
-    ranks = (offset + _GOLDEN * np.arange(start, stop)) % 1
+    ranks = (offset + _GOLDEN * np.arange(start, stop, dtype=np.float64)) % 1
     points, states = np.divmod(
         pick(solution.distribution.T.ravel(), ranks), len(solution.distribution)
     )

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,7 +21,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     """A finite number in ``[low, high]``."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {value!r}")
-    if not abs(value) < 1e300:
+    if not -1e300 < cast(float, value) < 1e300:
         raise InputError(
             f"{name} must be a finite number, not {'NaN' if value != value else value}"
         )
@@ -37,6 +37,11 @@ def integer(name: str, value: Any, low: float = 0, high: float = math.inf) -> in
     if not number(name, value, low, high).is_integer():
         raise InputError(f"{name} must be a whole number, not {value}")
     return int(value)
+
+
+def checked_threads(threads: Any) -> int | None:
+    """A number of threads, or `None` for all."""
+    return None if threads is None else integer("threads", threads, 1)
 
 
 def floats(name: str, values: ArrayLike, ndim: int | None = None) -> Floats:

@@ -24,7 +24,8 @@ def setting(
 
 def _clean(name: str, value: Any, field: dataclasses.Field[Any]) -> Any:
     rule = field.metadata
-    if value is None and field.default is None:
+    default: Any = field.default
+    if value is None and default is None:
         return None
     if rule["options"]:
         if not isinstance(value, str) or value not in rule["options"]:
@@ -35,7 +36,7 @@ def _clean(name: str, value: Any, field: dataclasses.Field[Any]) -> Any:
             raise InputError(f"{name} must be true or false, not {value!r}")
         return value
     if rule["kind"] is tuple:
-        if isinstance(field.default[0], tuple):
+        if isinstance(default[0], tuple):
             return tuple(map(tuple, floats(name, value, ndim=2).tolist()))
         return tuple(floats(name, value, ndim=1).tolist())
     value = (integer if rule["kind"] is int else number)(name, value, *rule["bounds"])

@@ -33,7 +33,7 @@ def learning_effects(draws: pd.DataFrame) -> pd.DataFrame:
     for statistic, claim in CLAIMS.items():
         for control in CONTROLS:
             gaps = named.loc["learner", statistic] - named.loc[control, statistic]
-            row = {"statistic": statistic, "claim": claim, "control": control}
+            row: dict[str, Any] = {"statistic": statistic, "claim": claim, "control": control}
             row |= {"difference": gaps.mean(), "margin": margin(gaps.groupby("network").mean())}
             rows.append(row | {"low": gaps.quantile(0.025), "high": gaps.quantile(0.975)})
     return pd.DataFrame(rows)

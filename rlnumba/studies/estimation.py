@@ -1,6 +1,7 @@
 """The simulated method of moments."""
 
 import math
+import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,7 @@ from scipy import optimize, stats
 from threadpoolctl import threadpool_limits
 
 from ..agents.progress import bar
-from ..experiments.policies import Tables
+from ..files.export import Tables
 from ..files.inputs import Source, read_moments
 from ..model.checks import MAX_AGENTS, Floats, integer
 from ..model.config import PAPER, Config, flatten
@@ -207,7 +208,7 @@ def _results(objective: _Objective, at: Floats, targets: pd.DataFrame) -> Tables
                 "value": parameter.value(x[i]),
                 "objective": objective.loss(x),
             }
-            for x in sorted([at, *objective.scan(at, i)], key=lambda x, i=i: x[i])
+            for x in sorted([at, *objective.scan(at, i)], key=operator.itemgetter(i))
         ]
     blocks, spare = objective.blocks(at), len(targets) - len(at)
     fit = targets.rename(columns={"value": "target"}).assign(model=blocks.mean(axis=0))

@@ -7,6 +7,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from threadpoolctl import threadpool_limits
 
 from ..kernels.launch import thread_count
+from ..model.checks import checked_threads
 from ..model.errors import InputError, note
 
 CONNECT_SECONDS = 10
@@ -15,7 +16,7 @@ CONNECT_SECONDS = 10
 @contextlib.contextmanager
 def local_threads(threads: int | None) -> Iterator[Executor]:
     """One task for each core. The kernels release the GIL, so threads are enough."""
-    pool = ThreadPoolExecutor(thread_count(threads))
+    pool = ThreadPoolExecutor(thread_count(checked_threads(threads)))
     with threadpool_limits(1, "blas"):
         try:
             yield pool

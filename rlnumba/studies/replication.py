@@ -9,8 +9,8 @@ from ..experiments.convergence import convergence
 from ..experiments.cross_section import cross_section
 from ..experiments.mechanism import mechanism
 from ..experiments.pessimism import pessimism
-from ..experiments.policies import Tables
 from ..experiments.shocks import shocks
+from ..files.export import Tables
 from ..model.checks import integer
 from ..model.config import PAPER, Config, flatten
 from .claims import CONTROLS, claims, learning_effects

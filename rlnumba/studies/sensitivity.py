@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..agents.pretraining import pretrain_many
 from ..agents.progress import track
-from ..experiments.policies import Tables
 from ..experiments.scarring import AS_PUBLISHED
+from ..files.export import Tables
 from ..model.checks import integer
 from ..model.config import PAPER, Config
 from ..model.errors import RlnumbaError, RlnumbaWarning, unknown

@@ -72,10 +72,12 @@ def _axes(grid: Mapping[str, Iterable[Any]], seeds: Sequence[int]) -> dict[str, 
             raise InputError(f"give a list of values for {name}, not {values!r}")
         values = itertools.islice(values, MAX_CELLS + 1)
         axes[check_setting(name)] = [np.asarray(v, dtype=object).tolist() for v in values]
-    cells = math.prod(map(len, axes.values())) * len(seeds)
+    axes["seed"] = [integer("seed", seed) for seed in itertools.islice(seeds, MAX_CELLS + 1)]
+    cells = math.prod(map(len, axes.values()))
     if not 1 <= cells <= MAX_CELLS:
-        raise InputError(f"the sweep has {cells:,} cells; the limit is 1 to {MAX_CELLS:,}")
-    return axes | {"seed": [integer("seed", seed) for seed in seeds]}
+        count = f"{cells:,} or more" if cells else "no"
+        raise InputError(f"the sweep has {count} cells; the limit is 1 to {MAX_CELLS:,}")
+    return axes
 
 
 def sweep(
@@ -159,7 +161,8 @@ def _run(
                     results[key] = {"error": _describe(error)}
                 else:
                     if folder is not None:
-                        _save(Path(folder, f"{key}.json"), *tasks[key][:2], results[key])
+                        config, seed, *_ = tasks[key]
+                        _save(Path(folder, f"{key}.json"), config, seed, results[key])
         finally:
             for future in futures:
                 future.cancel()

@@ -19,8 +19,12 @@ def test_prices_taxes_and_traits_match_numpy():
     rng, network = np.random.default_rng(0), rlnumba.pretrain(GENERAL)
     levels, betas, rates = np.array(GENERAL.income.levels), [0.9, 0.95, 0.99], [0, 1e-3, 5e-3]
     assets, states = np.array([-0.5, 0.0, 3.0]), rng.integers(0, 3, (13, 3))
-    prices = [(rng.uniform(0, 0.04), rng.uniform(0.9, 1.1), rng.uniform(-0.1, 0.2, 3)) for _ in states]
-    population = rlnumba.Population(network, assets, states[0], GENERAL, beta=betas, learning_rate=rates)
+    prices = [
+        (rng.uniform(0, 0.04), rng.uniform(0.9, 1.1), rng.uniform(-0.1, 0.2, 3)) for _ in states
+    ]
+    population = rlnumba.Population(
+        network, assets, states[0], GENERAL, beta=betas, learning_rate=rates
+    )
     twins = [plain.Learner(network, GENERAL) for _ in assets]
 
     def cash(t, held):

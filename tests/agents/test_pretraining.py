@@ -27,7 +27,7 @@ def test_fits_depend_on_the_seed_alone(network):
 
 def test_an_unreachable_tolerance_is_an_error_or_a_note():
     hard = SMALL.replace({"network": {"tolerance": 1e-9, "epochs": 20}})
-    with pytest.raises(rlnumba.ConvergenceError, match="4 attempt.*network.tolerance"):
+    with pytest.raises(rlnumba.ConvergenceError, match=r"4 attempt.*network.tolerance"):
         rlnumba.pretrain(hard)
     with pytest.warns(rlnumba.RlnumbaWarning, match="running on that fit"):
         assert rlnumba.pretrain(hard.replace({"network.accept_best": True})).fit["error"] > 1e-9
@@ -36,7 +36,9 @@ def test_an_unreachable_tolerance_is_an_error_or_a_note():
 def test_the_cache_is_shared_rebuilt_and_optional(tmp_path, monkeypatch, network):
     monkeypatch.setenv("RLNUMBA_CACHE_DIR", str(tmp_path))
     with ThreadPoolExecutor(4) as pool:
-        assert all(np.array_equal(n.w2, network.w2) for n in pool.map(rlnumba.pretrain, [SMALL] * 4))
+        assert all(
+            np.array_equal(n.w2, network.w2) for n in pool.map(rlnumba.pretrain, [SMALL] * 4)
+        )
     (entry,) = (tmp_path / "networks").iterdir()
     written = entry.stat().st_mtime_ns
     rlnumba.pretrain(SMALL.replace({"learning.rate": 0.1}))
@@ -44,7 +46,9 @@ def test_the_cache_is_shared_rebuilt_and_optional(tmp_path, monkeypatch, network
     entry.write_bytes(entry.read_bytes()[:500])
     assert np.array_equal(rlnumba.pretrain(SMALL).w2, network.w2)
     assert np.array_equal(rlnumba.Network.load(entry).w2, network.w2)
-    assert not np.array_equal(rlnumba.pretrain(SMALL.replace({"household.beta": 0.96})).w2, network.w2)
+    assert not np.array_equal(
+        rlnumba.pretrain(SMALL.replace({"household.beta": 0.96})).w2, network.w2
+    )
     monkeypatch.setenv("RLNUMBA_CACHE_DIR", str(entry / "under a file"))
     assert np.array_equal(rlnumba.pretrain(SMALL).w2, network.w2)
 
@@ -77,10 +81,12 @@ def test_network_files(tmp_path, network):
     with np.load(path, allow_pickle=False) as stored:
         arrays = dict(stored)
     z = (np.array([1.0, 0.7]) - arrays["input_mean"]) / arrays["input_scale"]
-    hidden = np.maximum(arrays["w2"] @ np.maximum(arrays["w1"] @ z + arrays["b1"], 0) + arrays["b2"], 0)
+    hidden = np.maximum(
+        arrays["w2"] @ np.maximum(arrays["w1"] @ z + arrays["b1"], 0) + arrays["b2"], 0
+    )
     loaded = rlnumba.Network.load(path)
     assert loaded.expected_value(1.0, 0.7) == pytest.approx(arrays["w3"] @ hidden + arrays["b3"])
-    with pytest.raises(rlnumba.InputError, match="another calibration: household.beta was 0.9703"):
+    with pytest.raises(rlnumba.InputError, match=r"another calibration: household.beta was 0.9703"):
         rlnumba.simulate(SMALL.replace({"household.beta": 0.9}), network=loaded)
     for changes, message in [
         ({"format_version": 99}, "format version is 99"),

@@ -20,7 +20,9 @@ def test_crra_with_borrowing_matches_sequence_jacobian():
     inputs = {"a_grid": grid, "y": np.array(income.levels), "Pi": np.array(income.transition)}
     theirs = hh.steady_state(inputs | {"r": 0.02, "beta": 0.95, "eis": 0.5})
     ours = rlnumba.solve(GENERAL)
-    assert ours.consumption(grid[:1500]) == pytest.approx(theirs.internals["hh"]["c"][:, :1500], abs=1e-4)
+    assert ours.consumption(grid[:1500]) == pytest.approx(
+        theirs.internals["hh"]["c"][:, :1500], abs=1e-4
+    )
     assert ours.mean_assets == pytest.approx(theirs["A"], abs=1e-4)
 
 

@@ -11,7 +11,9 @@ OUTCOMES = ["consumption", "savings", "mpc", "td_error"]
 
 
 def assert_matches_numpy(config, network, agent="learner", agents=3, periods=50):
-    panel = rlnumba.simulate(config, agents=agents, periods=periods + 1, network=network, agent=agent)
+    panel = rlnumba.simulate(
+        config, agents=agents, periods=periods + 1, network=network, agent=agent
+    )
     for _, life in panel.groupby("agent"):
         reference = plain.Learner(network, config)
         reference.rate *= agent == "learner"
@@ -56,7 +58,9 @@ def test_rational_panels_follow_the_chain_and_the_policy():
     assert np.bincount(states[:, 0]) / 4000 == pytest.approx(GENERAL.income.stationary(), abs=0.03)
     assert abs(panel["td_error"].mean()) < 4 * panel["td_error"].sem()
     some, solution = panel[:200], rlnumba.solve(GENERAL)
-    assert some["mpc"].to_numpy() == pytest.approx(solution.mpc(some["assets"])[some["state"], range(200)])
+    assert some["mpc"].to_numpy() == pytest.approx(
+        solution.mpc(some["assets"])[some["state"], range(200)]
+    )
 
 
 def test_single_precision_gives_the_same_statistics(paper_network):

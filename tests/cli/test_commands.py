@@ -61,11 +61,15 @@ def test_own_files_and_repeating_a_run(tmp_path):
     (tmp_path / "a.csv").write_text("liq\n9042\n4521\n")
     (tmp_path / "h.csv").write_text("agent,period,state\n1,0,1\n0,1,1\n0,0,0\n1,1,0\n")
     files = ["--initial-assets", tmp_path / "a.csv", "--income-history", tmp_path / "h.csv"]
-    succeeded(cli("simulate", *files, "--asset-unit", 9042, "--seed", 7, "--no-mpc", "--out", tmp_path))
+    succeeded(
+        cli("simulate", *files, "--asset-unit", 9042, "--seed", 7, "--no-mpc", "--out", tmp_path)
+    )
     panel = pd.read_csv(tmp_path / "panel.csv")
     assert panel["state"].tolist() == [0, 1, 1, 0] and "mpc" not in panel
     assert panel["assets"][[0, 2]].tolist() == [1, 0.5]
-    succeeded(cli("simulate", "--config", tmp_path / "run.json", "--out", tmp_path / "b", small=False))
+    succeeded(
+        cli("simulate", "--config", tmp_path / "run.json", "--out", tmp_path / "b", small=False)
+    )
     for name in ("panel.csv", "run.json"):
         assert (tmp_path / "b" / name).read_bytes() == (tmp_path / name).read_bytes()
 
@@ -96,7 +100,9 @@ def test_bad_input_exits_2_with_its_cause_and_writes_nothing(tmp_path, args, mes
 
 def test_notes_go_to_stderr_once(tmp_path):
     row = "income.transition=[[0.939,0.0607],[0.392,0.608]]"
-    assert succeeded(cli("solve", "--set", row, "--out", tmp_path)).stderr.count("renormalised") == 1
+    assert (
+        succeeded(cli("solve", "--set", row, "--out", tmp_path)).stderr.count("renormalised") == 1
+    )
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs resource limits")
@@ -110,7 +116,17 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, args):
     succeeded(cli(*args, "--out", tmp_path))
     before = contents()
     done = subprocess.run(
-        [sys.executable, "-B", "-m", "rlnumba_cli", *args, *SMALL_FLAGS, "--seed=1", "--out", tmp_path],
+        [
+            sys.executable,
+            "-B",
+            "-m",
+            "rlnumba_cli",
+            *args,
+            *SMALL_FLAGS,
+            "--seed=1",
+            "--out",
+            tmp_path,
+        ],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
         capture_output=True,
         text=True,
@@ -120,7 +136,9 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, args):
 
 
 def test_help_imports_nothing_heavy():
-    program = "import sys, rlnumba_cli\nrlnumba_cli.main(['simulate', '-h'], standalone_mode=False)\n"
+    program = (
+        "import sys, rlnumba_cli\nrlnumba_cli.main(['simulate', '-h'], standalone_mode=False)\n"
+    )
     heavy = "print({'numba', 'pandas', 'numpy', 'matplotlib'} & set(sys.modules))"
     assert python("-c", program + heavy).endswith("set()\n")
 

@@ -20,7 +20,9 @@ def by_definition(jobless, t, power):
 
 @pytest.mark.parametrize("classify", ["each", "start"])
 def test_mpcs_match_pandas_and_scipy(panel, classify):
-    table = rlnumba.mpc(panel.sample(frac=1, random_state=0), SMALL.replace({"experiment.classify": classify}))
+    table = rlnumba.mpc(
+        panel.sample(frac=1, random_state=0), SMALL.replace({"experiment.classify": classify})
+    )
     assert table["quarter"].tolist() == list(range(0, 45, 5))
     for row in table.itertuples():
         then = panel[panel["period"] == (row.quarter if classify == "each" else 0)]
@@ -49,7 +51,11 @@ def test_the_experience_index(power):
 
 
 def test_regressions_match_the_textbook_formulas(panel):
-    index = [by_definition(s, t, 1) for s in panel["state"].to_numpy().reshape(200, 50) for t in range(3, 50)]
+    index = [
+        by_definition(s, t, 1)
+        for s in panel["state"].to_numpy().reshape(200, 50)
+        for t in range(3, 50)
+    ]
     data = panel[panel["period"] >= 3].assign(experience=index, constant=1.0)
     ours, y = rlnumba.scarring(panel).set_index("regression"), data["consumption"].to_numpy()
     for name in ("scarring1", "scarring2", "scarring2_intercept"):
@@ -59,7 +65,9 @@ def test_regressions_match_the_textbook_formulas(panel):
         covariance = bread * (residuals @ residuals) / (n - k)
         if "intercept" in name:
             scores = pd.DataFrame(x * residuals[:, None]).groupby(data["agent"].to_numpy()).sum()
-            covariance = bread @ (scores.T @ scores).to_numpy() @ bread * 200 / 199 * (n - 1) / (n - k)
+            covariance = (
+                bread @ (scores.T @ scores).to_numpy() @ bread * 200 / 199 * (n - 1) / (n - k)
+            )
         assert ours.loc[name, "estimate"].to_numpy() == pytest.approx(bread @ (x.T @ y))
         assert ours.loc[name, "se"].to_numpy() == pytest.approx(np.sqrt(np.diag(covariance)))
         assert ours.loc[name, "r2"].iloc[0] == pytest.approx(1 - (residuals**2).mean() / y.var())
@@ -69,7 +77,9 @@ def test_splines_clear_rational_households_and_find_a_planted_scar():
     panel = rlnumba.simulate(SMALL, agents=300, agent="rational")
 
     def coefficients(data):
-        return rlnumba.scarring(data).query("term == 'experience'").set_index("regression")["estimate"]
+        return (
+            rlnumba.scarring(data).query("term == 'experience'").set_index("regression")["estimate"]
+        )
 
     assert abs(coefficients(panel)["scarring_flexible"]) < 1e-3
     assert coefficients(panel)["scarring2_intercept"] < -0.03

@@ -15,7 +15,9 @@ def test_the_quadratic_example_matches_its_closed_form():
 
     exact = consumption(table["assets"])
     np.testing.assert_allclose(table["consumption"], exact, atol=1e-7)
-    np.testing.assert_allclose(table["mpc"], (consumption(table["assets"] + 0.784) - exact) / 0.784, atol=1e-7)
+    np.testing.assert_allclose(
+        table["mpc"], (consumption(table["assets"] + 0.784) - exact) / 0.784, atol=1e-7
+    )
 
 
 def test_updates_and_smoothed_policies_match_numpy(network):
@@ -34,7 +36,9 @@ def test_updates_and_smoothed_policies_match_numpy(network):
 
 @pytest.mark.parametrize(("factor", "direction"), [(1.5, "down"), (1.0, "none"), (0.5, "up")])
 def test_directions_follow_the_runs(factor, direction):
-    table = rlnumba.pessimism(SMALL.replace({"rational.pessimism": factor}), networks=2)["directions"]
+    table = rlnumba.pessimism(SMALL.replace({"rational.pessimism": factor}), networks=2)[
+        "directions"
+    ]
     assert set(table.query("agent == 'pessimistic'")["direction"]) == {direction}
 
 

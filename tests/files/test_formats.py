@@ -15,7 +15,9 @@ def test_a_stored_run_and_network_give_the_stored_panel(tmp_path):
     with np.load(OLD / "panel.npz") as old, np.load(tmp_path / "panel.npz") as new:
         for name in old:
             np.testing.assert_allclose(new[name], old[name], atol=1e-9)
-    pd.testing.assert_frame_equal(rlnumba.mpc(OLD / "panel.npz"), rlnumba.mpc(tmp_path / "panel.npz"))
+    pd.testing.assert_frame_equal(
+        rlnumba.mpc(OLD / "panel.npz"), rlnumba.mpc(tmp_path / "panel.npz")
+    )
 
 
 def test_a_stored_population_resumes():

@@ -37,7 +37,13 @@ def test_files_as_programs_save_them(tmp_path, form):
 
 @pytest.mark.parametrize(
     "text",
-    ["1.5\n2\n", "assets\n1,5\n2\n", "Survey\nliquid\n1.5\n2\n", ",liquid\n0,1.5\n1,2\n", "id,assets\n9,2\n3,1.5\n"],
+    [
+        "1.5\n2\n",
+        "assets\n1,5\n2\n",
+        "Survey\nliquid\n1.5\n2\n",
+        ",liquid\n0,1.5\n1,2\n",
+        "id,assets\n9,2\n3,1.5\n",
+    ],
 )
 def test_a_single_column(tmp_path, text):
     (tmp_path / "a.csv").write_text(text)
@@ -78,11 +84,15 @@ def test_a_panel_in_any_format_and_order_gives_one_result(tmp_path, panel):
     messy.to_csv(tmp_path / "p.csv", sep=";", decimal=",", encoding="utf-16")
     messy.set_index(["Agent", "Period"]).to_parquet(tmp_path / "p.parquet")
     messy.to_stata(tmp_path / "p.dta", value_labels={"State": {0: "employed", 1: "jobless"}})
-    dated = messy.assign(Period=pd.PeriodIndex.from_ordinals(messy["Period"], freq="Q").to_timestamp())
+    dated = messy.assign(
+        Period=pd.PeriodIndex.from_ordinals(messy["Period"], freq="Q").to_timestamp()
+    )
     dated.to_stata(tmp_path / "dated.dta", convert_dates={"Period": "tq"})
     for name in ("p.csv", "p.parquet", "p.dta", "dated.dta"):
         for analyse in (rlnumba.mpc, rlnumba.scarring):
-            pd.testing.assert_frame_equal(analyse(tmp_path / name), analyse(panel), check_exact=True)
+            pd.testing.assert_frame_equal(
+                analyse(tmp_path / name), analyse(panel), check_exact=True
+            )
         history = rlnumba.read_income_history(tmp_path / name)
         assert np.array_equal(history.ravel(), panel["state"])
     assert np.array_equal(rlnumba.read_income_history(panel.drop(columns="state")), history)

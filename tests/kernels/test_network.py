@@ -15,7 +15,9 @@ def test_value_and_gradient_match_numpy_and_finite_differences(hidden):
     network = random_network(np.random.default_rng(hidden), hidden)
     weights = rlnumba.allocate(network, 1).weights[0]
     out, reference = np.full_like(weights, np.nan), plain.Learner(network, SMALL)
-    assert gradient(weights, 0.8, 1.7, out) == pytest.approx(reference.expected(0.8, 1.7), abs=1e-13)
+    assert gradient(weights, 0.8, 1.7, out) == pytest.approx(
+        reference.expected(0.8, 1.7), abs=1e-13
+    )
     assert evaluate(weights, 1, 2) == pytest.approx(reference.expected(1.0, 2.0), abs=1e-13)
     for name, array in reference.p.items():
         for index in np.ndindex(array.shape):

@@ -41,7 +41,9 @@ def test_prices_follow_capital_and_goods_add_up():
 
 def test_gini():
     wealth = np.random.default_rng(0).exponential(size=50)
-    assert gini(wealth) == pytest.approx(np.abs(wealth - wealth[:, None]).mean() / (2 * wealth.mean()))
+    assert gini(wealth) == pytest.approx(
+        np.abs(wealth - wealth[:, None]).mean() / (2 * wealth.mean())
+    )
 
 
 def test_the_rational_transfer_response_matches_the_outside_reference():
@@ -56,12 +58,16 @@ def test_learners_jacobians_keep_the_budget_and_do_not_anticipate():
     J = rlnumba.jacobian_dict(results["jacobian"])
     assert isinstance(J, JacobianDict)
     carry = np.eye(6) - 1.00985 * np.eye(6, k=-1)
-    np.testing.assert_allclose(J["C"]["transfer"] + carry @ J["A"]["transfer"], np.eye(6), atol=1e-10)
+    np.testing.assert_allclose(
+        J["C"]["transfer"] + carry @ J["A"]["transfer"], np.eye(6), atol=1e-10
+    )
     interest = np.diag(J["C"]["r"] + carry @ J["A"]["r"])
     np.testing.assert_allclose(interest[1:], results["baseline"]["A"][:-1], atol=1e-10)
     assert not any(np.triu(J[o][i], 1).any() for o in "CA" for i in ("transfer", "w", "r"))
     errors = rlnumba.jacobian_dict(results["jacobian"], column="se")["C"]["w"]
     assert (errors[np.tril_indices(6)] > 0).all()
-    coarse = rlnumba.jacobian_dict(rlnumba.jacobian(SMALL, every=3, **options)["jacobian"])["C"]["w"]
+    coarse = rlnumba.jacobian_dict(rlnumba.jacobian(SMALL, every=3, **options)["jacobian"])["C"][
+        "w"
+    ]
     assert np.array_equal(coarse[:, 3], J["C"]["w"][:, 3])
     assert np.array_equal(coarse[4:, 4], J["C"]["w"][3:5, 3])

@@ -33,7 +33,9 @@ def test_every_exhibit_is_on_the_page_and_in_both_formats(folder):
     assert page.count('src="data:image/png') == page.count("src=") == len(figures)
     assert page.count("<table>") == len(tables)
     assert all(path.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for path in figures)
-    assert all("\\toprule" in path.with_suffix(".tex").read_text(encoding="utf-8") for path in tables)
+    assert all(
+        "\\toprule" in path.with_suffix(".tex").read_text(encoding="utf-8") for path in tables
+    )
     others = ("Macroeconomics", "Sweeps and estimates")
     drawn = {e.name for s in SECTIONS if s.title not in others for e in s.exhibits if e.caption}
     assert {path.stem for path in figures} == drawn
@@ -41,7 +43,9 @@ def test_every_exhibit_is_on_the_page_and_in_both_formats(folder):
 
 
 def nasty_report(folder):
-    fit = pd.DataFrame({"statistic": [NASTY], "target": -1.0, "se": 1, "model": 1, "simulation_se": 1})
+    fit = pd.DataFrame(
+        {"statistic": [NASTY], "target": -1.0, "se": 1, "model": 1, "simulation_se": 1}
+    )
     return rlnumba.write_report({"fit": fit}, folder).read_text(encoding="utf-8")
 
 

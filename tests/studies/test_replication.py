@@ -46,10 +46,14 @@ def test_verdicts(paper, differences, expected):
 
 def test_every_reading_runs_and_differs_from_the_default():
     config = SMALL.replace({"network": {"epochs": 150, "attempts": 1, "tolerance": 0.06}})
-    table = rlnumba.sensitivity(config, replications=4, networks=1)["sensitivity"].set_index("reading")
+    table = rlnumba.sensitivity(config, replications=4, networks=1)["sensitivity"].set_index(
+        "reading"
+    )
     assert (table["error"] == "").all() and table.loc["literal-weights", "best_fit_only"]
     assert (table["inside"] + table["missed"].str.split().str.len() == 25).all()
-    alike = table.index[table["scarring2_experience"] == table.loc["default", "scarring2_experience"]]
+    alike = table.index[
+        table["scarring2_experience"] == table.loc["default", "scarring2_experience"]
+    ]
     assert set(alike) <= {"default", "classify-at-start", "capped-rational"}
     with pytest.raises(rlnumba.InputError, match="did you mean 'raw-inputs'"):
         rlnumba.sensitivity(config, readings=["raw-input"])

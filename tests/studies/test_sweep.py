@@ -26,7 +26,9 @@ class Counting(ThreadPoolExecutor):
 
 def computed(folder, config=SMALL, **options):
     with Counting(1) as executor:
-        table = rlnumba.sweep(GRID, config, folder=folder, scheduler=executor, **{"replications": 2} | options)
+        table = rlnumba.sweep(
+            GRID, config, folder=folder, scheduler=executor, **{"replications": 2} | options
+        )
     return executor.submitted, table
 
 
@@ -74,7 +76,15 @@ def test_limits_and_typos_are_refused_at_once():
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_a_killed_sweep_resumes_to_the_same_table(tmp_path, name):
-    args = ["sweep", "--vary", "learning.rate=0.001,0.002,0.003,0.004", "--seeds", "4", "--threads", "1"]
+    args = [
+        "sweep",
+        "--vary",
+        "learning.rate=0.001,0.002,0.003,0.004",
+        "--seeds",
+        "4",
+        "--threads",
+        "1",
+    ]
     process = subprocess.Popen(
         [sys.executable, "-m", "rlnumba_cli", *args, *SMALL_FLAGS, "--out", tmp_path / "killed"],
         stderr=subprocess.PIPE,
@@ -89,7 +99,9 @@ def test_a_killed_sweep_resumes_to_the_same_table(tmp_path, name):
     for folder in ("killed", "clean"):
         succeeded(cli(*args, "--out", tmp_path / folder))
     assert all(path.stat().st_mtime_ns == written for path, written in kept.items())
-    assert (tmp_path / "killed/sweep.csv").read_bytes() == (tmp_path / "clean/sweep.csv").read_bytes()
+    assert (tmp_path / "killed/sweep.csv").read_bytes() == (
+        tmp_path / "clean/sweep.csv"
+    ).read_bytes()
     assert not list((tmp_path / "killed").glob(".staging*"))
 
 
@@ -107,7 +119,9 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(tmp_path):
 
         killer = threading.Thread(target=kill, daemon=True)
         killer.start()
-        remote = rlnumba.sweep(GRID, SMALL, range(4), folder=tmp_path / "cells", scheduler=cluster.scheduler_address)
+        remote = rlnumba.sweep(
+            GRID, SMALL, range(4), folder=tmp_path / "cells", scheduler=cluster.scheduler_address
+        )
         killer.join()
     assert done_at_kill[0] < len(local)
     pd.testing.assert_frame_equal(remote, local, check_exact=True)
