@@ -67,7 +67,7 @@ def write_run(folder: Path, command: str, config: Config, options: Mapping[str, 
         "format_version": FORMAT_VERSION,
         "command": command,
         "seed": options.get("seed"),
-        "options": {name: value for name, value in options.items() if name != "seed"},
+        "options": {name: options[name] for name in sorted(options) if name != "seed"},
         "config": config.to_dict(),
         "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
     }

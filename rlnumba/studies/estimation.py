@@ -81,6 +81,7 @@ class _Objective:
         self.has_errors = bool(targets["se"].notna().all())
         self.scale = targets["se"].to_numpy() if self.has_errors else np.ones(len(targets))
         self.seen: dict[tuple[float, ...], Floats] = {}
+        self.failures: dict[tuple[float, ...], str] = {}
 
     def changes(self, at: Floats) -> dict[str, float]:
         return {p.setting: p.value(x) for p, x in zip(self.parameters, at, strict=True)}
@@ -89,14 +90,21 @@ class _Objective:
         if tuple(at) not in self.seen:
             try:
                 blocks = self.simulator.blocks(self.changes(at))
-            except DivergenceError:
+            except DivergenceError as error:
+                self.failures[tuple(at)] = str(error)
+            else:
+                for name in np.array(self.simulator.names)[np.isnan(blocks).any(axis=0)]:
+                    self.failures[tuple(at)] = f"{name} has no observations; use more agents"
+            if tuple(at) in self.failures:
                 blocks = np.full((2, len(self.targets)), 1e6)  # Far from any target.
-            if np.isnan(blocks).any():
-                name = self.simulator.names[np.isnan(blocks).any(axis=0).argmax()]
-                raise InputError(f"{name} has no observations in some simulations; use more agents")
             self.seen[tuple(at)] = blocks
             self.shown.update()
         return self.seen[tuple(at)]
+
+    def failure(self, at: Floats) -> str | None:
+        """Why the moments cannot be simulated here, if they cannot."""
+        self.blocks(at)
+        return self.failures.get(tuple(at))
 
     def gaps(self, at: Floats) -> Floats:
         return (self.blocks(at).mean(axis=0) - self.targets) / self.scale
@@ -107,8 +115,9 @@ class _Objective:
     def slopes(self, at: Floats) -> Floats:
         columns = []
         for step in STEP * np.eye(len(at)):
-            up, down = (at + step).clip(0, 1), (at - step).clip(0, 1)
-            columns.append((self.gaps(up) - self.gaps(down)) / (up - down).sum())
+            ends = ((at + step).clip(0, 1), (at - step).clip(0, 1))
+            up, down = (at if self.failure(end) else end for end in ends)
+            columns.append((self.gaps(up) - self.gaps(down)) / ((up - down).sum() or 1))
         return np.column_stack(columns)
 
     def scan(self, at: Floats, i: int) -> list[Floats]:
@@ -121,6 +130,8 @@ class _Objective:
         return simulated + np.eye(len(self.targets)) * self.has_errors
 
     def minimise(self, start: Floats) -> Floats:
+        if failure := self.failure(start):
+            raise InputError(f"the moments cannot be simulated: {failure}")
         options = {"bounds": (0, 1), "method": "dogbox", "xtol": 1e-3, "ftol": 1e-4, "gtol": None}
         return optimize.least_squares(self.gaps, start, self.slopes, max_nfev=20, **options).x
 
@@ -206,7 +217,7 @@ def _results(objective: _Objective, at: Floats, targets: pd.DataFrame) -> Tables
             {
                 "parameter": parameter.setting,
                 "value": parameter.value(x[i]),
-                "objective": objective.loss(x),
+                "objective": math.nan if objective.failure(x) else objective.loss(x),
             }
             for x in sorted([at, *objective.scan(at, i)], key=operator.itemgetter(i))
         ]

@@ -23,7 +23,7 @@ def test_a_stored_run_and_network_give_the_stored_panel(tmp_path):
 def test_a_stored_population_resumes():
     population = rlnumba.Population.load(OLD / "population.npz")  # saved in period 5 of the panel
     with np.load(OLD / "panel.npz") as old:
-        states, savings = (old[name].reshape(3, 12) for name in ("state", "savings"))
+        states, savings, errors = (old[n].reshape(3, 12) for n in ("state", "savings", "td_error"))
     for t in range(5, 11):
         np.testing.assert_allclose(population.choose()[1], savings[:, t], atol=1e-9)
-        population.learn(states[:, t + 1])
+        np.testing.assert_allclose(population.learn(states[:, t + 1]), errors[:, t], atol=1e-9)

@@ -45,7 +45,7 @@ def test_verdicts(paper, differences, expected):
 
 
 def test_every_reading_runs_and_differs_from_the_default():
-    config = SMALL.replace({"network": {"epochs": 150, "attempts": 1, "tolerance": 0.06}})
+    config = SMALL.replace({"network": {"epochs": 300, "attempts": 1, "tolerance": 0.1}})
     table = rlnumba.sensitivity(config, replications=4, networks=1)["sensitivity"].set_index(
         "reading"
     )

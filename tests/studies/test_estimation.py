@@ -1,0 +1,67 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SMALL
+
+import rlnumba
+
+SIZE = {"agents": 2400, "networks": 4}
+MPCS = ["mpc_low_q0", "mpc_high_q0"]
+SCARRING = ["scarring2_experience", "scarring2_income", "scarring2_assets"]
+
+
+def observed(truth, names):
+    """Moments through `replicate`, which shares no search code with `estimate`."""
+    config = SMALL.replace(truth | {"experiment.agents": 300})
+    results = rlnumba.replicate(config, replications=8, networks=4, exhibits=False)
+    draws = results["replications"].query("agent == 'learner'")[names]
+    return pd.DataFrame({"value": draws.mean(), "se": draws.sem()}).rename_axis("statistic")
+
+
+@pytest.mark.parametrize(
+    ("truth", "names", "tolerance"),
+    [
+        ({"learning.rate": 4e-3}, MPCS, 0.02),
+        ({"learning.rate": 3e-3, "learning.decay": 0.25}, MPCS + SCARRING, 0.15),
+        ({"household.beta": 0.955}, MPCS + SCARRING, 0.005),
+    ],
+)
+def test_known_parameters_are_recovered(truth, names, tolerance):
+    results = rlnumba.estimate(SMALL, moments=observed(truth, names), parameters=truth, **SIZE)
+    table = results["estimates"].set_index("parameter")
+    assert table["estimate"].to_dict() == pytest.approx(truth, rel=tolerance)
+    assert (table["status"] == "ok").all()
+    assert ((table["estimate"] - pd.Series(truth)).abs() < 2 * table["se"]).all()
+    assert results["objective"]["objective"].min() == table["objective"].iloc[0]
+
+
+def test_standard_errors_follow_the_inputs():
+    moments = observed({"learning.rate": 4e-3}, MPCS)
+
+    def error(table):
+        return rlnumba.estimate(SMALL, moments=table, **SIZE)["estimates"]["se"][0]
+
+    assert 0 < error(moments) < error(moments.assign(se=4 * moments["se"]))
+    assert np.isnan(error(moments.drop(columns="se")))
+    with pytest.warns(rlnumba.RlnumbaWarning, match="only some moments"):
+        assert np.isnan(error(moments.assign(se=[0.01, np.nan])))
+
+
+@pytest.mark.parametrize(
+    ("se", "parameters", "reason"),
+    [(0.01, ["rate", "decay"], "fewer moments"), (5.0, ["rate"], "barely respond")],
+)
+def test_parameters_that_are_not_identified(se, parameters, reason):
+    moments = pd.DataFrame({"statistic": ["mpc_low_q0"], "value": 0.5, "se": se})
+    with pytest.warns(rlnumba.RlnumbaWarning, match=f"not identified.*{reason}"):
+        table = rlnumba.estimate(SMALL, moments=moments, parameters=parameters, **SIZE)["estimates"]
+    assert table["se"].isna().all()
+
+
+def test_bad_requests():
+    with pytest.raises(rlnumba.InputError, match="did you mean 'mpc_low_q0'"):
+        rlnumba.estimate(SMALL, moments=pd.DataFrame({"statistic": ["mpc_low0"], "value": 0.5}))
+    with pytest.raises(rlnumba.InputError, match="unknown parameter"):
+        rlnumba.estimate(SMALL, parameters=["gamma"])
+    with pytest.raises(rlnumba.InputError, match="use more agents"):
+        rlnumba.estimate(SMALL, agents=8, networks=1)
