@@ -8,7 +8,7 @@ from .jit import inline, kernel
 from .layout import B2, B3, W2, W3, Array, Settings
 from .network import clear, first_layer, standardise
 from .search import NOTHING, Point, better
-from .simd import fma, gate, lanes, load, scratch, store, total
+from .simd import fma, gate, keep_rolled, lanes, load, scratch, store, total
 
 POINTS = 6  # Six vectors of sums and one of weights fill AVX2's sixteen registers.
 
@@ -25,6 +25,7 @@ def upper_layers(weights: Array, hidden: Array, outputs: Array) -> None:
     for k in range(0, weights.shape[1], lanes(weights)):
         a = b = c = d = e = f = load(weights, B2, k)
         for j in range(weights.shape[1]):
+            keep_rolled()
             row = load(weights, W2 + j, k)
             a = fma(row, hidden[0, j], a)
             b = fma(row, hidden[1, j], b)

@@ -206,6 +206,19 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def keep_rolled(_: Any) -> Any:
+    """Stop LLVM from unrolling the enclosing loop, by an empty line of assembly.
+
+    For some processors it unrolls so far that the loop's sums no longer fit in registers.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return types.void(), generate
+
+
+@intrinsic
 def scratch(_: Any, rows: Any, columns: Any, dtype: Any) -> Any:
     """An uninitialised matrix on the stack, valid until the calling kernel returns.
 
