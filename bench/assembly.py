@@ -6,6 +6,7 @@ import numba
 
 import rlnumba
 from rlnumba.kernels import adam, dense, network, pieces
+from rlnumba.kernels.layout import unpack
 from rlnumba.kernels.network import SIGNALS
 
 from .workload import CONFIG
@@ -19,7 +20,7 @@ def report(fitted: rlnumba.Network) -> None:
     for precision in ("float64", "float32"):
         state = rlnumba.allocate(fitted, 1, CONFIG.replace({"network.precision": precision}))
         weights, signals = state.weights[0], state.weights[0, :SIGNALS].copy()
-        search = (weights, 1.0, 1.0, 0.97, state.settings)
+        search = (weights, 1.0, 1.0, 0.97, unpack.py_func(state.settings))
         rule = (True, 0.0, 1.0)
         calls = {
             network.forward: (weights, (0.0, 0.0), signals),

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..kernels import Settings
 from ..kernels.layout import Array
 from ..kernels.lockstep import choose_all
 from ..model.checks import Floats
@@ -14,7 +13,7 @@ def asset_points(config: Config, count: int) -> Floats:
     return np.linspace(config.grid.min_assets, config.grid.max_assets, count)
 
 
-def learner_consumption(config: Config, weights: Array, settings: Settings, at: Floats) -> Floats:
+def learner_consumption(config: Config, weights: Array, settings: Array, at: Floats) -> Floats:
     """One household's consumption, ``(n_states, n_assets)``, at the configured prices."""
     income = np.repeat(config.income.levels, len(at))[None]
     cash = income + config.household.gross_rate * np.tile(at, len(config.income.levels))

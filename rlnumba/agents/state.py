@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..files.memory import require_memory
-from ..kernels import Settings
-from ..kernels.layout import FIRED, W2, Array
+from ..kernels.layout import FIRED, W2, Array, Settings
 from ..kernels.simd import VECTOR_BYTES
 from ..model.checks import integer
 from ..model.config import PAPER, Config
@@ -20,7 +19,7 @@ class State(NamedTuple):
 
     weights: Array  # (households, rows, width)
     moments: Array  # (households, 2, rows, width)
-    settings: Settings
+    settings: Array  # the grid, preferences and optimiser, which all households share
 
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
@@ -31,9 +30,9 @@ def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def kernel_settings(config: Config, prior_steps: int = 0) -> Settings:
+def kernel_settings(config: Config, prior_steps: int = 0) -> Array:
     grid, learning = config.grid, config.learning
-    return Settings(
+    named = Settings(
         risk_aversion=config.household.risk_aversion,
         min_assets=grid.min_assets,
         max_assets=grid.max_assets,
@@ -44,9 +43,10 @@ def kernel_settings(config: Config, prior_steps: int = 0) -> Settings:
         prior_steps=prior_steps,
         dense=learning.argmax == "dense",
     )
+    return np.array(named, np.float64)
 
 
-def newborn(network: Network, config: Config) -> tuple[Array, Settings]:
+def newborn(network: Network, config: Config) -> tuple[Array, Array]:
     """A household's weights and two moments at age 0, stacked, and the settings to go with them."""
     if not isinstance(network, Network):
         raise InputError(f"network must be a Network, not {type(network).__name__}")

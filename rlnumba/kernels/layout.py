@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from .jit import inline
+
 Array = NDArray[Any]
 
 PADDING = 16
@@ -29,7 +31,10 @@ FIRED = INPUTS
 
 
 class Settings(NamedTuple):
-    """The constants that all households share."""
+    """The constants that all households share.
+
+    They travel as an array of doubles, since Numba often cannot pass a named tuple into ``prange``.
+    """
 
     risk_aversion: float
     min_assets: float
@@ -40,3 +45,8 @@ class Settings(NamedTuple):
     adam: bool  # otherwise plain SGD
     prior_steps: int  # Adam steps already behind the moments at age 0
     dense: bool  # search every grid point instead of the network's linear pieces
+
+
+@inline
+def unpack(s: Array) -> Settings:
+    return Settings(s[0], s[1], s[2], int(s[3]), s[4], s[5], bool(s[6]), int(s[7]), bool(s[8]))

@@ -3,13 +3,13 @@
 from numba import prange
 
 from .launch import Parallel
-from .layout import Array, Settings
+from .layout import Array
 from .td import choose, learn
 
 
 @Parallel
 def choose_all(
-    weights: Array, income: Array, cash: Array, beta: Array, settings: Settings, savings: Array
+    weights: Array, income: Array, cash: Array, beta: Array, settings: Array, savings: Array
 ) -> None:
     """`income`, `cash` and `savings` hold one row of situations for each household."""
     for i in prange(len(weights)):
@@ -26,7 +26,7 @@ def learn_all(
     tomorrow: Array,
     beta: Array,
     rate: Array,
-    settings: Settings,
+    settings: Array,
     td_error: Array,
 ) -> None:
     """The two rows of `today` are income and savings; those of `tomorrow`, income and cash."""

@@ -6,7 +6,7 @@ from numba import prange
 
 from .jit import kernel
 from .launch import Parallel
-from .layout import Array, Settings
+from .layout import Array
 from .simd import lanes, load, store
 from .td import choose, learn
 
@@ -28,7 +28,7 @@ def live(
     assets: float,
     prices: Array,
     parameters: tuple[float, float, float],
-    settings: Settings,
+    settings: Array,
     outcomes: Array,
     i: int,
 ) -> None:
@@ -68,7 +68,7 @@ def live_all(
     assets: Array,
     prices: Array,
     parameters: tuple[float, float, float],
-    settings: Settings,
+    settings: Array,
     outcomes: Array,
 ) -> None:
     """Run every household from the state `newborn`. `states` holds one work space a thread."""

@@ -6,7 +6,7 @@ from .adam import descend_one, step_rule
 from .budget import grid_point
 from .dense import argmax_dense
 from .jit import kernel
-from .layout import Array, Settings
+from .layout import Array, unpack
 from .network import SIGNALS, backward, forward, standardise
 from .pieces import argmax_pieces
 from .simd import scratch
@@ -16,7 +16,7 @@ DIVERGED = 1e12  # A TD error this large means that learning has blown up.
 
 @kernel
 def choose(
-    weights: Array, income: float, cash: float, beta: float, settings: Settings
+    weights: Array, income: float, cash: float, beta: float, settings: Array
 ) -> tuple[float, float]:
     """Maximise ``u(cash - savings) + beta * EV(income, savings)`` over the savings grid.
 
@@ -33,13 +33,14 @@ def choose(
     savings, value : the maximiser (the lowest of any that tie) and the maximum. Both are NaN if
         no grid point leaves positive consumption or the network's output is not finite.
     """
-    if settings.dense:
-        index, value = argmax_dense(weights, float(income), float(cash), float(beta), settings)
+    named = unpack(settings)
+    if named.dense:
+        index, value = argmax_dense(weights, float(income), float(cash), float(beta), named)
     else:
-        index, value = argmax_pieces(weights, float(income), float(cash), float(beta), settings)
+        index, value = argmax_pieces(weights, float(income), float(cash), float(beta), named)
     if index < 0:
         return math.nan, math.nan
-    return grid_point(index, settings), value
+    return grid_point(index, named), value
 
 
 @kernel
@@ -53,7 +54,7 @@ def learn(
     next_cash: float,
     beta: float,
     rate: float,
-    settings: Settings,
+    settings: Array,
 ) -> float:
     """Take one temporal-difference step on `weights` and `moments`, in place.
 
@@ -79,7 +80,8 @@ def learn(
         return math.nan
     if rate != 0:
         backward(weights, -td_error, signals)
-        size = rate * (age + 1.0) ** -settings.decay
-        rule = step_rule(settings.adam, settings.prior_steps + age + 1, size)
+        named = unpack(settings)
+        size = rate * (age + 1.0) ** -named.decay
+        rule = step_rule(named.adam, named.prior_steps + age + 1, size)
         descend_one(weights, moments, inputs, -td_error, signals, rule)
     return td_error

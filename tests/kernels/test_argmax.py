@@ -44,7 +44,8 @@ def test_both_kernels_agree_with_each_other_and_numpy(kind):
         weights, _, settings = rlnumba.allocate(network, 1, config)
         situation = (rng.uniform(0.3, 1.5), low + rng.uniform(0.05, 7), config.household.beta)
         exact = choose(weights[0], *situation, settings)
-        dense = choose(weights[0], *situation, settings._replace(dense=True))
+        reference = rlnumba.allocate(network, 1, config.replace({"learning.argmax": "dense"}))
+        dense = choose(weights[0], *situation, reference.settings)
         assert exact[0] == dense[0], (kind, trial)
         assert exact[1] == pytest.approx(dense[1], rel=1e-11, abs=1e-11)
         if trial % 10 == 0:

@@ -1,5 +1,6 @@
 import dataclasses
 
+import numba
 import numpy as np
 import plain
 import pytest
@@ -7,7 +8,7 @@ from helpers import SMALL, random_network
 
 import rlnumba
 from rlnumba.agents.network import views
-from rlnumba.kernels import evaluate, gradient, learn
+from rlnumba.kernels import choose, evaluate, gradient, learn
 
 
 @pytest.mark.parametrize("hidden", [1, 7, 16, 33])
@@ -53,3 +54,20 @@ def test_long_lives_leave_no_denormals(network):
         savings = 4.4 if age == 0 else 0.0
         learn(weights[0], moments[0], age, 1.0, savings, 1.0, savings + 1, 0.97, 1e-3, settings)
         assert np.abs(moments[moments != 0]).min() >= np.finfo(np.float32).tiny
+
+
+def test_every_kernel_runs_in_a_users_prange_on_a_whole_state(network):
+    def loop(state, slopes, results):
+        for i in numba.prange(len(results)):
+            weights = state.weights[i]
+            saved = choose(weights, 1, 1 + i, 0.97, state.settings)[0]
+            learn(weights, state.moments[i], 0, 1, saved, 1, saved + 1, 0.97, 1e-3, state.settings)
+            results[i] = evaluate(weights, 1, saved) + gradient(weights, 1, 0, slopes[i])
+
+    outputs = []
+    for function in (loop, numba.njit(parallel=True)(loop)):
+        state = rlnumba.allocate(network, 4)
+        slopes, results = np.empty_like(state.weights), np.empty(4)
+        function(state, slopes, results)
+        outputs.append(np.concatenate([slopes.ravel(), results]))
+    assert np.array_equal(*outputs) and len(set(results)) == 4
