@@ -11,7 +11,7 @@ from ..model.checks import Floats, Ints, number
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, note
 from .atomic import PathLike
-from .tables import Table, from_frame, read_table
+from .tables import Table, from_frame, plain_name, read_table
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
@@ -19,6 +19,7 @@ AGENT = ("agent", "household", "id", "agent_id", "household_id", "hhid")
 PERIOD = ("period", "quarter", "t", "time")
 ASSETS = ("assets", "initial_assets", "asset", "wealth")
 WEIGHT = ("weight", "weights", "wgt", "survey_weight")
+SUMMARIES = ("total", "totals", "grand_total", "sum")
 STATISTIC = ("statistic", "moment", "name")
 VALUE = ("value", "target", "estimate")
 ERROR = ("se", "standard_error", "std_error", "std_err", "stderr", "s_e")
@@ -43,6 +44,9 @@ def read_initial_assets(
     others = [name for name in table.data_columns() if name != weight and name not in AGENT]
     if not column and not table.find(*ASSETS) and len(others) == 1:
         asset_names = (others[0],)
+    for cell in table.cells.iloc[-1]:
+        if plain_name(cell) in SUMMARIES:
+            raise table.error(-1, f"{cell!r} looks like a summary, not a household; remove the row")
     values = table.numbers(table.require(*asset_names)) / unit
     if weight is None:
         if lookalike := [name for name in others if "weight" in name or "wgt" in name]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..model.checks import Floats
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", ".", "null", "none"}
+MISSING = {"", "na", "n/a", "#n/a", "nan", ".", "null", "none"}
 _DECORATION = re.compile(r"[$€£]|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 
 
@@ -29,7 +29,7 @@ class NumeralError(ValueError):
 def _bare(cell: object) -> str:
     """The cell without currency signs and grouping spaces; empty if it is missing."""
     text = "" if pd.isna(cell) else str(cell).strip()
-    if text.casefold() in _MISSING:
+    if text.casefold() in MISSING:
         return ""
     text = _DECORATION.sub("", text).strip().replace("−", "-")
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text

@@ -12,14 +12,16 @@ import numpy as np
 import pandas as pd
 
 from ..model.checks import Floats
-from ..model.errors import InputError, note, unknown
+from ..model.errors import InputError, note, suggestion
 from .archive import read_arrays
 from .atomic import PathLike
-from .numerals import NumeralError, is_numeral, parse_numerals
+from .numerals import MISSING, NumeralError, is_numeral, parse_numerals
 from .text import read_bytes, read_text
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _HEADER_SEARCH = 50  # lines
+# Spreadsheet errors (#N/A, #DIV/0!, ####) and labels such as #12 are data, not comments.
+_COMMENT = re.compile(r"\s*#(?!\d|N/?[AVD]\b|\S+[!?]\s*$|#+\s*$)")
 _INDEX_NAMES = re.compile(r"|index|x|unnamed_\d+|level_0|index_level_0")
 
 
@@ -43,8 +45,8 @@ class Table:
     def require(self, *names: str) -> str:
         name = self.find(*names)
         if name is None:
-            hint = unknown("column", names[0], self.cells.columns)
-            raise InputError(f"{self.source} has no column {names[0]!r} ({hint})")
+            hint = suggestion(names[0], self.cells.columns, "its columns are")
+            raise InputError(f"{self.source} has no column {names[0]!r}; {hint}")
         return name
 
     def data_columns(self) -> list[str]:
@@ -59,7 +61,8 @@ class Table:
         """A column with no empty cell, its text trimmed."""
         column = self._column(name)
         if not pd.api.types.is_numeric_dtype(column):
-            column = column.astype("string").str.strip().replace("", None)
+            column = column.astype("string").str.strip()
+            column = column.mask(column.str.casefold().isin(MISSING))
         if column.isna().any():
             raise self.error(int(column.isna().to_numpy().argmax()), f"{name} is missing")
         return column
@@ -90,7 +93,9 @@ def from_frame(frame: pd.DataFrame, source: str) -> Table:
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index(drop=any(name in frame for name in frame.index.names))
     cells = frame.set_axis([plain_name(name) for name in frame.columns], axis=1)
-    cells = cells.set_axis(np.arange(1, len(cells) + 1)).dropna(how="all")
+    cells = cells.set_axis(np.arange(1, len(cells) + 1))
+    if cells.shape[1] > 1:  # In a lone column, an empty row is a missing value.
+        cells = cells.dropna(how="all")
     if cells.empty:
         raise InputError(f"{source} has no rows of data")
     return Table(source, cells)
@@ -125,7 +130,7 @@ def _split(text: str, separator: str) -> Any:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#")
+    return bool(_COMMENT.match(line))
 
 
 def _find_header(lines: list[str], expected: set[str]) -> tuple[int | None, str]:
@@ -173,12 +178,18 @@ def _read_delimited(source: str, text: str, expected: set[str]) -> Table:
     elif any(_is_data_row(line, separator) for line in lines[:header]):
         raise InputError(f"{source}, row {header + 1}: this header comes after rows of numbers")
     skipped = header or 0
+    if not separator and (
+        labelled := re.match(r'"\d+"([ \t;])', "".join(lines[skipped + 1 :][:1]))
+    ):
+        separator = labelled[1]  # One column, after R's row labels.
     # Without a separator there is one column, and a comma belongs to the number.
     reader = _split("\n".join(lines[skipped:]), separator or "\x1f")
     names = [] if header is None else [plain_name(cell) for cell in next(reader)]
     rows, numbers = [], []
     for row in reader:
-        if "".join(row).strip(" \t\xa0,;") and not _is_comment(row[0]):
+        if row and _is_comment(row[0]) and not (len(row) == len(names) and is_numeral(row[-1])):
+            continue
+        if "".join(row).strip(" \t\xa0,;"):
             rows.append(row)
             numbers.append(skipped + reader.line_num)
     if not rows:
@@ -190,11 +201,8 @@ def _read_delimited(source: str, text: str, expected: set[str]) -> Table:
                 "one number or two. Add a row of column names"
             )
         names = [f"column_{i + 1}" for i in range(len(rows[0]))]
-    if len(rows) > 2 and all(
-        len(row) == len(names) + 1 and row[-1].strip() and row[0].strip() == str(i + 1)
-        for i, row in enumerate(rows)
-    ):
-        names = ["", *names]  # R's write.table leaves the row labels without a name.
+    if _has_row_labels(rows, len(names), separator):
+        names = ["", *names]
         note(f"{source}: the first field of each row has no name; taken as a row label")
     while names and not names[-1]:
         names.pop()
@@ -207,6 +215,16 @@ def _read_delimited(source: str, text: str, expected: set[str]) -> Table:
         row[len(names) :] = []
         row += [""] * (len(names) - len(row))
     return Table(source, pd.DataFrame(rows, numbers, names, dtype=object), separator or "none")
+
+
+def _has_row_labels(rows: list[list[str]], columns: int, separator: str) -> bool:
+    """R's write.table starts each row with its number, and gives that field no name."""
+    if not all(len(row) == columns + 1 and row[-1].strip() and row[0].isdigit() for row in rows):
+        return False
+    labels = [row[0] for row in rows]
+    if separator == ",":  # The extra field could also come from a decimal comma.
+        return len(rows) > 2 and labels == [str(i + 1) for i in range(len(rows))]
+    return len(set(labels)) == len(rows)
 
 
 def _is_data_row(line: str, separator: str) -> bool:

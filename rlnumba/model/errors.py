@@ -36,9 +36,13 @@ def note(message: str) -> None:
     warnings.warn(message, RlnumbaWarning, stacklevel=3)
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one that is."""
+def suggestion(name: object, known: Iterable[str], lead: str = "choose from") -> str:
+    """The nearest of `known`, or else all of them."""
     known = list(known)
-    nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0.6)
-    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
-    return InputError(f"unknown {kind} {name!r}; {hint}")
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.6)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"{lead} {', '.join(known)}"
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`."""
+    return InputError(f"unknown {kind} {name!r}; {suggestion(name, known)}")

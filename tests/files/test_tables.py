@@ -23,7 +23,7 @@ FORMS = {
     "blank rows": CLEAN.replace("\n", "\n\n,\n").encode(),
     "trailing separators": CLEAN.replace("\n", ",,\n").encode(),
     "write.csv": b'"","assets","weight"\n"1",1250.5,2\n"2",0.25,1.5\n"3",30,1\n',
-    "write.table": b'"assets" "weight"\n"1" 1250.5 2\n"2" 0.25 1.5\n"3" 30 1\n',
+    "write.table": b'"assets" "weight"\n"8" 1250.5 2\n"2" 0.25 1.5\n"3" 30 1\n',
     "Stata's export": b"assets,weight\n1250.5,2\n.25,1.5\n30,1\n",
 }
 
@@ -39,6 +39,10 @@ def test_files_as_programs_save_them(tmp_path, form):
     "text",
     [
         "1.5\n2\n",
+        '"assets"\n"7" 1.5\n"3" 2\n',
+        '"assets"\n"1"\t1.5\n"2"\t2\n',
+        "# From the survey\nassets\n1.5\n# checked\n2\n",
+        "id,assets\n#1,1.5\n#B,2\n",
         "assets\n1,5\n2\n",
         "Survey\nliquid\n1.5\n2\n",
         ",liquid\n0,1.5\n1,2\n",
@@ -64,6 +68,9 @@ def test_a_single_column(tmp_path, text):
         ("assets,Assets\n1,2\n", "more than one column"),
         ("asets,age\n1,2\n", "did you mean 'asets'"),
         ("1,5\n2,5\n", "one number or two"),
+        ("assets\n#DIV/0!\n2\n", "row 2: assets is '#DIV/0!'"),
+        ("assets,weight\n1,1\n#N/A,#N/A\n", "row 3: assets is missing"),
+        ("id,assets\n1,1\n2,2\nTotal,3\n", "row 4: 'Total' looks like a summary"),
         ("assets\n", "no rows"),
         ("", "no rows"),
     ],
@@ -72,6 +79,12 @@ def test_what_is_ambiguous_or_wrong_names_its_row(tmp_path, text, message):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(rlnumba.InputError, match=message):
         rlnumba.read_initial_assets(tmp_path / "a.csv")
+
+
+def test_a_missing_value_in_a_lone_column_is_not_a_blank_row(tmp_path):
+    pd.DataFrame({"assets": [1, np.nan, 2]}).to_parquet(tmp_path / "a.parquet")
+    with pytest.raises(rlnumba.InputError, match="row 2: assets is missing"):
+        rlnumba.read_initial_assets(tmp_path / "a.parquet")
 
 
 @pytest.fixture(scope="module")
