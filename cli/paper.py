@@ -113,7 +113,9 @@ def convergence(run: Run, **options: Any) -> None:
 
 
 @command
-@click.option("--reading", multiple=True, metavar="NAME", help="Only this one. Repeatable.")
+@click.option(
+    "--reading", multiple=True, metavar="NAME", help="Only this one, e.g. raw-inputs. Repeatable."
+)
 @shared.replications(200)
 @shared.networks(8)
 @shared.seed

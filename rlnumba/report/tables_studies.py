@@ -54,13 +54,14 @@ def learning_effects(table: pd.DataFrame) -> Sheet:
 
 
 def sensitivity(table: pd.DataFrame) -> Sheet:
-    rows = [["The paper", *(fixed(HEADLINE[name]) for name in SHOWN), "", "", ""]]
+    rows = [["The paper", *(fixed(HEADLINE[name]) for name in SHOWN), "", "", "", ""]]
     for row in table.to_dict("records"):
         label = row["label"] + " †" * row["best_fit_only"] + " (failed)" * bool(row["error"])
         rest = [
             fixed(row["inside"], 0),
             fixed(row["fit_error"], 4),
             fixed(100 * row["share_at_top"], 1),
+            fixed(row["networks"], 0),
         ]
         rows.append([label, *(fixed(row[name]) for name in SHOWN), *rest])
     failures = "".join(f" {r.label}: {r.error}." for r in table.itertuples() if r.error)
@@ -68,14 +69,16 @@ def sensitivity(table: pd.DataFrame) -> Sheet:
         "Other readings of the paper",
         "Learners' means, changing one thing at a time. The defaults were chosen after seeing "
         "which readings match the paper. A noisier reading has wider bands, so a higher count "
-        "need not be a better match. † Pre-training missed the tolerance for at least one network "
-        f"and its best fit was used; the fit error is the worst network's.{failures}",
+        "need not be a better match; it also moves by two or three with the networks drawn. "
+        "† Pre-training missed the tolerance for at least one network and its best fit was used; "
+        f"the fit error is the worst network's.{failures}",
         [
             "Reading",
             *STATISTIC_LABELS.values(),
             f"Inside, of {len(HEADLINE)}",
             "Fit error",
             "% at top",
+            "Networks",
         ],
         rows,
         table,

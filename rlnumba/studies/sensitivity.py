@@ -66,6 +66,7 @@ def summary_row(
     row: dict[str, Any] = {
         "reading": name,
         "label": READINGS[name][0],
+        "networks": len(fit_errors),
         "inside": inside(table).sum(),
     }
     for statistic in SHOWN:
@@ -124,5 +125,6 @@ def sensitivity(
             row = {"reading": name, "label": READINGS[name][0], "inside": math.nan}
             rows.append(row | {"best_fit_only": False, "error": str(error)})
     columns = [f"{statistic}{end}" for statistic in SHOWN for end in ("", "_low", "_high")]
+    columns += ["networks", "share_at_top", "fit_error"]  # Absent if every reading failed.
     table = pd.DataFrame(rows)
     return {"sensitivity": table.reindex(columns=list(dict.fromkeys([*table, *columns])))}
