@@ -134,7 +134,7 @@ def test_importing_and_using_change_no_global_state(tmp_path):
         import statsmodels.regression.linear_model  # It adds filters for its own warnings.
         filters = list(warnings.filters)
         config = rlnumba.Config().replace({QUICK})
-        results = rlnumba.replicate(config, replications=1, networks=1, exhibits=False, threads=1)
+        results = rlnumba.replicate(config, replications=8, networks=4, exhibits=False, threads=2)
         rlnumba.write_report(results, "out")
         rlnumba.simulate(config, threads=2)
         print(state() == before, warnings.filters == filters)

@@ -1,6 +1,7 @@
 """Consumption on past unemployment, after Malmendier and Shen (2024)."""
 
 import math
+import threading
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -27,6 +28,9 @@ REGRESSIONS = {
     "scarring_flexible": ("experience", "splines"),
 }
 FIT = ("observations", "r2", "adjusted_r2", "log_likelihood", "aic", "bic", "f")
+
+# statsmodels swaps the warning filters while it reports, and two threads would leave them changed.
+_reporting = threading.Lock()
 
 
 def experience(jobless: Floats, recency: float) -> Floats:
@@ -95,9 +99,11 @@ def regress(
 def _summary(fit: Any, terms: tuple[str, ...], classical: bool) -> dict[str, float]:
     f = fit.fvalue if classical else math.nan
     values = (fit.nobs, fit.rsquared, fit.rsquared_adj, fit.llf, fit.aic, fit.bic, f)
-    summary, bounds = dict(zip(FIT, values, strict=True)), fit.conf_int()
+    summary = dict(zip(FIT, values, strict=True))
+    with _reporting:
+        bounds, errors, chances = fit.conf_int(), fit.bse, fit.pvalues
     for i, term in enumerate(term for term in terms if term != "splines"):
-        summary |= {term: fit.params[i], f"{term}_se": fit.bse[i], f"{term}_p": fit.pvalues[i]}
+        summary |= {term: fit.params[i], f"{term}_se": errors[i], f"{term}_p": chances[i]}
         summary |= {f"{term}_low": bounds[i, 0], f"{term}_high": bounds[i, 1]}
     return summary
 

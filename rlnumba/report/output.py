@@ -26,11 +26,12 @@ def _figure(exhibit: Exhibit, inputs: list[pd.DataFrame], folder: Path) -> str:
     """Draw and save it, and return the PNG in base 64."""
     with matplotlib.style.context(["default", RC]):
         figure = exhibit.make(*inputs)
-        for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {"Software": None})):
+        for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
             path = folder / "figures" / f"{exhibit.name}.{kind}"
             with replacing(path) as temporary:
                 figure.savefig(temporary, format=kind, metadata=metadata)
-    return base64.b64encode(path.read_bytes()).decode()
+            figure.set_layout_engine("none")  # Laying it out is slow, and once is enough.
+    return base64.b64encode(path.with_suffix(".png").read_bytes()).decode()
 
 
 def write_exhibits(

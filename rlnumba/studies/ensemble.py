@@ -1,10 +1,10 @@
 """Paper-sized replications over several networks, and their bands."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from ..agents.lives import live, share_at_top
 from ..agents.network import Network
@@ -14,9 +14,11 @@ from ..agents.simulation import CHUNK_ROWS
 from ..experiments.scarring import REGRESSIONS
 from ..experiments.statistics import statistics
 from ..files.memory import require_memory
-from ..model.checks import integer
+from ..kernels.launch import thread_count
+from ..model.checks import Ints, checked_threads, integer
 from ..model.config import Config
 from ..model.published import HEADLINE, PUBLISHED
+from .executors import local_threads
 
 MAX_REPLICATIONS = 100_000
 LABELS = ["agent", "network", "replication"]
@@ -34,23 +36,36 @@ def replications_of(
 ) -> pd.DataFrame:
     """A row of statistics for each kind of agent and replication. All kinds share their luck."""
     size, periods = config.experiment.agents, config.experiment.periods
-    require_memory(1000 * size * periods, f"a replication of {size:,} by {periods:,}")
     count = integer("replications", count, len(networks), MAX_REPLICATIONS)
-    batch, rows = max(CHUNK_ROWS // (size * periods), 1), []
-    # BLAS threads only slow regressions this small, and would change their last digits.
-    with threadpool_limits(1, "blas"), bar("Replications", progress, count * len(agents)) as shown:
-        for k, own in enumerate(np.array_split(np.arange(count), len(networks))):
-            for numbers in np.split(own, range(batch, len(own), batch)):
-                first, last = int(numbers[0]), int(numbers[-1])
-                sample = Sampler(config, seed).draw(first * size, (last + 1) * size, periods)
-                for agent in agents:
-                    lives = live(config, agent, sample, networks[k], threads=threads)
-                    for j, number in enumerate(numbers):
-                        part = slice(j * size, (j + 1) * size)
-                        row = dict(zip(LABELS, (agent, k, number), strict=True))
-                        row["share_at_top"] = share_at_top(config, lives.savings[part])
-                        rows.append(row | statistics(config, lives, part, regressions))
-                    shown.update(len(numbers))
+    length = max(CHUNK_ROWS // (size * periods), 1)
+    batches = [
+        (k, numbers)
+        for k, own in enumerate(np.array_split(np.arange(count), len(networks)))
+        for numbers in np.split(own, range(length, len(own), length))
+    ]
+    # A thread for each batch lets one batch's regressions overlap with another's simulation.
+    workers = thread_count(checked_threads(threads))
+    outer, inner = (workers, 1) if len(batches) >= workers else (1, threads)
+    require_memory(1000 * outer * size * periods, f"replications of {size:,} by {periods:,}")
+
+    def run(batch: tuple[int, Ints]) -> list[dict[str, Any]]:
+        (k, numbers), found = batch, []
+        first, last = int(numbers[0]), int(numbers[-1])
+        sample = Sampler(config, seed).draw(first * size, (last + 1) * size, periods)
+        for agent in agents:
+            lives = live(config, agent, sample, networks[k], threads=inner)
+            for j, number in enumerate(numbers):
+                part = slice(j * size, (j + 1) * size)
+                row = dict(zip(LABELS, (agent, k, number), strict=True))
+                row["share_at_top"] = share_at_top(config, lives.savings[part])
+                found.append(row | statistics(config, lives, part, regressions))
+        return found
+
+    rows = []
+    with local_threads(outer) as pool, bar("Replications", progress, count * len(agents)) as shown:
+        for found in pool.map(run, batches) if outer > 1 else map(run, batches):
+            rows += found
+            shown.update(len(found))
     draws = pd.DataFrame(rows)
     return draws.reindex(columns=list(dict.fromkeys([*draws, *HEADLINE])))
 

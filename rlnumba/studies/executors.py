@@ -17,6 +17,7 @@ CONNECT_SECONDS = 10
 def local_threads(threads: int | None) -> Iterator[Executor]:
     """One task for each core. The kernels release the GIL, so threads are enough."""
     pool = ThreadPoolExecutor(thread_count(checked_threads(threads)))
+    # BLAS threads only slow regressions this small, and would change their last digits.
     with threadpool_limits(1, "blas"):
         try:
             yield pool
