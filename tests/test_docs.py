@@ -1,0 +1,95 @@
+"""The manual's examples run, and its lists are complete."""
+
+import json
+import re
+import runpy
+import shlex
+
+import numpy as np
+import plain
+import pytest
+from helpers import ROOT
+
+import rlnumba
+from rlnumba.model.config import flatten
+from rlnumba_cli import main
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def text(page):
+    return (ROOT / "docs" / page).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"(?<!not run -->\n)```{language}\n(.*?)```", text(page), re.DOTALL)
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    def run(page, number):
+        monkeypatch.chdir(tmp_path)
+        (tmp_path / "example.py").write_text(blocks(page, "python")[number], encoding="utf-8")
+        return runpy.run_path(str(tmp_path / "example.py"))
+
+    return run
+
+
+def test_no_example_is_left_out():
+    counts = {page.name: len(blocks(page, "python")) for page in PAGES}
+    assert {page: n for page, n in counts.items() if n} == {"embedding.md": 3, "python.md": 1}
+
+
+def test_kernels_in_a_users_parallel_loop(example):
+    names = example("embedding.md", 0)
+    twin = plain.Learner(rlnumba.pretrain(), rlnumba.Config())
+    assert np.array_equal(names["assets"][-1, 1:], twin.life(1.0, names["income"][-1])[:, 1])
+
+
+def test_a_population_on_another_solvers_value(example):
+    names = example("embedding.md", 1)
+    people = rlnumba.Population.load("people.npz")
+    assert people.assets.min() < 0 and people.age.min() < people.age.max() == 40
+    newborn = rlnumba.Population(names["network"], [0], 0, people.config, beta=0.96)
+    assert np.abs(newborn.policy(names["grid"], 0.01)[0] - names["c"]).mean() < 0.05
+
+
+def test_the_fiscal_multiplier(example):
+    names = example("embedding.md", 2)
+    spent = names["households"]["C"]["w"][0, 0] / names["labour"]
+    np.testing.assert_allclose(names["balanced"], names["spending"], atol=1e-9)
+    assert names["deficit"][0] == pytest.approx(1 / (1 - spent))
+
+
+def test_the_api_page(example):
+    names = example("python.md", 0)
+    assert names["page"].exists() and names["panel"]["state"].equals(names["control"]["state"])
+    assert all(f"`{name}" in text("python.md") for name in rlnumba.__all__)
+
+
+def test_commands_are_listed_and_examples_parse():
+    assert all(f"`{name}`" in text("commands.md") for name in main.commands)
+    for page in PAGES:
+        for line in re.findall(r"\brlnumba (.*)", "".join(blocks(page, "sh"))):
+            name, *args = shlex.split(line, comments=True)
+            options = main.commands[name].make_context(name, args).params
+            rlnumba.load_config(None, options["assignments"])
+
+
+def test_every_setting_is_listed_with_its_default(tmp_path):
+    listed = dict(re.findall(r"^\| `(\w+\.\w+)` \| (.*?) \|", text("settings.md"), re.MULTILINE))
+    defaults = flatten(rlnumba.Config().to_dict())
+    assert set(listed) == set(defaults)
+    assert all(listed[k] == json.dumps(v) for k, v in defaults.items() if v is not None)
+    (tmp_path / "c.toml").write_text(blocks("settings.md", "toml")[0])
+    assert rlnumba.load_config(tmp_path / "c.toml").grid.min_assets == -0.5
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
+            path = page.parent / target if target else page
+            assert path.exists(), (page, target)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", text(path).lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
