@@ -47,11 +47,7 @@ def load_network(run: Run, path: str | None) -> Any:
 @command
 @shared.count("--agents", None, "Households.  [default: experiment.agents]")
 @shared.count("--periods", None, "Quarters.  [default: experiment.periods]")
-@click.option(
-    "--agent",
-    type=click.Choice(["learner", "frozen", "rational", "pessimistic"]),
-    default="learner",
-)
+@shared.agent
 @shared.network
 @click.option("--initial-assets", type=FILE, help="A table with a column of assets.")
 @click.option("--asset-column", metavar="NAME", help="That column.  [default: assets]")

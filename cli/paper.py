@@ -22,16 +22,9 @@ def replicate(run: Run, **options: Any) -> None:
     """Replicate the whole paper. Writes report.html and comparison.csv."""
     results = rlnumba.replicate(run.config, progress=run.progress, **options)
     shown = ("mpc_by_quarter", "mpc_headline", "scarring", "scarring_controls", "claims")
-    run.publish(results, *shown, page=True)
-    shared.say(_score(results["comparison"]))
-
-
-def _score(comparison: Any) -> str:
-    from rlnumba.report.tables_paper import comparison as sheet
-
-    table = sheet(comparison)
+    table = run.publish(results, *shown, page=True)["comparison"]
     missed = [row[0] for row in table.rows if row[-1] != "yes"]
-    return f"{table.title}." + (f" Missed: {', '.join(missed)}." if missed else "")
+    shared.say(f"{table.title}." + (f" Missed: {', '.join(missed)}." if missed else ""))
 
 
 def _headline(run: Run, name: str, panel: str | None, options: dict[str, Any]) -> None:

@@ -33,11 +33,7 @@ def _grid(assignments: tuple[str, ...]) -> dict[str, list[Any]]:
     help="Values, or a TOML list of them. Repeatable.",
 )
 @shared.count("--seeds", 1, "Seeds for each combination, counting up from --seed.")
-@click.option(
-    "--agent",
-    type=click.Choice(["learner", "frozen", "rational", "pessimistic"]),
-    default="learner",
-)
+@shared.agent
 @shared.replications(20)
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 @shared.seed

@@ -16,6 +16,7 @@ from rlnumba.model.errors import RlnumbaError, RlnumbaWarning
 
 if TYPE_CHECKING:
     from rlnumba import Config
+    from rlnumba.report.sheet import Sheet
 
 FILE = click.Path(dir_okay=False, resolve_path=True)
 COUNT = click.IntRange(min=1)
@@ -29,6 +30,11 @@ seed = click.option(
     help="Fixes networks and luck.",
 )
 threads = click.option("--threads", type=COUNT, metavar="N", help="Threads to use.  [default: all]")
+agent = click.option(
+    "--agent",
+    type=click.Choice(["learner", "frozen", "rational", "pessimistic"]),
+    default="learner",
+)
 network = click.option("--network", type=FILE, help="A network.npz to start from.")
 
 
@@ -55,13 +61,14 @@ class Run:
     stage: Path  # Files written here move to `out` when the command succeeds.
     progress: bool
 
-    def publish(self, results: Any, *shown: str, page: bool = False) -> None:
-        """Write the exhibits of `results`, and print the tables named `shown`, or else all."""
+    def publish(self, results: Any, *shown: str, page: bool = False) -> dict[str, "Sheet"]:
+        """Write the exhibits, print the tables named `shown` (or else all), and return them all."""
         from rlnumba.report.output import write_exhibits
 
         sheets = write_exhibits(results, self.stage, page, self.progress)
         for name in shown or sheets:
             say(sheets[name].text())
+        return sheets
 
 
 def say(text: str) -> None:

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import math
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +11,7 @@ from scipy.interpolate import PchipInterpolator
 
 from ..files.cache import cache_folder, digest, source_digest
 from ..kernels.fit import predict, train_epoch
-from ..kernels.launch import thread_count
-from ..model.checks import Floats, checked_threads, floats, integer
+from ..model.checks import Floats, floats, integer
 from ..model.config import PAPER, Config
 from ..model.errors import ConvergenceError, InputError, note
 from .curves import asset_points, learner_consumption
@@ -21,6 +19,7 @@ from .network import LEARNED, Network, calibration, pack, packed, views
 from .progress import track
 from .rational import solve
 from .state import aligned, kernel_settings
+from .threads import thread_pool
 
 # After this many attempts, give up if the best error is still that many times the tolerance.
 _PATIENCE, _HOPELESS = 4, 3
@@ -68,14 +67,9 @@ def pretrain_many(
     """Independent networks for one seed. The first is the one that `pretrain` gives."""
     seed, count = integer("seed", seed), integer("networks", count, 1, 10_000)
     target = _target(config, None, None)
-    pool = ThreadPoolExecutor(
-        thread_count(checked_threads(threads))
-    )  # The kernels release the GIL.
-    try:
+    with thread_pool(threads) as pool:
         networks = pool.map(lambda i: _network(config, target, seed, i, True, True), range(count))
         return list(track(networks, "Networks", progress, count))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike | None) -> Target:

@@ -4,6 +4,7 @@ GNU OpenMP aborts in a forked child, and the workqueue layer aborts when two thr
 In both cases the same loop runs serially instead, with the same result.
 """
 
+import functools
 import os
 import threading
 import types
@@ -21,9 +22,12 @@ _FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC among Linux's process flags
 
 
 def _forked() -> bool:
-    if os.getpid() != _importer:
-        return True
-    try:  # The fork may have come before this module was imported.
+    return os.getpid() != _importer or _forked_before_import()
+
+
+@functools.cache
+def _forked_before_import() -> bool:
+    try:
         fields = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()
         return bool(int(fields[6]) & _FORKED_WITHOUT_EXEC)
     except (OSError, IndexError, ValueError):
@@ -33,7 +37,7 @@ def _forked() -> bool:
 def thread_count(threads: int | None) -> int:
     """How many threads a request gets. `None` asks for all that Numba may start."""
     most: int = numba.config.NUMBA_NUM_THREADS
-    return most if threads is None else max(1, min(int(threads), most))
+    return most if threads is None else min(threads, most)
 
 
 class Parallel:

@@ -17,9 +17,8 @@ from ..files.memory import require_memory
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer, number
 from ..model.config import PAPER, Config
 from ..model.errors import DivergenceError, InputError, note
-from .steady_state import SteadyState, prices, stationary_sample, steady_state
+from .steady_state import KINDS, SteadyState, prices, stationary_sample, steady_state
 
-KINDS = ("learner", "frozen", "rational")
 COVERED = 0.999  # The savings grid reaches this quantile of steady-state wealth,
 HEADROOM = 1.25  # times this.
 ATTEMPTS = 6  # at pre-training on so wide a grid, before the best fit is accepted

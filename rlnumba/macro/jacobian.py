@@ -20,9 +20,8 @@ from ..kernels.panel import GROSS_RATE, TRANSFER, WAGE
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, integer, number
 from ..model.config import PAPER, Config
 from ..model.errors import InputError
-from .steady_state import stationary_sample
+from .steady_state import KINDS, stationary_sample
 
-KINDS = ("learner", "frozen", "rational")
 OUTPUTS = {"C": "consumption", "A": "savings"}
 INPUTS = {"transfer": TRANSFER, "w": WAGE, "r": GROSS_RATE}
 MAX_HORIZON = 1000

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .style import AXIS, BLUE, GREY, LINES, UNIT, VERMILION, log_axis, panels, with_legend
+from .style import AXIS, BLUE, GREY, LINES, UNIT, VERMILION, log_axis, panels, shade, with_legend
 
 ARROW_SCALE = 5
 
@@ -44,7 +44,7 @@ def cross_section(table: pd.DataFrame, outcome: str, smoothed: bool) -> Figure:
     parts = table[table["smoothed"] == smoothed].groupby("status")
     for axis, (status, part) in zip(axes, parts, strict=True):
         band = (part["assets"], part[f"{outcome}_low"], part[f"{outcome}_high"])
-        axis.fill_between(*band, color=BLUE, alpha=0.18, linewidth=0, label="95% of learners")
+        shade(axis, *band, label="95% of learners")
         axis.plot(part["assets"], part[outcome], **LINES["learner"] | {"label": "Learners' mean"})
         axis.plot(part["assets"], part[f"{outcome}_rational"], **LINES["rational"])
         axis.set(title=f"While {status}", xlabel=AXIS["assets"])
@@ -104,7 +104,7 @@ def distance(table: pd.DataFrame) -> Figure:
         part = table[table["measure"] == measure]
         start, part = part["mean"].iloc[0], part[part["period"] > 0]
         band = (part["period"], part["low"], part["high"])
-        axis.fill_between(*band, color=BLUE, alpha=0.18, linewidth=0, label="95% of learners")
+        shade(axis, *band, label="95% of learners")
         axis.plot(part["period"], part["mean"], **LINES["learner"] | {"label": "Learners' mean"})
         axis.axhline(start, **LINES["frozen"] | {"label": "At birth"})
         axis.set(title=title, xlabel="Quarter")
@@ -122,7 +122,7 @@ def mpc_by_quarter(table: pd.DataFrame) -> Figure:
             axis.plot(part["quarter"], part["estimate"], **LINES[agent])
             if agent == "learner":
                 band = (part["quarter"], part["low"], part["high"])
-                axis.fill_between(*band, color=BLUE, alpha=0.18, linewidth=0, label="95% band")
+                shade(axis, *band, label="95% band")
                 paper = {"color": VERMILION, "marker": "D", "linestyle": "", "label": "Paper"}
                 axis.plot(part["quarter"], part["paper"], **paper, zorder=3)
         axis.set(title=f"{group.capitalize()} past liquidity", xlabel="Quarter of classification")

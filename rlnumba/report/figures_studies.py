@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..model.published import HEADLINE
-from .style import AXIS, BLUE, LINES, VERMILION, log_axis, panels, with_legend
+from .style import AXIS, BLUE, LINES, VERMILION, log_axis, panels, shade, with_legend
 from .tables_studies import STATISTIC_LABELS
 
 MOST_LINES = 6  # in a sweep's figure; the table holds the rest
@@ -58,7 +58,7 @@ def sweep(table: pd.DataFrame) -> Figure:
 def objective(table: pd.DataFrame, estimates: pd.DataFrame) -> Figure:
     figure, axes = panels(1, len(estimates))
     for axis, row in zip(axes, estimates.itertuples(), strict=True):
-        part = table[(table["parameter"] == row.parameter) & (table["objective"] < 1e10)]
+        part = table[(table["parameter"] == row.parameter) & table["objective"].notna()]
         axis.plot(part["value"], np.sqrt(part["objective"]), marker=".")
         axis.axvline(row.estimate, **_PAPER | {"label": "Estimate"})
         axis.set(xlabel=row.parameter, ylim=(0, None))
@@ -72,7 +72,7 @@ def impcs(table: pd.DataFrame) -> Figure:
     figure, (axis,) = panels(1, 1, 4)
     for agent, part in table.groupby("agent", sort=False):
         low, high = (part["response"] + sign * 2 * part["se"] for sign in (-1, 1))
-        axis.fill_between(part["period"], low, high, color=LINES[agent]["color"], alpha=0.18, lw=0)
+        shade(axis, part["period"], low, high, color=LINES[agent]["color"])
         axis.plot(part["period"], part["response"], marker=".", **LINES[agent])
     axis.set(xlabel="Quarters after the transfer", ylabel="Share of the transfer spent (± 2 s.e.)")
     return with_legend(figure)

@@ -68,6 +68,11 @@ def with_legend(figure: Figure) -> Figure:
     return figure
 
 
+def shade(axis: Any, x: Any, low: Any, high: Any, color: str = BLUE, **options: Any) -> None:
+    """A band behind a line."""
+    axis.fill_between(x, low, high, color=color, alpha=0.18, linewidth=0, **options)
+
+
 def log_axis(axis: Any) -> None:
     """A logarithmic x axis with plain numbers."""
     axis.set_xscale("log")

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ..experiments.convergence import SNAPSHOTS
 from ..model.published import HEADLINE
 from ..studies.claims import CONTROLS
 from ..studies.sensitivity import SHOWN
@@ -162,7 +163,7 @@ def directions(table: pd.DataFrame) -> Sheet:
 
 def distance(table: pd.DataFrame) -> Sheet:
     wide = table.pivot(index="period", columns="measure", values="mean")
-    dates = sorted({0, 10, 240, wide["everywhere"].idxmax(), wide.index[-1]} & set(wide.index))
+    dates = sorted({*SNAPSHOTS, wide["everywhere"].idxmax(), wide.index[-1]} & set(wide.index))
     measures = ["everywhere", "typical", "bias"]
     return Sheet(
         "Distance from rational consumption",

@@ -2,12 +2,11 @@
 
 import contextlib
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 
 from threadpoolctl import threadpool_limits
 
-from ..kernels.launch import thread_count
-from ..model.checks import checked_threads
+from ..agents.threads import thread_pool
 from ..model.errors import InputError, note
 
 CONNECT_SECONDS = 10
@@ -15,14 +14,10 @@ CONNECT_SECONDS = 10
 
 @contextlib.contextmanager
 def local_threads(threads: int | None) -> Iterator[Executor]:
-    """One task for each core. The kernels release the GIL, so threads are enough."""
-    pool = ThreadPoolExecutor(thread_count(checked_threads(threads)))
+    """One task for each core."""
     # BLAS threads only slow regressions this small, and would change their last digits.
-    with threadpool_limits(1, "blas"):
-        try:
-            yield pool
-        finally:
-            pool.shutdown(cancel_futures=True)
+    with threadpool_limits(1, "blas"), thread_pool(threads) as pool:
+        yield pool
 
 
 @contextlib.contextmanager
