@@ -7,6 +7,7 @@ from typing import Any
 import rlnumba
 from rlnumba.agents.lives import live
 from rlnumba.agents.sample import Sample, Sampler
+from rlnumba.runtime.scope import running
 
 CONFIG = rlnumba.Config()
 PERIODS = 50
@@ -21,7 +22,12 @@ def ours(
 ) -> Callable[[], Any]:
     """Day, night and update for every household and quarter; returns savings."""
     config = CONFIG.replace(changes)
-    return lambda: live(config, "learner", who, network, mpc=False, threads=threads).savings
+
+    def run() -> Any:
+        with running(threads):
+            return live(config, "learner", who, network, mpc=False).savings
+
+    return run
 
 
 def fastest(runs: dict[Any, Callable[[], Any]], repeats: int = 5) -> dict[Any, float]:

@@ -24,13 +24,13 @@ def solve(run: Run, agent: str) -> None:
 @command
 @shared.seed
 @shared.threads
-def pretrain(run: Run, seed: int, threads: int | None) -> None:
+def pretrain(run: Run, seed: int) -> None:
     """Fit the network to the rational expected value. Writes network.npz."""
     import pandas as pd
 
     from rlnumba.report.tables_studies import networks
 
-    network = rlnumba.pretrain(run.config, seed)  # One fit runs on one thread.
+    network = rlnumba.pretrain(run.config, seed)
     network.save(run.stage / "network.npz")
     say(networks(pd.DataFrame([network.fit])).text())
 
@@ -58,7 +58,7 @@ def load_network(run: Run, path: str | None) -> Any:
 @click.option("--format", type=click.Choice(["csv", "dta", "parquet", "npz"]), default="csv")
 @shared.seed
 @shared.threads
-def simulate(run: Run, agent: str, seed: int, threads: int | None, **options: Any) -> None:
+def simulate(run: Run, agent: str, seed: int, **options: Any) -> None:
     """Simulate a panel of households. Writes panel.csv, or another format."""
     from rlnumba.agents.simulation import plan
     from rlnumba.files.panels import require_room, write_panel
@@ -75,6 +75,6 @@ def simulate(run: Run, agent: str, seed: int, threads: int | None, **options: An
     who = plan(run.config, options["agents"], options["periods"], seed, assets, weights, history)
     path = run.stage / f"panel.{options['format']}"
     require_room(path, who.agents * who.periods)
-    chunks = who.run(agent, network, not options["no_mpc"], threads, run.progress)
+    chunks = who.run(agent, network, not options["no_mpc"])
     write_panel(path, (lives.frame() for lives in chunks))
     say(f"{path.name}: {who.agents:,} {agent} households for {who.periods:,} quarters")

@@ -5,15 +5,16 @@ from typing import Any
 import click
 
 import rlnumba
+from rlnumba.agents.kinds import COMPARED, KINDS
 
 from . import running as shared
 from .running import Run, command, say
 
-KINDS = ("learner", "frozen", "rational")
-
 
 @command
-@click.option("--agent", type=click.Choice(KINDS), multiple=True, default=KINDS, help="Repeatable.")
+@click.option(
+    "--agent", type=click.Choice(list(KINDS)), multiple=True, default=COMPARED, help="Repeatable."
+)
 @shared.count("--agents", 1000, "Households.")
 @shared.count("--periods", 400, "Quarters.")
 @click.option("--grid-top", type=float, help="The most a household can save.  [default: fitted]")
@@ -23,7 +24,7 @@ def equilibrium(run: Run, **options: Any) -> None:
     """Learners in an Aiyagari economy. Writes steady_state.json and path.csv."""
     from rlnumba.files.atomic import write_json
 
-    results = rlnumba.equilibrium(run.config, progress=run.progress, **options)
+    results = rlnumba.equilibrium(run.config, **options)
     steady = results["steady_state"].iloc[0].to_dict()
     write_json(run.stage / "steady_state.json", steady)
     say(
@@ -35,7 +36,7 @@ def equilibrium(run: Run, **options: Any) -> None:
 
 
 @command
-@click.option("--agent", type=click.Choice(KINDS), default="learner")
+@shared.agent
 @shared.count("--horizon", 40, "The size of each matrix.")
 @shared.count("--agents", None, "Households.  [default: 4,000, or 100,000 rational]")
 @click.option(
@@ -48,7 +49,7 @@ def equilibrium(run: Run, **options: Any) -> None:
 @shared.threads
 def jacobian(run: Run, **options: Any) -> None:
     """Responses to transfers, wages and interest. Writes jacobian.csv."""
-    run.publish(rlnumba.jacobian(run.config, progress=run.progress, **options))
+    run.publish(rlnumba.jacobian(run.config, **options))
     say(
         f"Baseline: the rational stationary distribution, then {options['burn_in']} quarters at "
         f"constant prices (baseline.csv). Shocks: plus and minus {options['shock']:g} of income, "

@@ -20,7 +20,7 @@ _panel = click.option("--panel", type=FILE, help="Analyse this panel instead of 
 @shared.threads
 def replicate(run: Run, **options: Any) -> None:
     """Replicate the whole paper. Writes report.html and comparison.csv."""
-    results = rlnumba.replicate(run.config, progress=run.progress, **options)
+    results = rlnumba.replicate(run.config, **options)
     shown = ("mpc_by_quarter", "mpc_headline", "scarring", "scarring_controls", "claims")
     table = run.publish(results, *shown, page=True)["comparison"]
     missed = [row[0] for row in table.rows if row[-1] != "yes"]
@@ -31,7 +31,7 @@ def _headline(run: Run, name: str, panel: str | None, options: dict[str, Any]) -
     if panel:
         run.publish({name: getattr(rlnumba, name)(panel, run.config)})
     else:
-        results = rlnumba.replicate(run.config, exhibits=False, progress=run.progress, **options)
+        results = rlnumba.replicate(run.config, exhibits=False, **options)
         run.publish({f"{name}_bands": results[f"{name}_bands"]})
 
 
@@ -61,7 +61,7 @@ def scarring(run: Run, panel: str | None, **options: Any) -> None:
 @shared.network
 @shared.seed
 @shared.threads
-def shocks(run: Run, network: str | None, seed: int, threads: int | None) -> None:
+def shocks(run: Run, network: str | None, seed: int) -> None:
     """Policies of two households with opposite luck."""
     start = load_network(run, network)
     run.publish(rlnumba.shocks(run.config, seed, network=start))
@@ -71,7 +71,7 @@ def shocks(run: Run, network: str | None, seed: int, threads: int | None) -> Non
 @shared.network
 @shared.seed
 @shared.threads
-def mechanism(run: Run, network: str | None, seed: int, threads: int | None) -> None:
+def mechanism(run: Run, network: str | None, seed: int) -> None:
     """What single updates do to the expected value."""
     start = load_network(run, network)
     run.publish(rlnumba.mechanism(run.config, seed, network=start))
@@ -102,7 +102,7 @@ def pessimism(run: Run, **options: Any) -> None:
 @shared.threads
 def convergence(run: Run, **options: Any) -> None:
     """The distance from the rational policy over a long life."""
-    run.publish(rlnumba.convergence(run.config, progress=run.progress, **options))
+    run.publish(rlnumba.convergence(run.config, **options))
 
 
 @command
@@ -116,4 +116,4 @@ def convergence(run: Run, **options: Any) -> None:
 def sensitivity(run: Run, reading: tuple[str, ...], **options: Any) -> None:
     """The headline numbers under other readings of the paper."""
     chosen = reading or None
-    run.publish(rlnumba.sensitivity(run.config, readings=chosen, progress=run.progress, **options))
+    run.publish(rlnumba.sensitivity(run.config, readings=chosen, **options))

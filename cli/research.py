@@ -42,9 +42,7 @@ def sweep(run: Run, vary: tuple[str, ...], seeds: int, seed: int, **options: Any
     """Run a grid of settings and seeds; run it again to resume. Writes sweep.csv."""
     chosen: Sequence[int] = range(seed, seed + seeds)
     folder = run.out / "cells"
-    table = rlnumba.sweep(
-        _grid(vary), run.config, chosen, folder=folder, progress=run.progress, **options
-    )
+    table = rlnumba.sweep(_grid(vary), run.config, chosen, folder=folder, **options)
     if (table["error"] != "").all():
         raise Refusal(f"every cell failed; the first: {table['error'].iloc[0]}")
     run.publish({"sweep": table})
@@ -71,6 +69,4 @@ def sweep(run: Run, vary: tuple[str, ...], seeds: int, seed: int, **options: Any
 @shared.threads
 def estimate(run: Run, parameter: tuple[str, ...], **options: Any) -> None:
     """Estimate learning parameters by simulated moments. Writes estimates.csv."""
-    run.publish(
-        rlnumba.estimate(run.config, parameters=parameter, progress=run.progress, **options)
-    )
+    run.publish(rlnumba.estimate(run.config, parameters=parameter, **options))

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from rlnumba.agents.kinds import KINDS
 from rlnumba.model.errors import RlnumbaError, RlnumbaWarning
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 FILE = click.Path(dir_okay=False, resolve_path=True)
 COUNT = click.IntRange(min=1)
-_NOT_RECORDED = ("threads", "scheduler")  # They never change a result.
+_NOT_RECORDED = ("scheduler",)  # Like --threads, it never changes a result.
 
 seed = click.option(
     "--seed",
@@ -30,11 +31,7 @@ seed = click.option(
     help="Fixes networks and luck.",
 )
 threads = click.option("--threads", type=COUNT, metavar="N", help="Threads to use.  [default: all]")
-agent = click.option(
-    "--agent",
-    type=click.Choice(["learner", "frozen", "rational", "pessimistic"]),
-    default="learner",
-)
+agent = click.option("--agent", type=click.Choice(list(KINDS)), default="learner")
 network = click.option("--network", type=FILE, help="A network.npz to start from.")
 
 
@@ -59,13 +56,12 @@ class Run:
     config: "Config"
     out: Path
     stage: Path  # Files written here move to `out` when the command succeeds.
-    progress: bool
 
     def publish(self, results: Any, *shown: str, page: bool = False) -> dict[str, "Sheet"]:
         """Write the exhibits, print the tables named `shown` (or else all), and return them all."""
         from rlnumba.report.output import write_exhibits
 
-        sheets = write_exhibits(results, self.stage, page, self.progress)
+        sheets = write_exhibits(results, self.stage, page)
         for name in shown or sheets:
             say(sheets[name].text())
         return sheets
@@ -121,19 +117,21 @@ def command(function: Callable[..., None]) -> click.Command:
         assignments: tuple[str, ...],
         out: Path | None,
         quiet: bool,
+        threads: int | None = None,
         **options: Any,
     ) -> None:
         from rlnumba.files.atomic import staging
         from rlnumba.files.settings import load_config, read_run, write_run
+        from rlnumba.runtime.scope import running
 
         context = click.get_current_context()
         name = str(context.command.name)
         out = out or Path("results", name)
-        with _plain_messages():
+        with _plain_messages(), running(threads, not quiet):
             settings = load_config(config, assignments)
             _restore(context, read_run(config), options)
             with staging(out) as stage:
-                run = Run(settings, out, stage, not quiet)
+                run = Run(settings, out, stage)
                 function(run, **options)
                 recorded = {key: options[key] for key in options if key not in _NOT_RECORDED}
                 write_run(stage, name, run.config, recorded)

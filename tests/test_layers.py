@@ -6,7 +6,18 @@ from helpers import ROOT
 
 import rlnumba
 
-ORDER = ["cli", "report", "studies", "experiments", "macro", "agents", "files", "model", "kernels"]
+ORDER = [
+    "cli",
+    "report",
+    "studies",
+    "experiments",
+    "macro",
+    "agents",
+    "files",
+    "runtime",
+    "model",
+    "kernels",
+]
 
 
 def imports(path):

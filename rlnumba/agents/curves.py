@@ -18,5 +18,6 @@ def learner_consumption(config: Config, weights: Array, settings: Array, at: Flo
     income = np.repeat(config.income.levels, len(at))[None]
     cash = income + config.household.gross_rate * np.tile(at, len(config.income.levels))
     savings = np.empty_like(cash)
-    choose_all(1, weights[None], income, cash, np.array([config.household.beta]), settings, savings)
+    beta = np.array([config.household.beta])
+    choose_all.serial(weights[None], income, cash, beta, settings, savings)
     return (cash - savings).reshape(-1, len(at))

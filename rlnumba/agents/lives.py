@@ -6,17 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..kernels import panel
-from ..kernels.launch import thread_count
-from ..model.checks import Floats, Ints, checked_threads
+from ..model.checks import Floats, Ints
 from ..model.config import Config
-from ..model.errors import DivergenceError, InputError, note, unknown
+from ..model.errors import DivergenceError, InputError, note
+from .kinds import kind
 from .network import Network
-from .rational import solve
 from .sample import Sample
-from .state import aligned, newborn
 
-AGENTS = ("learner", "frozen", "rational", "pessimistic")
-WITH_NETWORK = ("learner", "frozen")
 CROWDED_TOP = 0.01  # the share of choices at the top of the grid that draws a warning
 
 
@@ -43,12 +39,6 @@ class Lives:
         return pd.DataFrame(columns | {name: array.ravel() for name, array in arrays.items()})
 
 
-def check_agent(agent: str, known: tuple[str, ...] = AGENTS) -> str:
-    if agent not in known:
-        raise unknown("agent", agent, known)
-    return agent
-
-
 def steady_prices(config: Config, periods: int) -> Floats:
     """Rows of gross rates, wages and transfers, for one period more than `periods`."""
     return np.repeat([[config.household.gross_rate], [1.0], [0.0]], periods + 1, axis=1)
@@ -62,28 +52,16 @@ def live(
     *,
     mpc: bool = True,
     prices: Floats | None = None,
-    threads: int | None = None,
 ) -> Lives:
     """Simulate `sample`. Households take `prices` as they come and never see them ahead."""
     households, periods = sample.states.shape[0], sample.states.shape[1] - 1
-    threads = checked_threads(threads)
     prices = steady_prices(config, periods) if prices is None else prices
     levels = np.array(config.income.levels)[sample.states]
     gross, wage, transfer = prices[:, :periods]
     income = wage * levels[:, :periods]
     windfall = config.experiment.transfer if mpc else 0.0
     outcomes = np.zeros((3, households, periods))
-    if check_agent(agent) in WITH_NETWORK:
-        assert network is not None
-        start, settings = newborn(network, config)
-        states = aligned((min(thread_count(threads), households), *start.shape), start.dtype)
-        rate = config.learning.rate if agent == "learner" else 0.0
-        parameters = (config.household.beta, rate, windfall)
-        panel.live_all(
-            threads, start, states, levels, sample.assets, prices, parameters, settings, outcomes
-        )
-    else:
-        _live_rationally(config, agent, sample, gross, income + transfer, windfall, outcomes)
+    kind(agent).households(config, network).live(sample, prices, windfall, outcomes)
 
     savings = outcomes[panel.SAVINGS]
     assets = np.column_stack([sample.assets, savings[:, :-1]])
@@ -102,28 +80,6 @@ def live(
     state, td_error = sample.states[:, :periods], outcomes[panel.TD_ERROR]
     mpcs = outcomes[panel.MPC] if mpc else None
     return Lives(sample.first, state, income, assets, consumption, savings, td_error, mpcs)
-
-
-def _live_rationally(
-    config: Config,
-    agent: str,
-    sample: Sample,
-    gross: Floats,
-    income: Floats,
-    windfall: float,
-    outcomes: Floats,
-) -> None:
-    solution = solve(config, pessimistic=agent == "pessimistic")
-    today, savings = sample.states[:, :-1], outcomes[panel.SAVINGS]
-    cash, assets = np.empty(savings.shape), sample.assets
-    for t in range(len(gross)):
-        cash[:, t] = gross[t] * assets + income[:, t]
-        assets = savings[:, t] = solution.savings_from_cash(today[:, t], cash[:, t])
-    outcomes[panel.TD_ERROR] = solution.td_error(today, sample.states[:, 1:], savings)
-    if windfall:
-        extra = gross * windfall
-        richer = solution.savings_from_cash(today, cash + extra)
-        outcomes[panel.MPC] = (extra - (richer - savings)) / windfall
 
 
 def share_at_top(config: Config, savings: Floats) -> float:

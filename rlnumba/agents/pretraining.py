@@ -14,12 +14,12 @@ from ..kernels.fit import predict, train_epoch
 from ..model.checks import Floats, floats, integer
 from ..model.config import PAPER, Config
 from ..model.errors import ConvergenceError, InputError, note
+from ..runtime.pools import thread_pool
+from ..runtime.progress import track
 from .curves import asset_points, learner_consumption
 from .network import LEARNED, Network, calibration, pack, packed, views
-from .progress import track
 from .rational import solve
 from .state import aligned, kernel_settings
-from .threads import thread_pool
 
 # After this many attempts, give up if the best error is still that many times the tolerance.
 _PATIENCE, _HOPELESS = 4, 3
@@ -61,15 +61,13 @@ def pretrain(
     return _network(config, target, integer("seed", seed), 0, cache, expected_value is None)
 
 
-def pretrain_many(
-    config: Config, seed: int, count: int, threads: int | None = None, progress: bool = False
-) -> list[Network]:
+def pretrain_many(config: Config, seed: int, count: int) -> list[Network]:
     """Independent networks for one seed. The first is the one that `pretrain` gives."""
     seed, count = integer("seed", seed), integer("networks", count, 1, 10_000)
     target = _target(config, None, None)
-    with thread_pool(threads) as pool:
+    with thread_pool() as pool:
         networks = pool.map(lambda i: _network(config, target, seed, i, True, True), range(count))
-        return list(track(networks, "Networks", progress, count))
+        return list(track(networks, "Networks", count))
 
 
 def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike | None) -> Target:

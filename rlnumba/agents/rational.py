@@ -73,9 +73,8 @@ class RationalSolution:
 
     def td_error(self, states: Any, next_states: Any, savings: Floats) -> Floats:
         """The surprise in value when `next_states` follow `states`."""
-        expected = np.array(self._beliefs.transition) @ self._values
         realised = self._by_state(next_states, savings, self.assets, self._values)
-        surprise = realised - self._by_state(states, savings, self.assets, expected)
+        surprise = realised - self._by_state(states, savings, self.assets, self._expected)
         return self.config.household.beta * surprise
 
     @functools.cached_property
@@ -149,6 +148,10 @@ class RationalSolution:
             shape=(len(rows), len(rows)),
         )
         return lottery @ sparse.kron(np.array(income.transition), sparse.identity(points), "csr")
+
+    @functools.cached_property
+    def _expected(self) -> Floats:
+        return np.array(self._beliefs.transition) @ self._values
 
     @functools.cached_property
     def _values(self) -> Floats:

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..files.memory import require_memory
 from ..files.panels import ROW_BYTES
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, integer
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, note
-from .lives import WITH_NETWORK, Lives, check_agent, live, share_at_top, warn_if_crowded
+from ..runtime.memory import require_memory
+from ..runtime.progress import bar
+from ..runtime.scope import scoped
+from .kinds import kind
+from .lives import Lives, live, share_at_top, warn_if_crowded
 from .network import Network
 from .pretraining import pretrain
-from .progress import bar
 from .sample import Sampler, checked_assets, checked_history
 
 CHUNK_ROWS = 250_000
@@ -28,26 +30,19 @@ class Plan:
     agents: int
     periods: int
 
-    def run(
-        self,
-        agent: str,
-        network: Network | None = None,
-        mpc: bool = True,
-        threads: int | None = None,
-        progress: bool = False,
-    ) -> Iterator[Lives]:
+    def run(self, agent: str, network: Network | None = None, mpc: bool = True) -> Iterator[Lives]:
         """Simulate a chunk of households at a time."""
         config = self.sampler.config
-        if check_agent(agent) not in WITH_NETWORK:
+        if not kind(agent).has_network:
             if network is not None:
                 raise InputError(f"{agent} households have no network; leave it out")
         elif network is None:
             network = pretrain(config, self.sampler.seed)
         size, at_top = max(CHUNK_ROWS // self.periods, 8), 0.0
-        with bar("Households", progress, self.agents) as shown:
+        with bar("Households", self.agents) as shown:
             for start in range(0, self.agents, size):
                 sample = self.sampler.draw(start, min(start + size, self.agents), self.periods)
-                lives = live(config, agent, sample, network, mpc=mpc, threads=threads)
+                lives = live(config, agent, sample, network, mpc=mpc)
                 at_top += share_at_top(config, lives.savings) * len(sample.assets)
                 shown.update(len(sample.assets))
                 yield lives
@@ -84,6 +79,7 @@ def plan(
     return Plan(Sampler(config, integer("seed", seed), assets, shares, history), agents, periods)
 
 
+@scoped
 def simulate(
     config: Config = PAPER,
     *,
@@ -122,5 +118,5 @@ def simulate(
     rows = who.agents * who.periods
     advice = "The command `rlnumba simulate` streams to a file"
     require_memory(2 * ROW_BYTES * rows, f"a panel of {rows:,} rows", advice)
-    chunks = who.run(agent, network, mpc, threads, progress)
+    chunks = who.run(agent, network, mpc)
     return pd.concat([lives.frame() for lives in chunks], ignore_index=True)

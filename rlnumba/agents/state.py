@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..files.memory import require_memory
 from ..kernels.layout import FIRED, W2, Array, Settings
 from ..kernels.simd import VECTOR_BYTES
 from ..model.checks import integer
 from ..model.config import PAPER, Config
 from ..model.errors import InputError
+from ..runtime.memory import require_memory
 from .network import Network, pack, packed, require_calibration
 
 
@@ -64,12 +64,17 @@ def newborn(network: Network, config: Config) -> tuple[Array, Array]:
     return state, kernel_settings(config, int(network.fit.get("steps", 0)))
 
 
-def allocate(network: Network, households: int, config: Config = PAPER) -> State:
-    """Give each of `households` its own copy of `network` and of Adam's state."""
-    count = integer("households", households, 1)
-    start, settings = newborn(network, config)
+def copies(start: Array, count: int) -> tuple[Array, Array]:
+    """The weights and the moments of `count` households who all begin as `start`."""
     require_memory(count * start.nbytes, f"a population of {count:,} households")
     weights = aligned((count, *start[0].shape), start.dtype)
     moments = aligned((count, *start[1:].shape), start.dtype)
     weights[:], moments[:] = start[0], start[1:]
-    return State(weights, moments, settings)
+    return weights, moments
+
+
+def allocate(network: Network, households: int, config: Config = PAPER) -> State:
+    """Give each of `households` its own copy of `network` and of Adam's state."""
+    count = integer("households", households, 1)
+    start, settings = newborn(network, config)
+    return State(*copies(start, count), settings)

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ..agents.pretraining import pretrain_many
-from ..agents.progress import track
 from ..agents.rational import solve
 from ..agents.sample import Sampler
 from ..files.export import Tables
 from ..model.checks import MAX_PERIODS, integer
 from ..model.config import PAPER, Config
+from ..runtime.progress import track
+from ..runtime.scope import scoped
 from .policies import (
     curve_table,
     learner_curves,
@@ -23,6 +24,7 @@ SNAPSHOTS = (0, 10, 240)
 HOUSEHOLDS = 16  # for each network
 
 
+@scoped
 def convergence(
     config: Config = PAPER,
     seed: int = 0,
@@ -43,10 +45,10 @@ def convergence(
     dates = shown | set(np.geomspace(1, periods, 30).round().astype(int).tolist())
     rational, weights = rational_curves(solve(config)), stationary_weights(solve(config))
     policies, distances = [], []
-    fitted = pretrain_many(config, seed, networks, threads, progress)
-    for k, network in enumerate(track(fitted, "Long lives", progress)):
+    fitted = pretrain_many(config, seed, networks)
+    for k, network in enumerate(track(fitted, "Long lives")):
         sample = Sampler(config, seed).draw(k * HOUSEHOLDS, (k + 1) * HOUSEHOLDS, periods)
-        for t, population in enumerate(lived(config, network, sample, threads)):
+        for t, population in enumerate(lived(config, network, sample)):
             if t not in dates:
                 continue
             curves = learner_curves(population)

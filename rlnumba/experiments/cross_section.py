@@ -8,18 +8,20 @@ from ..agents.rational import solve
 from ..agents.sample import Sampler
 from ..files.export import Tables
 from ..model.config import PAPER, Config
+from ..runtime.scope import scoped
 from .policies import Curves, curve_table, learner_curves, lived, rational_curves, smoothed_curves
 
 
+@scoped
 def cross_section(
     config: Config = PAPER, seed: int = 0, *, networks: int = 8, threads: int | None = None
 ) -> Tables:
     """Mean policies and 95% bands over ``experiment.agents`` households for each network."""
     size, periods = config.experiment.agents, config.experiment.periods
     raw, smooth = [], []
-    for k, network in enumerate(pretrain_many(config, seed, networks, threads)):
+    for k, network in enumerate(pretrain_many(config, seed, networks)):
         sample = Sampler(config, seed).draw(k * size, (k + 1) * size, periods)
-        *_, population = lived(config, network, sample, threads)
+        *_, population = lived(config, network, sample)
         raw.append(learner_curves(population))
         smooth.append(smoothed_curves(population))
     rational = {f"{name}_rational": c for name, c in rational_curves(solve(config)).items()}

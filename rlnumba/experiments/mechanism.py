@@ -44,7 +44,7 @@ def mechanism(config: Config = PAPER, seed: int = 0, *, network: Network | None 
     sample, points = opposite_luck(config), asset_points(config, 181)
     days = [
         (population.network(0), population.assets[0])
-        for population in lived(config, network or pretrain(config, seed), sample, 1)
+        for population in lived(config, network or pretrain(config, seed), sample)
     ]
     curves, updates = [], []
     for t, ((old, _), (new, chosen)) in enumerate(itertools.pairwise(days)):

@@ -11,6 +11,7 @@ from ..agents.rational import solve
 from ..files.export import Tables
 from ..model.config import PAPER, Config
 from ..model.published import DIRECTIONS
+from ..runtime.scope import scoped
 from .policies import (
     CURVE_POINTS,
     Curves,
@@ -32,6 +33,7 @@ def _direction(changes: list[float]) -> str:
     return "up" if mean > 0 else "down"
 
 
+@scoped
 def pessimism(
     config: Config = PAPER, seed: int = 0, *, networks: int = 8, threads: int | None = None
 ) -> Tables:
@@ -44,8 +46,8 @@ def pessimism(
     rational = rational_curves(solve(config))
     gloomy = rational_curves(solve(config, pessimistic=True))
     models: dict[str, list[Curves]] = {"learner": [], "frozen": []}
-    for network in pretrain_many(config, seed, networks, threads):
-        for nights, population in enumerate(lived(config, network, opposite_luck(config), 1)):
+    for network in pretrain_many(config, seed, networks):
+        for nights, population in enumerate(lived(config, network, opposite_luck(config))):
             if nights in (0, SPELL):
                 curves = one_household(learner_curves(population), 0)
                 models["learner" if nights else "frozen"].append(curves)

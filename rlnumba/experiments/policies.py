@@ -21,11 +21,9 @@ SMOOTHING_DEGREE, SMOOTHING_POINTS = 5, 50
 SMOOTHED_CHOICES = 10_000  # A finer grid would not show in a figure.
 
 
-def lived(
-    config: Config, network: Network, sample: Sample, threads: int | None
-) -> Iterator[Population]:
+def lived(config: Config, network: Network, sample: Sample) -> Iterator[Population]:
     """Yield the sample's population at the start of period 0, 1, ... and after its last night."""
-    population = Population(network, sample.assets, sample.states[:, 0], config, threads=threads)
+    population = Population(network, sample.assets, sample.states[:, 0], config)
     yield population
     for states in sample.states.T[1:]:
         population.choose()

@@ -27,7 +27,7 @@ def shocks(config: Config = PAPER, seed: int = 0, *, network: Network | None = N
     """Smoothed policies at t = 0, and at t = 5 before that quarter's income is known."""
     network = network or pretrain(config, seed)
     rational, tables = rational_curves(solve(config)), []
-    for nights, population in enumerate(lived(config, network, opposite_luck(config), 1)):
+    for nights, population in enumerate(lived(config, network, opposite_luck(config))):
         if nights in (0, SPELL):
             curves, period = smoothed_curves(population), SPELL + 1 if nights else 0
             tables += [

@@ -9,9 +9,9 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from ..model.errors import InputError
+from ..runtime.memory import require_memory
 from .archive import write_archive
 from .atomic import replacing
-from .memory import require_memory
 
 FORMAT_VERSION = 1
 ROW_BYTES = 72  # nine columns of eight bytes

@@ -9,12 +9,16 @@ import os
 import threading
 import types
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import numba
 
 from .jit import compile_lazily
+
+# The most threads for the call under way; `None` is all. `runtime.scope` sets it.
+THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
 
 _pool = threading.Lock()
 _importer = os.getpid()
@@ -34,14 +38,14 @@ def _forked_before_import() -> bool:
         return False
 
 
-def thread_count(threads: int | None) -> int:
-    """How many threads a request gets. `None` asks for all that Numba may start."""
+def thread_count() -> int:
+    """How many threads the call under way gets, of those that Numba may start."""
     most: int = numba.config.NUMBA_NUM_THREADS
-    return most if threads is None else min(threads, most)
+    return min(THREADS.get() or most, most)
 
 
 class Parallel:
-    """A kernel whose outer loop is a ``prange``. Call it with a leading thread count."""
+    """A kernel whose outer loop is a ``prange``."""
 
     def __init__(self, function: Callable[..., None]) -> None:
         # Numba's cache tells functions apart by name, not by compiler options.
@@ -50,13 +54,13 @@ class Parallel:
         self.serial = compile_lazily(twin)
         self.parallel = compile_lazily(function, parallel=True)
 
-    def __call__(self, threads: int | None, *args: Any) -> None:
-        if thread_count(threads) == 1 or _forked() or not _pool.acquire(blocking=False):
+    def __call__(self, *args: Any) -> None:
+        if thread_count() == 1 or _forked() or not _pool.acquire(blocking=False):
             self.serial(*args)
             return
         try:
             before = numba.get_num_threads()
-            numba.set_num_threads(before if threads is None else thread_count(threads))
+            numba.set_num_threads(before if THREADS.get() is None else thread_count())
             try:
                 self.parallel(*args)
             finally:

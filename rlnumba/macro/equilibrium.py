@@ -5,48 +5,25 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..agents.lives import WITH_NETWORK, check_agent, share_at_top, warn_if_crowded
+from ..agents.cohort import Cohort
+from ..agents.kinds import COMPARED, kind
+from ..agents.lives import share_at_top, warn_if_crowded
 from ..agents.network import Network
-from ..agents.population import Population
 from ..agents.pretraining import pretrain
-from ..agents.progress import track
 from ..agents.rational import solve
-from ..agents.sample import Sample, pick
+from ..agents.sample import pick
 from ..files.export import Tables
-from ..files.memory import require_memory
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer, number
 from ..model.config import PAPER, Config
 from ..model.errors import DivergenceError, InputError, note
-from .steady_state import KINDS, SteadyState, prices, stationary_sample, steady_state
+from ..runtime.memory import require_memory
+from ..runtime.progress import track
+from ..runtime.scope import scoped
+from .steady_state import SteadyState, prices, stationary_sample, steady_state
 
 COVERED = 0.999  # The savings grid reaches this quantile of steady-state wealth,
 HEADROOM = 1.25  # times this.
 ATTEMPTS = 6  # at pre-training on so wide a grid, before the best fit is accepted
-
-
-class _RationalHouseholds:
-    """Households who keep their steady-state rule in cash on hand, behind `Population`'s calls."""
-
-    def __init__(self, config: Config, sample: Sample) -> None:
-        self.config, self.assets, self.states = config, sample.assets, sample.states[:, 0]
-
-    def _day(self, assets: Floats, interest_rate: float, wage: float) -> tuple[Floats, Floats]:
-        income = wage * np.array(self.config.income.levels)[self.states]
-        cash = (1 + interest_rate) * assets + income
-        savings = solve(self.config).savings_from_cash(self.states, cash)
-        return cash - savings, savings
-
-    def choose(self, interest_rate: float, wage: float) -> tuple[Floats, Floats]:
-        consumption, self.savings = self._day(self.assets, interest_rate, wage)
-        return consumption, self.savings
-
-    def mpc(self, interest_rate: float, wage: float) -> Floats:
-        size = self.config.experiment.transfer
-        richer = self._day(self.assets + size, interest_rate, wage)[0]
-        return (richer - self._day(self.assets, interest_rate, wage)[0]) / size
-
-    def learn(self, next_states: Ints, interest_rate: float, wage: float) -> None:
-        self.assets, self.states = self.savings, next_states
 
 
 def gini(wealth: Floats) -> float:
@@ -74,10 +51,7 @@ def _fitted(economy: SteadyState, top: float | None) -> Config:
 
 
 def _path(
-    config: Config,
-    economy: SteadyState,
-    households: Population | _RationalHouseholds,
-    futures: Iterable[Ints],
+    config: Config, economy: SteadyState, households: Cohort, futures: Iterable[Ints]
 ) -> pd.DataFrame:
     def market(assets: Floats) -> tuple[float, float]:
         if assets.mean() <= 0:
@@ -99,11 +73,12 @@ def _path(
     return pd.DataFrame(rows)
 
 
+@scoped
 def equilibrium(
     config: Config = PAPER,
     seed: int = 0,
     *,
-    agent: str | Iterable[str] = KINDS,
+    agent: str | Iterable[str] = COMPARED,
     agents: int = 1000,
     periods: int = 400,
     grid_top: float | None = None,
@@ -119,7 +94,7 @@ def equilibrium(
     -------
     "steady_state", one row, and "path", a row for each kind and period.
     """
-    kinds = [check_agent(kind, KINDS) for kind in ([agent] if isinstance(agent, str) else agent)]
+    kinds = {name: kind(name) for name in ([agent] if isinstance(agent, str) else agent)}
     agents = integer("agents", agents, 1, MAX_AGENTS)
     periods = integer("periods", periods, 1, MAX_PERIODS)
     require_memory(24 * agents * periods, f"income histories for {agents:,} households")
@@ -129,20 +104,15 @@ def equilibrium(
     steady = {name: getattr(economy, name) for name in ("interest_rate", "wage", "capital")}
     steady["grid_top"] = fitted.grid.max_assets
     network: Network | None = None
-    if set(kinds) & set(WITH_NETWORK):
+    if any(chosen.has_network for chosen in kinds.values()):
         network = pretrain(fitted, seed)
         steady |= {"fit_error": network.fit["error"], "policy_error": network.fit["policy_error"]}
 
     paths = {}
-    for kind in dict.fromkeys(kinds):
-        households: Population | _RationalHouseholds = _RationalHouseholds(economy.config, sample)
-        if kind in WITH_NETWORK:
-            assert network is not None
-            rate = None if kind == "learner" else 0.0
-            start = (sample.assets, sample.states[:, 0])
-            households = Population(network, *start, fitted, learning_rate=rate, threads=threads)
-        futures = track(sample.states.T[1:], kind.capitalize(), progress)
-        paths[kind] = _path(config, economy, households, futures)
-        warn_if_crowded(paths[kind]["share_at_top"].mean(), f"--grid-top for the {kind} economy")
+    for name, chosen in kinds.items():
+        own = fitted if chosen.has_network else economy.config
+        cohort = Cohort(chosen.households(own, network), sample.assets, sample.states[:, 0])
+        paths[name] = _path(config, economy, cohort, track(sample.states.T[1:], chosen.label))
+        warn_if_crowded(paths[name]["share_at_top"].mean(), f"--grid-top for the {name} economy")
     path = pd.concat(paths, names=["agent"]).reset_index(0).reset_index(drop=True)
     return {"steady_state": pd.DataFrame([steady]), "path": path}

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..agents.lives import WITH_NETWORK, check_agent, live, steady_prices
+from ..agents.kinds import kind
+from ..agents.lives import live, steady_prices
 from ..agents.network import Network
 from ..agents.pretraining import pretrain_many
-from ..agents.progress import bar
 from ..agents.rational import solve
 from ..agents.sample import Sample
 from ..agents.simulation import CHUNK_ROWS
@@ -20,7 +20,9 @@ from ..kernels.panel import GROSS_RATE, TRANSFER, WAGE
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, integer, number
 from ..model.config import PAPER, Config
 from ..model.errors import InputError
-from .steady_state import KINDS, stationary_sample
+from ..runtime.progress import bar
+from ..runtime.scope import scoped
+from .steady_state import stationary_sample
 
 OUTPUTS = {"C": "consumption", "A": "savings"}
 INPUTS = {"transfer": TRANSFER, "w": WAGE, "r": GROSS_RATE}
@@ -59,14 +61,13 @@ def _paths(
     network: Network | None,
     burn_in: int,
     shocks: Sequence[tuple[int, int, float]],
-    threads: int | None,
 ) -> Floats:
     """``(households, 1 + shocks, outputs, horizon)``: the baseline, then each derivative."""
 
     def run(row: int, date: int, size: float) -> Floats:
         prices = steady_prices(config, sample.states.shape[1] - 1)
         prices[row, burn_in + date] += size
-        lives = live(config, agent, sample, network, mpc=False, prices=prices, threads=threads)
+        lives = live(config, agent, sample, network, mpc=False, prices=prices)
         return np.stack([getattr(lives, name)[:, burn_in:] for name in OUTPUTS.values()], axis=1)
 
     slopes = [(run(row, at, size) - run(row, at, -size)) / (2 * size) for row, at, size in shocks]
@@ -83,6 +84,7 @@ def _matrix(columns: Floats, every: int) -> Floats:
     return matrix
 
 
+@scoped
 def jacobian(
     config: Config = PAPER,
     seed: int = 0,
@@ -117,25 +119,23 @@ def jacobian(
     burn_in, every = integer("burn_in", burn_in, 0, MAX_PERIODS), integer("every", every, 1)
     if number("shock", shock, high=0.5) <= 0:
         raise InputError(f"shock must be positive, not {shock}")
-    learns = check_agent(agent, KINDS) in WITH_NETWORK
+    learns = kind(agent).has_network
     agents = (4000 if learns else RATIONAL_AGENTS) if agents is None else agents
     agents = integer("agents", agents, 2, MAX_AGENTS)
     if learns:
-        fitted = pretrain_many(config, seed, min(networks, agents), threads, progress)
+        fitted = pretrain_many(config, seed, min(networks, agents))
     sizes = {"transfer": shock * config.income.mean(), "w": shock, "r": shock / 4}
 
-    def simulate(
-        kind: str, count: int, nets: Sequence[Network | None], shocks: list[Any]
-    ) -> _Means:
+    def simulate(who: str, count: int, nets: Sequence[Network | None], shocks: list[Any]) -> _Means:
         means = _Means(len(nets), (1 + len(shocks), len(OUTPUTS), horizon))
         chunk = max(4 * CHUNK_ROWS // ((burn_in + horizon) * (1 + len(shocks))), 8)
         edges = np.linspace(0, count, len(nets) + 1).astype(int).tolist()
-        with bar(kind.capitalize(), progress, count) as shown:
+        with bar(kind(who).label, count) as shown:
             for k, (first, last) in enumerate(itertools.pairwise(edges)):
                 for start in range(first, last, chunk):
                     stop = min(start + chunk, last)
                     sample = stationary_sample(solve(config), seed, start, stop, burn_in + horizon)
-                    means.add(k, _paths(config, kind, sample, nets[k], burn_in, shocks, threads))
+                    means.add(k, _paths(config, who, sample, nets[k], burn_in, shocks))
                     shown.update(stop - start)
         return means
 
@@ -160,13 +160,13 @@ def jacobian(
     impcs = [
         pd.DataFrame(
             {
-                "agent": kind,
+                "agent": who,
                 "period": range(horizon),
                 "response": m.mean()[1, 0],
                 "se": m.error()[1, 0],
             }
         )
-        for kind, m in results.items()
+        for who, m in results.items()
     ]
     return {
         "jacobian": pd.concat(blocks, ignore_index=True),

@@ -10,7 +10,6 @@ from ..agents.sample import Sample, Sampler, pick
 from ..model.config import PAPER, Config
 from ..model.errors import ConvergenceError, InputError
 
-KINDS = ("learner", "frozen", "rational")  # the households that can start from a steady state
 _GOLDEN = (5**0.5 - 1) / 2
 
 

@@ -11,9 +11,9 @@ import matplotlib.style
 import pandas as pd
 
 from .. import __version__
-from ..agents.progress import track
 from ..files.atomic import PathLike, replacing, staging, write_text
 from ..files.export import write_csv
+from ..runtime.progress import track
 from .catalogue import SECTIONS, Exhibit
 from .sheet import Sheet
 from .style import RC
@@ -35,7 +35,7 @@ def _figure(exhibit: Exhibit, inputs: list[pd.DataFrame], folder: Path) -> str:
 
 
 def write_exhibits(
-    results: Mapping[str, pd.DataFrame], folder: Path, page: bool = False, progress: bool = False
+    results: Mapping[str, pd.DataFrame], folder: Path, page: bool = False
 ) -> dict[str, Sheet]:
     """Write every exhibit that `results` allow, and return the tables by name."""
     for name, table in results.items():
@@ -48,7 +48,7 @@ def write_exhibits(
     ]
     sheets: dict[str, Sheet] = {}
     sections: dict[tuple[str, str], list[dict[str, Any]]] = {}
-    for section, exhibit in track(possible, "Exhibits", progress):
+    for section, exhibit in track(possible, "Exhibits"):
         inputs = [results[name] for name in exhibit.needs.split()]
         item: dict[str, Any] = {"caption": exhibit.caption}
         if exhibit.caption:

@@ -1,19 +1,25 @@
 """One look for every figure, without touching pyplot or global Matplotlib state."""
 
+import itertools
 from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from ..agents.kinds import KINDS
+
 # Okabe and Ito's colour-blind-safe palette. Lines also differ in dashes or markers.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#444444"
 
+_LOOKS = itertools.cycle(
+    [(BLUE, "-"), (GREEN, "-."), (GREY, ":"), (ORANGE, "--"), (PURPLE, "-."), (SKY, "--")]
+)
 LINES: dict[str, dict[str, Any]] = {
-    "learner": {"color": BLUE, "linestyle": "-", "label": "Learners"},
-    "frozen": {"color": GREEN, "linestyle": "-.", "label": "Frozen"},
-    "rational": {"color": GREY, "linestyle": ":", "label": "Rational"},
-    "pessimistic": {"color": ORANGE, "linestyle": "--", "label": "Pessimistic"},
+    **{
+        name: {"color": color, "linestyle": dashes, "label": kind.label}
+        for (name, kind), (color, dashes) in zip(KINDS.items(), _LOOKS, strict=False)
+    },
     "jobless": {"color": BLUE, "linestyle": "-", "label": "Four jobless quarters"},
     "employed": {"color": VERMILION, "linestyle": "--", "label": "Always employed"},
 }

@@ -8,17 +8,17 @@ import pandas as pd
 
 from ..agents.lives import live, share_at_top
 from ..agents.network import Network
-from ..agents.progress import bar
 from ..agents.sample import Sampler
 from ..agents.simulation import CHUNK_ROWS
 from ..experiments.scarring import REGRESSIONS
 from ..experiments.statistics import statistics
-from ..files.memory import require_memory
 from ..kernels.launch import thread_count
-from ..model.checks import Ints, checked_threads, integer
+from ..model.checks import Ints, integer
 from ..model.config import Config
 from ..model.published import HEADLINE, PUBLISHED
-from .executors import local_threads
+from ..runtime.memory import require_memory
+from ..runtime.pools import local_threads
+from ..runtime.progress import bar
 
 MAX_REPLICATIONS = 100_000
 LABELS = ["agent", "network", "replication"]
@@ -31,8 +31,6 @@ def replications_of(
     networks: Sequence[Network | None],
     agents: Sequence[str] = ("learner",),
     regressions: Iterable[str] = REGRESSIONS,
-    threads: int | None = None,
-    progress: bool = False,
 ) -> pd.DataFrame:
     """A row of statistics for each kind of agent and replication. All kinds share their luck."""
     size, periods = config.experiment.agents, config.experiment.periods
@@ -44,8 +42,7 @@ def replications_of(
         for numbers in np.split(own, range(length, len(own), length))
     ]
     # A thread for each batch lets one batch's regressions overlap with another's simulation.
-    workers = thread_count(checked_threads(threads))
-    outer, inner = (workers, 1) if len(batches) >= workers else (1, threads)
+    outer = thread_count() if len(batches) >= thread_count() else 1
     require_memory(1000 * outer * size * periods, f"replications of {size:,} by {periods:,}")
 
     def run(batch: tuple[int, Ints]) -> list[dict[str, Any]]:
@@ -53,7 +50,7 @@ def replications_of(
         first, last = int(numbers[0]), int(numbers[-1])
         sample = Sampler(config, seed).draw(first * size, (last + 1) * size, periods)
         for agent in agents:
-            lives = live(config, agent, sample, networks[k], threads=inner)
+            lives = live(config, agent, sample, networks[k])
             for j, number in enumerate(numbers):
                 part = slice(j * size, (j + 1) * size)
                 row = dict(zip(LABELS, (agent, k, number), strict=True))
@@ -62,7 +59,7 @@ def replications_of(
         return found
 
     rows = []
-    with local_threads(outer) as pool, bar("Replications", progress, count * len(agents)) as shown:
+    with local_threads() as pool, bar("Replications", count * len(agents)) as shown:
         for found in pool.map(run, batches) if outer > 1 else map(run, batches):
             rows += found
             shown.update(len(found))

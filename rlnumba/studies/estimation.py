@@ -11,13 +11,14 @@ import pandas as pd
 from scipy import optimize, stats
 from threadpoolctl import threadpool_limits
 
-from ..agents.progress import bar
 from ..files.export import Tables
 from ..files.inputs import Source, read_moments
 from ..model.checks import MAX_AGENTS, Floats, integer
 from ..model.config import PAPER, Config, flatten
 from ..model.errors import DivergenceError, InputError, note, unknown
 from ..model.published import EMPIRICAL_MPC
+from ..runtime.progress import bar
+from ..runtime.scope import scoped
 from .moments import MomentSimulator
 
 SETTINGS = {"rate": "learning.rate", "decay": "learning.decay", "beta": "household.beta"}
@@ -160,6 +161,7 @@ def _status(objective: _Objective, at: Floats, i: int, spread: float) -> str:
     return "ok"
 
 
+@scoped
 def estimate(
     config: Config = PAPER,
     seed: int = 0,
@@ -189,10 +191,10 @@ def estimate(
         note("only some moments have standard errors, so none is used and none is reported")
 
     def centred_on(centre: Config) -> _Objective:
-        simulator = MomentSimulator(centre, targets["statistic"], seed, agents, networks, threads)
+        simulator = MomentSimulator(centre, targets["statistic"], seed, agents, networks)
         return _Objective(simulator, free, targets, shown)
 
-    with threadpool_limits(1, "blas"), bar("Simulations", progress) as shown:
+    with threadpool_limits(1, "blas"), bar("Simulations") as shown:
         objective, current = centred_on(config), flatten(config.to_dict())
         at = np.array([p.position(current[p.setting]) for p in free])
         at = objective.minimise(min([at, *objective.scan(at, 0)], key=objective.loss))

@@ -15,11 +15,11 @@ from ..agents.sample import Sampler
 from ..experiments.mpc import LAG, WINDOW
 from ..experiments.scarring import REGRESSIONS
 from ..experiments.statistics import statistics
-from ..files.memory import require_memory
 from ..model.checks import Floats
 from ..model.config import Config
 from ..model.errors import unknown
 from ..model.published import QUARTERS
+from ..runtime.memory import require_memory
 
 BLOCKS = 8  # Households come in at least this many blocks, whose spread measures the noise.
 _RIDGE = 1e-7
@@ -63,17 +63,16 @@ class MomentSimulator:
         seed: int,
         agents: int,
         networks: int,
-        threads: int | None,
     ) -> None:
         for name in names:
             if name not in _NEEDS:
                 raise unknown("statistic", name, _NEEDS)
-        self.config, self.names, self.threads = config, list(names), threads
+        self.config, self.names = config, list(names)
         self.regressions = [r for r in REGRESSIONS if r in {_NEEDS[name] for name in names}]
         ends = [int(q[1]) + LAG + WINDOW for name in names if (q := re.search(r"_q(\d+)", name))]
         periods = max([*ends, config.experiment.periods if self.regressions else 0])
         require_memory(100 * agents * periods, f"a sample of {agents:,} households")
-        self.networks = pretrain_many(config, seed, networks, threads)
+        self.networks = pretrain_many(config, seed, networks)
         blocks = networks * -(-BLOCKS // networks)
         size = max(agents // blocks, 1)
         self.samples = [
@@ -87,9 +86,7 @@ class MomentSimulator:
             networks = [carried_to(network, self.config, config) for network in networks]
         rows = []
         for b, sample in enumerate(self.samples):
-            lives = live(
-                config, "learner", sample, networks[b % len(networks)], threads=self.threads
-            )
+            lives = live(config, "learner", sample, networks[b % len(networks)])
             named = statistics(config, lives, regressions=self.regressions)
             rows.append([named.get(name, np.nan) for name in self.names])
         return np.array(rows)

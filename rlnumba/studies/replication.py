@@ -4,7 +4,6 @@ import pandas as pd
 
 from ..agents.lives import warn_if_crowded
 from ..agents.pretraining import pretrain_many
-from ..agents.progress import track
 from ..experiments.convergence import convergence
 from ..experiments.cross_section import cross_section
 from ..experiments.mechanism import mechanism
@@ -13,6 +12,8 @@ from ..experiments.shocks import shocks
 from ..files.export import Tables
 from ..model.checks import integer
 from ..model.config import PAPER, Config, flatten
+from ..runtime.progress import track
+from ..runtime.scope import scoped
 from .claims import CONTROLS, claims, learning_effects
 from .ensemble import MAX_REPLICATIONS, bands, comparison, replications_of
 from .sensitivity import MAIN_ALTERNATIVES, sensitivity, summary_row
@@ -27,6 +28,7 @@ def parameters(config: Config) -> pd.DataFrame:
     )
 
 
+@scoped
 def replicate(
     config: Config = PAPER,
     seed: int = 0,
@@ -47,11 +49,9 @@ def replicate(
     main alternative readings come too. `write_report` turns them into files.
     """
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
-    fitted = pretrain_many(config, seed, networks, threads, progress)
+    fitted = pretrain_many(config, seed, networks)
     agents = ("learner", *CONTROLS)
-    draws = replications_of(
-        config, seed, replications, fitted, agents, threads=threads, progress=progress
-    )
+    draws = replications_of(config, seed, replications, fitted, agents)
     learners = draws[draws["agent"] == "learner"]
     warn_if_crowded(learners["share_at_top"].mean())
     summary, effects = bands(draws), learning_effects(draws)
@@ -72,19 +72,18 @@ def replicate(
     steps = [
         lambda: shocks(config, seed),
         lambda: mechanism(config, seed),
-        lambda: cross_section(config, seed, networks=few, threads=threads),
-        lambda: pessimism(config, seed, networks=networks, threads=threads),
-        lambda: convergence(config, seed, networks=min(networks, 4), threads=threads),
+        lambda: cross_section(config, seed, networks=few),
+        lambda: pessimism(config, seed, networks=networks),
+        lambda: convergence(config, seed, networks=min(networks, 4)),
         lambda: sensitivity(
             config,
             seed,
             readings=MAIN_ALTERNATIVES,
             replications=min(replications, 200),
             networks=few,
-            threads=threads,
         ),
     ]
-    for step in track(steps, "Experiments", progress):
+    for step in track(steps, "Experiments"):
         tables |= step()
     errors = tables["networks"]["error"].tolist()
     default = pd.DataFrame([summary_row("default", learners, errors, config.network.tolerance)])

@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 
 from ..agents.pretraining import pretrain_many
-from ..agents.progress import track
 from ..experiments.scarring import AS_PUBLISHED
 from ..files.export import Tables
 from ..model.checks import integer
 from ..model.config import PAPER, Config
 from ..model.errors import RlnumbaError, RlnumbaWarning, unknown
+from ..runtime.progress import track
+from ..runtime.scope import scoped
 from .ensemble import MAX_REPLICATIONS, bands, comparison, inside, replications_of
 
 # Some readings never reach the tolerance, and more attempts would only cost time.
@@ -77,24 +78,23 @@ def summary_row(
     return row | {"best_fit_only": max(fit_errors) >= tolerance, "missed": missed, "error": ""}
 
 
-def _run(
-    name: str, base: Config, seed: int, count: int, networks: int, threads: int | None
-) -> dict[str, Any]:
+def _run(name: str, base: Config, seed: int, count: int, networks: int) -> dict[str, Any]:
     changes = READINGS[name][1] | {"network.accept_best": True}
     if name == "capped-rational":
         changes["rational.max_assets"] = base.grid.max_assets
     config, suffix = base.replace(changes), "_intercept" if name == "intercept" else ""
     with warnings.catch_warnings():  # The table marks a missed tolerance itself.
         warnings.simplefilter("ignore", RlnumbaWarning)
-        fitted = pretrain_many(config, seed, networks, threads)
+        fitted = pretrain_many(config, seed, networks)
     regressions = [regression + suffix for regression in AS_PUBLISHED]
-    draws = replications_of(config, seed, count, fitted, regressions=regressions, threads=threads)
+    draws = replications_of(config, seed, count, fitted, regressions=regressions)
     if suffix:
         draws = draws.assign(**{c.replace(suffix, ""): draws[c] for c in draws if suffix in c})
     errors = [network.fit["error"] for network in fitted]
     return summary_row(name, draws, errors, config.network.tolerance)
 
 
+@scoped
 def sensitivity(
     config: Config = PAPER,
     seed: int = 0,
@@ -116,9 +116,9 @@ def sensitivity(
             raise unknown("reading", name, READINGS)
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
     rows = []
-    for name in track(names, "Readings", progress):
+    for name in track(names, "Readings"):
         try:
-            rows.append(_run(name, config, seed, replications, networks, threads))
+            rows.append(_run(name, config, seed, replications, networks))
         except RlnumbaError as error:
             if name == "default" or len(names) == 1:
                 raise

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..agents.lives import WITH_NETWORK, check_agent
+from ..agents.kinds import kind
 from ..agents.pretraining import pretrain
-from ..agents.progress import track
 from ..experiments.scarring import AS_PUBLISHED
 from ..files.atomic import PathLike, write_json
 from ..files.cache import digest, source_digest
@@ -22,8 +21,10 @@ from ..model.checks import integer
 from ..model.config import PAPER, Config, check_setting, flatten
 from ..model.errors import InputError, RlnumbaError, note
 from ..model.published import HEADLINE
+from ..runtime.pools import dask_cluster, local_threads
+from ..runtime.progress import track
+from ..runtime.scope import running, scoped
 from .ensemble import MAX_REPLICATIONS, replications_of
-from .executors import dask_cluster, local_threads
 
 MAX_CELLS = 100_000
 FORMAT_VERSION = 1
@@ -40,8 +41,9 @@ def run_cell(config: Config, seed: int, agent: str, replications: int, code: str
     """One cell, on one thread. All that it needs is in its arguments."""
     if code != _code():
         raise InputError("this worker has another version of rlnumba than the client")
-    network = pretrain(config, seed) if agent in WITH_NETWORK else None
-    draws = replications_of(config, seed, replications, [network], [agent], AS_PUBLISHED, threads=1)
+    with running(threads=1):
+        network = pretrain(config, seed) if kind(agent).has_network else None
+        draws = replications_of(config, seed, replications, [network], [agent], AS_PUBLISHED)
     draws["fit_error"] = network.fit["error"] if network else math.nan
     means = {name: float(draws[name].mean()) for name in RESULTS}
     return {name: None if math.isnan(mean) else mean for name, mean in means.items()}
@@ -80,6 +82,7 @@ def _axes(grid: Mapping[str, Iterable[Any]], seeds: Sequence[int]) -> dict[str, 
     return axes
 
 
+@scoped
 def sweep(
     grid: Mapping[str, Iterable[Any]],
     config: Config = PAPER,
@@ -108,7 +111,7 @@ def sweep(
     Failed cells are tried again on the next call.
     """
     axes = _axes(grid, seeds)
-    check_agent(agent)
+    kind(agent)
     replications = integer("replications", replications, 1, MAX_REPLICATIONS)
     cells = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     keys, results, tasks = [], {}, {}
@@ -126,7 +129,7 @@ def sweep(
         else:
             tasks[keys[-1]] = task
     if tasks:
-        results |= _run(tasks, folder, scheduler, threads, progress)
+        results |= _run(tasks, folder, scheduler)
 
     rows = [cell | {"error": ""} | results[key] for cell, key in zip(cells, keys, strict=True)]
     table = pd.DataFrame(rows).reindex(columns=[*axes, *RESULTS, "error"])
@@ -136,22 +139,18 @@ def sweep(
 
 
 def _run(
-    tasks: dict[str, Any],
-    folder: PathLike | None,
-    scheduler: str | Executor | None,
-    threads: int | None,
-    progress: bool,
+    tasks: dict[str, Any], folder: PathLike | None, scheduler: str | Executor | None
 ) -> dict[str, Result]:
     place: contextlib.AbstractContextManager[Executor]
     if isinstance(scheduler, Executor):
         place = contextlib.nullcontext(scheduler)
     else:
-        place = local_threads(threads) if scheduler is None else dask_cluster(scheduler)
+        place = local_threads() if scheduler is None else dask_cluster(scheduler)
     results = {}
     with place as executor:
         futures = {executor.submit(run_cell, *task): key for key, task in tasks.items()}
         try:
-            for future in track(as_completed(futures), "Cells", progress, len(futures)):
+            for future in track(as_completed(futures), "Cells", len(futures)):
                 key = futures[future]
                 try:
                     results[key] = future.result()

@@ -2,21 +2,34 @@
 
 import contextlib
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 from threadpoolctl import threadpool_limits
 
-from ..agents.threads import thread_pool
+from ..kernels.launch import THREADS, thread_count
 from ..model.errors import InputError, note
 
 CONNECT_SECONDS = 10
 
 
 @contextlib.contextmanager
-def local_threads(threads: int | None) -> Iterator[Executor]:
-    """One task for each core."""
+def thread_pool() -> Iterator[Executor]:
+    """One task for each thread, and one thread for each task. The kernels release the GIL.
+
+    On an error or Ctrl-C, tasks that have not started are dropped.
+    """
+    pool = ThreadPoolExecutor(thread_count(), initializer=THREADS.set, initargs=(1,))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def local_threads() -> Iterator[Executor]:
+    """A `thread_pool` for tasks that run regressions."""
     # BLAS threads only slow regressions this small, and would change their last digits.
-    with threadpool_limits(1, "blas"), thread_pool(threads) as pool:
+    with threadpool_limits(1, "blas"), thread_pool() as pool:
         yield pool
 
 

@@ -1,0 +1,58 @@
+"""What every kind of household can do. `kinds.py` lists the kinds."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..kernels.panel import MPC, SAVINGS, TD_ERROR
+from ..model.checks import Floats, Ints
+from ..model.config import Config
+from .sample import Sample
+
+
+class Households(ABC):
+    """Households of one kind. They see income states and cash on hand, and never prices.
+
+    A kind must define `choose` and `learn`. Arguments are trusted, and a failure is a NaN.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+
+    def born(self, count: int) -> None:  # noqa: B027  A kind without a memory has nothing to do.
+        """Become `count` households with no experience."""
+
+    @abstractmethod
+    def choose(self, states: Ints, cash: Floats) -> Floats:
+        """Savings in ``(households, situations)``. Choosing changes nothing."""
+
+    @abstractmethod
+    def learn(self, states: Ints, savings: Floats, next_states: Ints, next_cash: Floats) -> Floats:
+        """End the period in which each household saved `savings`. Returns the TD errors."""
+
+    def mpc(
+        self, states: Ints, cash: Floats, gross: Floats | float, size: float
+    ) -> tuple[Floats, Floats]:
+        """Savings, and the share spent at once of `size` in extra assets that earn `gross`."""
+        extra = gross * size
+        both = np.column_stack([cash, cash + extra])
+        savings, richer = self.choose(np.column_stack([states, states]), both).T
+        return savings, (extra - (richer - savings)) / size
+
+    def live(self, sample: Sample, prices: Floats, windfall: float, outcomes: Floats) -> None:
+        """Fill `outcomes`, as in `kernels.panel`, with whole lives from birth.
+
+        A kind may replace this with something faster that gives the same.
+        """
+        levels, (gross, wage, transfer) = np.array(self.config.income.levels), prices
+        self.born(len(sample.assets))
+        cash = gross[0] * sample.assets + (wage[0] * levels[sample.states[:, 0]] + transfer[0])
+        for t in range(outcomes.shape[2]):
+            states, following = sample.states[:, t], sample.states[:, t + 1]
+            if windfall:
+                savings, outcomes[MPC, :, t] = self.mpc(states, cash, gross[t], windfall)
+            else:
+                savings = self.choose(states[:, None], cash[:, None])[:, 0]
+            cash = gross[t + 1] * savings + (wage[t + 1] * levels[following] + transfer[t + 1])
+            outcomes[SAVINGS, :, t] = savings
+            outcomes[TD_ERROR, :, t] = self.learn(states, savings, following, cash)
