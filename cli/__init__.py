@@ -12,8 +12,8 @@ from . import households, macro, paper, research
 def main() -> None:
     """Households that learn to save, after Kaplowitz (2025).
 
-    Start with `rlnumba replicate`. Every command takes --config FILE, --set section.key=value and
-    --out DIR, and writes a run.json that --config accepts.
+    Start with `rlnumba replicate`. Every command takes --preset NAME, --config FILE,
+    --set section.key=value and --out DIR, and writes a run.json that --config accepts.
     """
 
 

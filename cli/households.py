@@ -32,7 +32,10 @@ def pretrain(run: Run, seed: int) -> None:
 
     network = rlnumba.pretrain(run.config, seed)
     network.save(run.stage / "network.npz")
-    say(networks(pd.DataFrame([network.fit])).text())
+    if network.anchor:
+        say("An anchored network needs no fit: it starts at the rational expected value.")
+    else:
+        say(networks(pd.DataFrame([network.fit])).text())
 
 
 def load_network(run: Run, path: str | None) -> Any:

@@ -1,5 +1,6 @@
 """Commands for general equilibrium and Jacobians."""
 
+import math
 from typing import Any
 
 import click
@@ -17,7 +18,11 @@ from .running import Run, command, say
 )
 @shared.count("--agents", 1000, "Households.")
 @shared.count("--periods", 400, "Quarters.")
-@click.option("--grid-top", type=float, help="The most a household can save.  [default: fitted]")
+@click.option(
+    "--grid-top",
+    type=float,
+    help="The most a household can save.  [default: fitted; anchored, none]",
+)
 @shared.seed
 @shared.threads
 def equilibrium(run: Run, **options: Any) -> None:
@@ -26,7 +31,9 @@ def equilibrium(run: Run, **options: Any) -> None:
 
     results = rlnumba.equilibrium(run.config, **options)
     steady = results["steady_state"].iloc[0].to_dict()
-    write_json(run.stage / "steady_state.json", steady)
+    write_json(
+        run.stage / "steady_state.json", {k: v if v < math.inf else None for k, v in steady.items()}
+    )
     say(
         "Steady state: r = {interest_rate:.6f}, w = {wage:.5f}, K = {capital:.3f}\n".format(
             **steady

@@ -14,6 +14,7 @@ from click.core import ParameterSource
 
 from rlnumba.agents.kinds import KINDS
 from rlnumba.model.errors import RlnumbaError, RlnumbaWarning
+from rlnumba.model.presets import PRESETS
 
 if TYPE_CHECKING:
     from rlnumba import Config
@@ -40,7 +41,7 @@ def count(name: str, default: int | None, text: str) -> Any:
 
 
 def networks(default: int) -> Any:
-    return count("--networks", default, "Independently pre-trained networks.")
+    return count("--networks", default, "Independent networks.")
 
 
 def replications(default: int) -> Any:
@@ -113,6 +114,7 @@ def command(function: Callable[..., None]) -> click.Command:
 
     @functools.wraps(function)
     def invoke(
+        preset: str | None,
         config: str | None,
         assignments: tuple[str, ...],
         out: Path | None,
@@ -128,7 +130,7 @@ def command(function: Callable[..., None]) -> click.Command:
         name = str(context.command.name)
         out = out or Path("results", name)
         with _plain_messages(), running(threads, not quiet):
-            settings = load_config(config, assignments)
+            settings = load_config(config, assignments, preset=preset)
             _restore(context, read_run(config), options)
             with staging(out) as stage:
                 run = Run(settings, out, stage)
@@ -140,6 +142,11 @@ def command(function: Callable[..., None]) -> click.Command:
 
     built = click.command(function.__name__.replace("_", "-"))(invoke)
     built.params += [
+        click.Option(
+            ["--preset"],
+            type=click.Choice(list(PRESETS)),
+            help="A named set of settings, which --config and --set can change.",
+        ),
         click.Option(["--config"], type=FILE, help="Settings: a TOML file or an earlier run.json."),
         click.Option(
             ["--set", "assignments"],

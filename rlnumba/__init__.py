@@ -8,6 +8,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .agents.anchor import Anchor as Anchor
+    from .agents.anchoring import anchor as anchor
     from .agents.network import Network as Network
     from .agents.population import Population as Population
     from .agents.pretraining import pretrain as pretrain
@@ -44,6 +46,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _EXPORTS = {
+    "agents.anchor": ["Anchor"],
+    "agents.anchoring": ["anchor"],
     "agents.network": ["Network"],
     "agents.population": ["Population"],
     "agents.pretraining": ["pretrain"],

@@ -1,9 +1,11 @@
+import dataclasses
 import os
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import plain
 from click.testing import CliRunner
 
 import rlnumba
@@ -38,6 +40,36 @@ def random_network(rng, hidden):
         input_mean=[0.7, 2.0],
         input_scale=[0.3, 1.3],
     )
+
+
+def awkward(kind, rng, hidden):
+    network = random_network(rng, hidden)
+    arrays = {name: getattr(network, name) for name in plain.LEARNED}
+    if kind == "dead units":
+        arrays["b1"][::2] -= 50
+        arrays["b2"][::3] -= 50
+    elif kind == "zero weights":
+        for array in arrays.values():
+            array *= rng.random(array.shape) < 0.6
+    elif kind == "coinciding kinks":
+        for name in ("w1", "b1", "w2", "b2"):
+            arrays[name][:] = arrays[name][np.arange(hidden) // 3]
+    elif kind == "kinks on the limit":
+        arrays["w1"][:, 0] = arrays["b1"][::2] = arrays["b2"][:] = 0
+        arrays["input_mean"] = [0.0, 0.0]
+    elif kind == "jagged":
+        arrays["w3"] *= 10
+    return dataclasses.replace(network, **arrays)
+
+
+AWKWARD = [
+    "plain",
+    "dead units",
+    "zero weights",
+    "coinciding kinks",
+    "kinks on the limit",
+    "jagged",
+]
 
 
 def cli(*args, small=True):

@@ -6,6 +6,8 @@ LEARNED = ("w1", "b1", "w2", "b2", "w3", "b3")
 
 
 class Learner:
+    worth = 1.0
+
     def __init__(self, network, config):
         self.p = {name: np.array(getattr(network, name)) for name in LEARNED}
         self.m = {name: np.zeros_like(value) for name, value in self.p.items()}
@@ -17,6 +19,9 @@ class Learner:
         if config.learning.adam_state == "carried":
             self.m, self.v = ({k: network.adam[k][i] for k in LEARNED} for i in (0, 1))
             self.steps = network.fit["steps"]
+
+    def pay(self, income):
+        return income
 
     def layers(self, income, savings):
         z = (np.stack(np.broadcast_arrays(income, savings), axis=-1) - self.mean) / self.scale
@@ -42,7 +47,7 @@ class Learner:
         self.age, self.steps = self.age + 1, self.steps + 1
         rate = self.rate * self.age**-self.config.learning.decay
         for name, slope in zip(LEARNED, slopes, strict=True):
-            step = -error * slope
+            step = -error / self.worth * slope
             if self.config.learning.optimizer == "adam":
                 self.m[name] = 0.9 * self.m[name] + 0.1 * step
                 self.v[name] = 0.999 * self.v[name] + 0.001 * step**2
@@ -55,9 +60,45 @@ class Learner:
         """Rows of consumption, savings, MPC and TD error, for all but the last of `incomes`."""
         gross, tau, rows = self.config.household.gross_rate, self.config.experiment.transfer, []
         for t, income in enumerate(incomes[:-1]):
-            cash, richer = gross * assets + income, gross * (assets + tau) + income
+            cash, richer = (
+                gross * assets + self.pay(income),
+                gross * (assets + tau) + self.pay(income),
+            )
             assets = self.best(income, cash)[0]
             mpc = (richer - self.best(income, richer)[0] - (cash - assets)) / tau
-            error = self.learn(income, assets, incomes[t + 1], gross * assets + incomes[t + 1])
+            following = incomes[t + 1]
+            error = self.learn(income, assets, following, gross * assets + self.pay(following))
             rows.append((cash - assets, assets, mpc, error))
         return np.array(rows)
+
+
+class Anchored(Learner):
+    """The anchored learner. Where the fitted one takes an income, it takes a state.
+
+    `anchor[s]` is EV* at every point of `anchored_grid`. The network and Adam count in units of
+    mean income times its marginal utility.
+    """
+
+    def __init__(self, network, config, grid, anchor):
+        super().__init__(network, config)
+        self.grid, self.anchor, self.unit = grid, anchor, config.income.mean()
+        self.worth = self.unit ** (1 - config.household.risk_aversion)
+        given = config.anchor.features or np.log(config.income.levels)
+        self.features = (given - np.mean(given)) / np.std(given)
+
+    def pay(self, state):
+        return self.config.income.levels[state]
+
+    def layers(self, state, savings):
+        size = np.log(1 + (savings - self.config.grid.min_assets) / self.unit)
+        self.mean, self.scale = [0, self.config.anchor.centre], [1, self.config.anchor.scale]
+        return super().layers(self.features[state], size)
+
+    def expected(self, state, savings):
+        anchor = self.anchor[state, np.searchsorted(self.grid, savings)]
+        return anchor + self.worth * super().expected(state, savings)
+
+
+def anchored_grid(config, top):
+    low, unit, step = config.grid.min_assets, config.income.mean(), config.anchor.step
+    return low + unit * np.expm1(step * np.arange(np.log(1 + (top - low) / unit) / step))

@@ -1,4 +1,4 @@
-"""Learners' consumption as a function of assets."""
+"""Learners' consumption and expected value as functions of assets."""
 
 import numpy as np
 
@@ -6,11 +6,19 @@ from ..kernels.layout import Array
 from ..kernels.lockstep import choose_all
 from ..model.checks import Floats
 from ..model.config import Config
+from .network import Network, anchored_parts
 
 
 def asset_points(config: Config, count: int) -> Floats:
     """Even points across the savings grid."""
     return np.linspace(config.grid.min_assets, config.grid.max_assets, count)
+
+
+def value_parts(config: Config, network: Network, state: int, at: Floats) -> tuple[Floats, Floats]:
+    """The anchor, which is zero for a fitted network, and what the network adds to it."""
+    if network.anchor:
+        return anchored_parts(network, state, at)
+    return np.zeros(at.shape), network.expected_value(config.income.levels[state], at)
 
 
 def learner_consumption(config: Config, weights: Array, settings: Array, at: Floats) -> Floats:

@@ -27,8 +27,8 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "learner": Kind("Learners", "learners.learning", has_network=True),
-    "frozen": Kind("Frozen", "learners.frozen", has_network=True),
+    "learner": Kind("Learners", "anchored.learning", has_network=True),
+    "frozen": Kind("Frozen", "anchored.frozen", has_network=True),
     "rational": Kind("Rational", "optimisers.Rational"),
     "pessimistic": Kind("Pessimistic", "optimisers.Pessimists"),
 }

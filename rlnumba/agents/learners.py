@@ -7,6 +7,7 @@ from ..kernels.launch import thread_count
 from ..kernels.lockstep import choose_all, learn_all
 from ..model.checks import Floats, Ints
 from ..model.config import Config
+from ..model.errors import InputError
 from .households import Households
 from .network import Network
 from .sample import Sample
@@ -23,7 +24,7 @@ class Learners(Households):
 
     def born(self, count: int) -> None:
         self.weights, self.moments = copies(self.start, count)
-        self.age = np.zeros(count, np.int64)
+        self.age, self.date = np.zeros(count, np.int64), 0
         self.beta = np.full(count, self.config.household.beta)
         self.rate = np.full(count, self.usual_rate)
 
@@ -33,19 +34,37 @@ class Learners(Households):
         self.age = self.age.copy()  # An array that was handed out keeps its values.
         self.age[who] = 0
 
+    def seen(self, states: Ints, ahead: int = 0) -> Floats:
+        """What the kernels are told of ``(households, ...)`` states, `ahead` periods from now."""
+        return np.array(self.config.income.levels)[states]
+
+    def seen_in_life(self, states: Ints) -> Floats:
+        """The same for whole lives, ``(households, periods)``."""
+        return self.seen(states)
+
+    def assign(self, who: Ints, beta: Floats | None, types: Ints | None) -> None:
+        """Give the households `who` discount factors or types; `None` leaves them as they are."""
+        if types is not None:
+            raise InputError("types are those of an anchor; these households have none")
+        if beta is not None:
+            self.beta[who] = beta
+
+    def own_network(self, i: int) -> Network:
+        return self.network.with_weights(self.weights[i])
+
     def choose(self, states: Ints, cash: Floats) -> Floats:
-        income, savings = np.array(self.config.income.levels)[states], np.empty(cash.shape)
-        situations = map(np.ascontiguousarray, (income, cash))
+        savings = np.empty(cash.shape)
+        situations = map(np.ascontiguousarray, (self.seen(states), cash))
         choose_all(self.weights, *situations, self.beta, self.settings, savings)
         return savings
 
     def learn(self, states: Ints, savings: Floats, next_states: Ints, next_cash: Floats) -> Floats:
-        levels, td_error = np.array(self.config.income.levels), np.empty(len(savings))
-        today = np.stack([levels[states], savings])
-        tomorrow = np.stack([levels[next_states], next_cash])
+        td_error = np.empty(len(savings))
+        today = np.stack([self.seen(states), savings])
+        tomorrow = np.stack([self.seen(next_states, 1), next_cash])
         traits = (self.beta, self.rate, self.settings)
         learn_all(self.weights, self.moments, self.age, today, tomorrow, *traits, td_error)
-        self.age = self.age + 1
+        self.age, self.date = self.age + 1, self.date + 1
         return td_error
 
     def live(self, sample: Sample, prices: Floats, windfall: float, outcomes: Floats) -> None:
@@ -53,14 +72,5 @@ class Learners(Households):
         spaces = aligned((workers, *self.start.shape), self.start.dtype)
         income = np.array(self.config.income.levels)[sample.states]
         parameters = (self.config.household.beta, self.usual_rate, windfall)
-        panel.live_all(
-            self.start, spaces, income, sample.assets, prices, parameters, self.settings, outcomes
-        )
-
-
-def learning(config: Config, network: Network) -> Learners:
-    return Learners(config, network, config.learning.rate)
-
-
-def frozen(config: Config, network: Network) -> Learners:
-    return Learners(config, network, 0.0)
+        luck = (income, self.seen_in_life(sample.states), sample.assets)
+        panel.live_all(self.start, spaces, *luck, prices, parameters, self.settings, outcomes)

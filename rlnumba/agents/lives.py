@@ -83,10 +83,22 @@ def live(
 
 
 def share_at_top(config: Config, savings: Floats) -> float:
-    return float((savings == config.grid.max_assets).mean())
+    if not config.anchor.enabled:
+        return float((savings == config.grid.max_assets).mean())
+    step = config.anchor.step * (savings - config.grid.min_assets + config.income.mean())
+    return float((savings + step > config.anchored_top).mean())
 
 
-def warn_if_crowded(share: float, remedy: str = "grid.max_assets") -> None:
+def top_setting(config: Config) -> str:
+    """The name of the setting that caps learners' savings."""
+    if not config.anchor.enabled:
+        return "grid.max_assets"
+    return (
+        f"{'anchor' if config.anchored_top == config.anchor.max_assets else 'rational'}.max_assets"
+    )
+
+
+def warn_if_crowded(share: float, remedy: str) -> None:
     if share > CROWDED_TOP:
         note(
             f"{share:.1%} of savings choices are at the top of the grid, which holds savings "

@@ -1,5 +1,6 @@
 """A fitted network and its file."""
 
+import dataclasses
 import json
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,17 +12,21 @@ from ..files.archive import read_archive, write_archive
 from ..files.atomic import PathLike
 from ..kernels import layout
 from ..kernels.fit import predict
-from ..model.checks import Floats, floats, integer
+from ..model.checks import Floats, floats, integer, state_indices
 from ..model.config import MAX_HIDDEN, Config
 from ..model.errors import InputError
+from .anchor import Anchor, economy, header, read_off
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Version 2 adds the anchor; a network without one is still written as 1.
 LEARNED = ("w1", "b1", "w2", "b2", "w3", "b3")
 ARRAYS = (*LEARNED, "input_mean", "input_scale")
 
 
 def calibration(config: Config) -> dict[str, Any]:
     """The settings that define the expected value, with income states in rising order."""
+    if config.anchor.enabled:
+        inputs = {"anchor.centre": config.anchor.centre, "anchor.scale": config.anchor.scale}
+        return economy(config) | inputs
     order = np.argsort(config.income.levels, kind="stable")
     return {
         "household.beta": config.household.beta,
@@ -40,7 +45,7 @@ def padded_shape(hidden: int) -> tuple[int, int]:
     return layout.W2 + width, width
 
 
-def views(weights: layout.Array, hidden: int) -> dict[str, layout.Array]:
+def views(weights: layout.Array, hidden: int) -> dict[str, Any]:
     """The named arrays inside one household's kernel weights."""
     return {
         "w1": weights[layout.W1_INCOME : layout.W1_SAVINGS + 1, :hidden].T,
@@ -68,6 +73,9 @@ class Network:
 
     Here ``z = ([income, savings] - input_mean) / input_scale``. `fit` holds pre-training's
     held-out `error`, its `policy_error`, `epochs`, `attempts` and Adam `steps`.
+
+    With an `anchor`, that formula gives the departure from it, in units of ȳ u'(ȳ), and its inputs
+    are the state's feature and ``log(1 + (savings - limit) / ȳ)``.
     """
 
     w1: Floats
@@ -81,6 +89,7 @@ class Network:
     calibration: dict[str, Any] = field(default_factory=dict)
     fit: dict[str, float] = field(default_factory=dict)
     adam: dict[str, Floats] = field(default_factory=dict, repr=False)  # both moments, by array
+    anchor: Anchor | None = None
 
     def __post_init__(self) -> None:
         hidden = integer("the hidden width", np.size(self.b1), 1, MAX_HIDDEN)
@@ -98,22 +107,47 @@ class Network:
     def hidden(self) -> int:
         return len(self.b1)
 
-    def expected_value(self, income: ArrayLike, savings: ArrayLike) -> Floats:
-        """EV at income levels and savings that broadcast against each other."""
+    def expected_value(
+        self,
+        income: ArrayLike | None = None,
+        savings: ArrayLike | None = None,
+        *,
+        state: ArrayLike | None = None,
+    ) -> Floats:
+        """EV at income levels and savings that broadcast against each other.
+
+        An anchored network also takes the `state` in place of the income, as it must where states
+        share a level. It answers for its anchor's first date.
+        """
+        given = state if income is None else income
+        if savings is None or given is None or not (income is None or state is None):
+            raise InputError("expected_value needs savings, and either income or state")
+        if self.anchor is None and income is None:
+            raise InputError("a fitted network sees the income level, not the state")
+        first = floats("state" if income is None else "income", given)
         try:
-            y, a = np.broadcast_arrays(floats("income", income), floats("savings", savings))
+            y, a = np.broadcast_arrays(first, floats("savings", savings))
         except ValueError as error:
             raise InputError(f"cannot pair income with savings: {error}") from error
-        values = np.empty(y.size)
-        predict(packed(self), y.flatten(), a.flatten(), values)
-        return values.reshape(y.shape)
+        if self.anchor is None:
+            return output(self, y, a)
+        levels = np.array(self.anchor.economy["income.levels"])
+        if income is not None:
+            matches = np.isclose(y[..., None], levels, rtol=1e-9, atol=0)
+            if (matches.sum(axis=-1) != 1).any():
+                raise InputError("income must be the level of exactly one state; or pass state=")
+            y = matches.argmax(axis=-1)
+        states, values = state_indices("state", y, len(levels)), np.empty(a.shape)
+        for s in np.unique(states):
+            values[states == s] = sum(anchored_parts(self, s, a[states == s]))
+        return values
 
     def with_weights(self, weights: layout.Array) -> "Network":
         """The network that one household's kernel `weights` hold, for the same calibration."""
-        return Network(**views(weights, self.hidden), calibration=self.calibration, fit={}, adam={})
+        return dataclasses.replace(self, **views(weights, self.hidden), fit={}, adam={})
 
     def save(self, path: PathLike) -> None:
-        write_archive(path, FORMAT_VERSION, network_arrays(self))
+        write_archive(path, FORMAT_VERSION if self.anchor else 1, network_arrays(self))
 
     @staticmethod
     def load(path: PathLike) -> "Network":
@@ -124,15 +158,23 @@ class Network:
 def network_arrays(network: Network) -> dict[str, Any]:
     arrays = {name: getattr(network, name) for name in ARRAYS}
     arrays |= {f"adam_{name}": pair for name, pair in network.adam.items()}
+    if anchor := network.anchor:
+        about = {name: value for name, value in vars(anchor).items() if name != "tables"}
+        arrays |= {"anchor_tables": anchor.tables, "anchor": json.dumps(about)}
     return arrays | {"calibration": json.dumps(network.calibration), "fit": json.dumps(network.fit)}
 
 
 def network_from_arrays(stored: dict[str, Any]) -> Network:
+    anchor = None
+    if "anchor" in stored:
+        tables = floats("anchor_tables", stored["anchor_tables"])
+        anchor = Anchor(tables, **json.loads(str(stored["anchor"])))
     return Network(
         **{name: stored[name] for name in ARRAYS},
         calibration=dict(json.loads(str(stored.get("calibration", "{}")))),
         fit=dict(json.loads(str(stored.get("fit", "{}")))),
         adam={name: stored[f"adam_{name}"] for name in LEARNED if "adam_w1" in stored},
+        anchor=anchor,
     )
 
 
@@ -140,12 +182,51 @@ def packed(network: Network) -> Floats:
     return pack({name: getattr(network, name) for name in ARRAYS}, network.hidden)
 
 
-def require_calibration(network: Network, config: Config) -> None:
-    """Refuse a network that was fitted to another economy."""
-    for name, ours in calibration(config).items():
-        theirs = network.calibration.get(name, ours)
+def output(network: Network, first: Floats, second: Floats) -> Floats:
+    """The network's own output at two inputs of one shape."""
+    values = np.empty(first.size)
+    predict(packed(network), first.flatten(), second.flatten(), values)
+    return values.reshape(first.shape)
+
+
+def anchored_parts(network: Network, state: int, savings: Floats) -> tuple[Floats, Floats]:
+    """An anchored network's EV*, and its departure from that, in utils."""
+    assert network.anchor is not None
+    table = only_type(network.anchor)[0, state]
+    above = (savings - header(table, "limit")) / header(table, "unit")
+    if above.min() < 0:
+        raise InputError(f"savings of {savings.min():g} lie below grid.min_assets")
+    departure = output(network, np.full(above.shape, header(table, "feature")), np.log1p(above))
+    worth = header(table, "worth")
+    return worth * read_off(table, savings)[1] + header(table, "offset"), worth * departure
+
+
+def only_type(anchor: Anchor) -> Floats:
+    if len(anchor.tables) > 1:
+        raise InputError(
+            f"the anchor has {len(anchor.tables)} types; use Population(..., types=...) to say "
+            "which each household is"
+        )
+    return anchor.tables[0]
+
+
+def require_settings(what: str, made_for: dict[str, Any], wanted: dict[str, Any]) -> None:
+    for name, ours in wanted.items():
+        theirs = made_for.get(name, ours)
         if np.shape(theirs) != np.shape(ours) or not np.allclose(theirs, ours, 1e-9, 1e-12):
             raise InputError(
-                f"the network was fitted to another calibration: {name} was {theirs} and is now "
-                f"{ours}. Use the same settings, or pre-train again"
+                f"the {what} to another calibration: {name} was {theirs} and is now "
+                f"{ours}. Use the same settings, or make it again"
             )
+
+
+def require_calibration(network: Network, config: Config) -> None:
+    """Refuse a network that was made for another economy, or for the other kind of learner."""
+    if network.anchor and not config.anchor.enabled:
+        raise InputError(
+            "the network is anchored and the settings are not: pass the config that made it, or "
+            "--preset anchored"
+        )
+    if config.anchor.enabled and not network.anchor:
+        raise InputError("anchor.enabled is set, but the network was fitted and has no anchor")
+    require_settings("network was fitted", network.calibration, calibration(config))

@@ -7,22 +7,25 @@ from numpy.typing import ArrayLike
 
 from ..files.archive import read_archive, write_archive
 from ..files.atomic import PathLike
-from ..model.checks import Floats, Ints, checked_threads, per_household
+from ..model.checks import Ints, checked_threads, per_household
 from ..model.config import PAPER, Config
 from ..model.errors import InputError
+from .anchored import AnchoredLearners, learning
 from .cohort import Cohort, read_only
-from .learners import Learners, learning
-from .network import Network, network_arrays, network_from_arrays
+from .learners import Learners
+from .network import Network, network_arrays, network_from_arrays, only_type
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Version 2 adds the anchor and the types.
 
 
 class Population(Cohort):
     """Households that each carry their own network. Call `choose` and `learn` in turn.
 
     Cash on hand is ``(1 + interest_rate) * assets + wage * level + transfer``, where `level` is
-    the entry of ``config.income.levels`` for the household's state. The network sees that level
-    and savings, never the prices. Each price is a scalar or one number for each household; the
+    the entry of ``config.income.levels`` for the household's state. The network sees that level,
+    or if anchored the state's feature, and savings, but never the prices.
+
+    Each price is a scalar or one number for each household; the
     interest rate is net and defaults to the configured one, and a tax is a negative transfer.
 
     Parameters
@@ -31,6 +34,8 @@ class Population(Cohort):
     assets : (n,)
     states : (n,) or scalar, indices into ``config.income.levels``
     beta, learning_rate : (n,) or scalar, by default the configured ones
+        Anchored households get the rational anchor for their own beta.
+    types : (n,) or scalar, indices into the types of your own anchor
     threads : by default all
     """
 
@@ -45,14 +50,13 @@ class Population(Cohort):
         *,
         beta: ArrayLike | None = None,
         learning_rate: ArrayLike | None = None,
+        types: ArrayLike | None = None,
         threads: int | None = None,
     ) -> None:
         super().__init__(learning(config, network), assets, states, threads)
-        self._households.beta, self._households.rate = self._checked_traits(
-            config.household.beta if beta is None else beta,
-            config.learning.rate if learning_rate is None else learning_rate,
-            len(self),
-        )
+        if network.anchor and beta is None and types is None:
+            only_type(network.anchor)
+        self._give(np.arange(len(self)), beta, learning_rate, types)
 
     @property
     def age(self) -> Ints:
@@ -62,8 +66,7 @@ class Population(Cohort):
     def network(self, household: int) -> Network:
         """A copy of one household's network as it is now."""
         with self._lock:
-            people = self._households
-            return people.network.with_weights(people.weights[self._indices([household])[0]])
+            return self._households.own_network(self._indices([household])[0])
 
     def replace(
         self,
@@ -73,6 +76,7 @@ class Population(Cohort):
         *,
         beta: ArrayLike | None = None,
         learning_rate: ArrayLike | None = None,
+        types: ArrayLike | None = None,
     ) -> None:
         """Put newborns in the places `who` (a mask or indices), between a night and the next day.
 
@@ -84,13 +88,8 @@ class Population(Cohort):
             who = self._indices(who)
             wealth = per_household("assets", assets, len(who))
             born = self._checked_states(self._states[who] if states is None else states, len(who))
-            people = self._households
-            people.beta[who], people.rate[who] = self._checked_traits(
-                people.beta[who] if beta is None else beta,
-                people.rate[who] if learning_rate is None else learning_rate,
-                len(who),
-            )
-            people.renew(who)
+            self._give(who, beta, learning_rate, types)
+            self._households.renew(who)
             # Arrays that were handed out keep their values.
             self._assets, self._states = self._assets.copy(), self._states.copy()
             self._assets[who], self._states[who] = wealth, born
@@ -102,6 +101,7 @@ class Population(Cohort):
             arrays = {name: getattr(self, f"_{name}") for name in ("assets", "states", "period")}
             arrays |= {name: getattr(people, name) for name in ("age", "weights", "moments")}
             arrays |= {"beta": people.beta, "learning_rate": people.rate}
+            arrays |= {"types": people.types} if isinstance(people, AnchoredLearners) else {}
             arrays |= {} if self._savings is None else {"savings": self._savings}
             arrays["config"] = json.dumps(self._config.to_dict())
             write_archive(path, FORMAT_VERSION, arrays | network_arrays(people.network))
@@ -112,7 +112,10 @@ class Population(Cohort):
         with read_archive(path, FORMAT_VERSION, "population") as stored:
             config = PAPER.replace(json.loads(str(stored["config"])))
             start = (network_from_arrays(stored), stored["assets"], stored["states"], config)
-            traits = {name: stored[name] for name in ("beta", "learning_rate")}
+            traits = {
+                name: stored[name]
+                for name in ("types" if "anchor" in stored else "beta", "learning_rate")
+            }
             self = cls(*start, **traits, threads=threads)
             people = self._households
             for name in ("weights", "moments"):
@@ -122,18 +125,25 @@ class Population(Cohort):
             people.age = per_household("age", stored["age"], len(self)).astype(np.int64)
             if "savings" in stored:
                 self._savings = per_household("savings", stored["savings"], len(self))
-            self._period = int(stored["period"])
+            self._period = people.date = int(stored["period"])
             return self
 
-    @staticmethod
-    def _checked_traits(beta: ArrayLike, rate: ArrayLike, count: int) -> tuple[Floats, Floats]:
-        betas = per_household("beta", beta, count)
-        rates = per_household("learning_rate", rate, count)
-        if ((betas <= 0) | (betas > 1)).any():
+    def _give(
+        self, who: Ints, beta: ArrayLike | None, rate: ArrayLike | None, types: ArrayLike | None
+    ) -> None:
+        """Check the traits that are given, and only then give them to the households `who`."""
+        betas = None if beta is None else per_household("beta", beta, len(who))
+        numbers = None if types is None else per_household("types", types, len(who))
+        rates = self._households.rate[who] if rate is None else rate
+        rates = per_household("learning_rate", rates, len(who))
+        if betas is not None and ((betas <= 0) | (betas > 1)).any():
             raise InputError("beta must be above 0 and at most 1")
         if (rates < 0).any():
             raise InputError("learning_rate cannot be negative")
-        return betas, rates
+        if numbers is not None and (numbers % 1).any():
+            raise InputError("types must be whole numbers")
+        self._households.assign(who, betas, None if numbers is None else numbers.astype(np.int64))
+        self._households.rate[who] = rates
 
     def _indices(self, who: ArrayLike) -> Ints:
         array = np.atleast_1d(who)

@@ -12,10 +12,13 @@ from scipy.interpolate import PchipInterpolator
 from ..files.cache import cache_folder, digest, source_digest
 from ..kernels.fit import predict, train_epoch
 from ..model.checks import Floats, floats, integer
-from ..model.config import PAPER, Config
+from ..model.config import PAPER, Config, flatten
 from ..model.errors import ConvergenceError, InputError, note
 from ..runtime.pools import thread_pool
 from ..runtime.progress import track
+from .anchor import Anchor
+from .anchoring import from_expected_value
+from .birth import anchored_network, random_layers
 from .curves import asset_points, learner_consumption
 from .network import LEARNED, Network, calibration, pack, packed, views
 from .rational import solve
@@ -23,7 +26,7 @@ from .state import aligned, kernel_settings
 
 # After this many attempts, give up if the best error is still that many times the tolerance.
 _PATIENCE, _HOPELESS = 4, 3
-_SOURCES = ("kernels/*.py", "agents/pretraining.py", "agents/network.py")
+_SOURCES = ("kernels/*.py", "agents/pretraining.py", "agents/network.py", "agents/birth.py")
 
 
 class Target(NamedTuple):
@@ -40,8 +43,11 @@ def pretrain(
     expected_value: ArrayLike | None = None,
     assets: ArrayLike | None = None,
     cache: bool = True,
+    anchor: Anchor | None = None,
 ) -> Network:
     """Fit a network to an expected value, until its held-out error is within the tolerance.
+
+    With an anchored config nothing is fitted: the network starts at zero, beside the exact value.
 
     Parameters
     ----------
@@ -50,6 +56,7 @@ def pretrain(
     assets : (n_assets,), optional
         Its rising asset points, which must cover the savings grid. By default, even points on it.
     cache : whether to look in, and add to, the user's cache folder
+    anchor : for an anchored config, one from `rlnumba.anchor`. By default, the rational one.
 
     Raises
     ------
@@ -57,6 +64,13 @@ def pretrain(
     """
     if expected_value is None and assets is not None:
         raise InputError("assets are the points of expected_value; pass both or neither")
+    if anchor is not None and (expected_value is not None or not config.anchor.enabled):
+        raise InputError('an anchor needs Config.preset("anchored"), and no expected_value')
+    _note_idle_settings(config)
+    if config.anchor.enabled:
+        if expected_value is not None:
+            anchor = from_expected_value(config, *_supplied(config, expected_value, assets))
+        return anchored_network(config, integer("seed", seed), 0, anchor)
     target = _target(config, expected_value, assets)
     return _network(config, target, integer("seed", seed), 0, cache, expected_value is None)
 
@@ -64,10 +78,21 @@ def pretrain(
 def pretrain_many(config: Config, seed: int, count: int) -> list[Network]:
     """Independent networks for one seed. The first is the one that `pretrain` gives."""
     seed, count = integer("seed", seed), integer("networks", count, 1, 10_000)
+    _note_idle_settings(config)
+    if config.anchor.enabled:
+        return [anchored_network(config, seed, i) for i in range(count)]
     target = _target(config, None, None)
     with thread_pool() as pool:
         networks = pool.map(lambda i: _network(config, target, seed, i, True, True), range(count))
         return list(track(networks, "Networks", count))
+
+
+def _note_idle_settings(config: Config) -> None:
+    ours, usual = flatten(config.to_dict()), flatten(PAPER.to_dict())
+    idle = [n for n in ours if ours[n] != usual[n] and not config.bears_on_learners(n)]
+    if idle:
+        who = "anchored households" if config.anchor.enabled else "households without an anchor"
+        note(f"{who} do not use {', '.join(idle)}")
 
 
 def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike | None) -> Target:
@@ -78,22 +103,21 @@ def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike 
     if expected_value is None:
         values = solve(config).expected_value(both)
     else:
-        values = _interpolated(config, expected_value, assets, both)
+        values = _interpolated(*_supplied(config, expected_value, assets), both)
     for state, level in enumerate(levels):
         twin = levels.index(level)
         if np.abs(values[state] - values[twin]).max() > 2 * config.network.tolerance:
             raise InputError(
                 f"income states {twin} and {state} share the level {level} but not their "
-                "expected value; the network sees only the level, so make the levels differ"
+                "expected value; the network sees only the level, so make the levels differ, "
+                "or use --preset anchored"
             )
     table = np.stack(np.broadcast_arrays(np.array(levels)[:, None], both, values), axis=-1)
     table = table[np.argsort(levels, kind="stable")]
     return Target(table[:, : len(points)].reshape(-1, 3), table[:, len(points) :].reshape(-1, 3))
 
 
-def _interpolated(
-    config: Config, values: ArrayLike, assets: ArrayLike | None, at: Floats
-) -> Floats:
+def _supplied(config: Config, values: ArrayLike, assets: ArrayLike | None) -> tuple[Floats, Floats]:
     table = floats("expected_value", values, ndim=2)
     points = asset_points(config, table.shape[1]) if assets is None else floats("assets", assets, 1)
     shape = (len(config.income.levels), len(points))
@@ -104,6 +128,10 @@ def _interpolated(
         )
     if np.diff(points).min() <= 0:
         raise InputError("assets must be strictly increasing")
+    return table, points
+
+
+def _interpolated(table: Floats, points: Floats, at: Floats) -> Floats:
     slack = 1e-6 * (at.max() - at.min())
     if points[0] > at.min() + slack or points[-1] < at.max() - slack:
         raise InputError(
@@ -138,7 +166,7 @@ def _network(
         if not config.network.accept_best:
             raise ConvergenceError(
                 f"{miss}. Raise network.tolerance, network.epochs or network.hidden, "
-                "or set network.accept_best = true"
+                "set network.accept_best = true, or use --preset anchored, which needs no fit"
             )
         note(f"{miss}; running on that fit")
     if rational:
@@ -169,12 +197,7 @@ def _initial_weights(config: Config, train: Floats, rng: np.random.Generator) ->
         "unit": ((inputs.max(axis=0) + inputs.min(axis=0)) / 2, np.ptp(inputs, axis=0) / 2),
     }[recipe.inputs]
     arrays = {"input_mean": centre, "input_scale": np.where(np.ptp(inputs, axis=0), spread, 1.0)}
-    hidden = recipe.hidden
-    for name, shape in (("w1", (hidden, 2)), ("w2", (hidden, hidden)), ("w3", (hidden,))):
-        fan_in = shape[-1] if recipe.init == "he" else 1
-        arrays[name] = rng.normal(0.0, math.sqrt(2 / fan_in), shape)
-    arrays["w1"] *= recipe.first_layer_scale
-    return pack(arrays, hidden)
+    return pack(arrays | random_layers(config, rng), recipe.hidden)
 
 
 def _train(config: Config, target: Target, rng: np.random.Generator) -> Network:

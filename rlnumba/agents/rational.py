@@ -163,13 +163,13 @@ class RationalSolution:
         return splu(sparse.csc_matrix(system)).solve(flow.ravel()).reshape(flow.shape)
 
 
-def _wide_grid(config: Config) -> Floats:
-    """Points that crowd towards the limit and, unless capped, run far past the savings grid."""
-    low, scale = config.grid.min_assets, config.income.mean()
-    top = config.rational.max_assets
-    if top is None:
-        top = low + max(1000 * scale, 10 * (config.grid.max_assets - low))
-    return low + np.geomspace(scale / 4, top - low + scale / 4, config.rational.points) - scale / 4
+def crowded_grid(config: Config, reach: float) -> Floats:
+    """Points that crowd towards the limit and run `reach` past it, or to the cap on savings."""
+    low, shift, cap = config.grid.min_assets, config.income.mean() / 4, config.rational.max_assets
+    top = low + reach if cap is None else cap
+    points = low + np.geomspace(shift, top - low + shift, config.rational.points) - shift
+    points[0] = low
+    return points
 
 
 def solve(config: Config = PAPER, *, pessimistic: bool = False) -> RationalSolution:
@@ -182,6 +182,12 @@ def solve(config: Config = PAPER, *, pessimistic: bool = False) -> RationalSolut
 
 @functools.lru_cache(maxsize=8)
 def _solve(config: Config, pessimistic: bool) -> RationalSolution:
+    span = config.grid.max_assets - config.grid.min_assets
+    assets = crowded_grid(config, max(1000 * config.income.mean(), 10 * span))
+    return solve_on(config, assets, pessimistic)
+
+
+def solve_on(config: Config, assets: Floats, pessimistic: bool = False) -> RationalSolution:
     household, beliefs = config.household, config.income
     if household.beta * household.gross_rate >= 1:
         raise InputError(
@@ -191,8 +197,6 @@ def _solve(config: Config, pessimistic: bool) -> RationalSolution:
         )
     if pessimistic:
         beliefs = beliefs.pessimistic(config.rational.pessimism)
-    assets = _wide_grid(config)
-    assets[0] = config.grid.min_assets
     knots = np.empty((len(beliefs.levels), len(assets)))
     converged = iterate_policy(
         assets,

@@ -14,7 +14,7 @@ from ..runtime.memory import require_memory
 from ..runtime.progress import bar
 from ..runtime.scope import scoped
 from .kinds import kind
-from .lives import Lives, live, share_at_top, warn_if_crowded
+from .lives import Lives, live, share_at_top, top_setting, warn_if_crowded
 from .network import Network
 from .pretraining import pretrain
 from .sample import Sampler, checked_assets, checked_history
@@ -46,7 +46,7 @@ class Plan:
                 at_top += share_at_top(config, lives.savings) * len(sample.assets)
                 shown.update(len(sample.assets))
                 yield lives
-        warn_if_crowded(at_top / self.agents)
+        warn_if_crowded(at_top / self.agents, top_setting(config))
 
 
 def plan(

@@ -11,6 +11,7 @@ from ..model.checks import integer
 from ..model.config import PAPER, Config
 from ..model.errors import InputError
 from ..runtime.memory import require_memory
+from .anchor import for_kernels
 from .network import Network, pack, packed, require_calibration
 
 
@@ -19,7 +20,7 @@ class State(NamedTuple):
 
     weights: Array  # (households, rows, width)
     moments: Array  # (households, 2, rows, width)
-    settings: Array  # the grid, preferences and optimiser, which all households share
+    settings: Array  # what all households share; if anchored, a table by (type, date, state)
 
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
@@ -55,8 +56,9 @@ def newborn(network: Network, config: Config) -> tuple[Array, Array]:
     state = np.zeros((3, *weights.shape), config.network.precision)
     state[0] = weights
     if config.learning.adam_state == "fresh":
-        return state, kernel_settings(config)
-    if not network.adam:
+        anchor = network.anchor
+        return state, for_kernels(anchor.tables, config) if anchor else kernel_settings(config)
+    if network.anchor or not network.adam:
         raise InputError('learning.adam_state = "carried" needs a network with Adam moments')
     for i in (0, 1):
         state[1 + i] = pack({name: pair[i] for name, pair in network.adam.items()}, network.hidden)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import polynomial
 
-from ..agents.curves import asset_points
+from ..agents.curves import asset_points, value_parts
 from ..agents.network import Network
 from ..agents.pretraining import pretrain
 from ..files.export import Tables
@@ -48,9 +48,9 @@ def mechanism(config: Config = PAPER, seed: int = 0, *, network: Network | None 
     ]
     curves, updates = [], []
     for t, ((old, _), (new, chosen)) in enumerate(itertools.pairwise(days)):
-        income = config.income.levels[sample.states[0, t]]
-        before, after = old.expected_value(income, points), new.expected_value(income, points)
-        labels = {"update": t + 1, "income": income, "chosen": chosen}
+        state = sample.states[0, t]
+        before, after = (np.add(*value_parts(config, net, state, points)) for net in (old, new))
+        labels = {"update": t + 1, "income": config.income.levels[state], "chosen": chosen}
         if t + 1 in (1, SPELL):
             curves.append(
                 pd.DataFrame(labels | {"savings": points, "before": before, "after": after})

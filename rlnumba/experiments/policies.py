@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import Polynomial
 
-from ..agents.curves import asset_points
+from ..agents.curves import asset_points, value_parts
 from ..agents.network import Network
 from ..agents.population import Population
 from ..agents.rational import RationalSolution, utility
@@ -52,21 +52,36 @@ def learner_curves(population: Population) -> Curves:
 
 
 def smoothed_curves(population: Population) -> Curves:
-    """Curves of households who take a polynomial fit to their network as their EV."""
+    """Curves of households who take a polynomial fit to their network in place of the network."""
     config, household = population.config, population.config.household
-    grid = asset_points(config, min(config.grid.choices, SMOOTHED_CHOICES))
-    nodes, assets = asset_points(config, SMOOTHING_POINTS), _with_and_without_transfer(config)
+    assets, levels = _with_and_without_transfer(config), np.array(config.income.levels)
+    cash = household.gross_rate * assets + levels[:, None]
+    if config.anchor.enabled:  # Its input is the log of savings, and only cash bounds them.
+        low, unit = config.grid.min_assets, config.income.mean()
+        reach = np.log1p((min(cash.max(), config.anchored_top) - low) / unit)
+        along, known = (np.linspace(0, reach, n) for n in (SMOOTHED_CHOICES, SMOOTHING_POINTS))
+        grid, nodes = low + unit * np.expm1(along), low + unit * np.expm1(known)
+    else:
+        along = grid = asset_points(config, min(config.grid.choices, SMOOTHED_CHOICES))
+        known = nodes = asset_points(config, SMOOTHING_POINTS)
     networks = [population.network(i) for i in range(len(population))]
-    consumption = np.empty((len(networks), len(config.income.levels), len(assets)))
-    for state, level in enumerate(config.income.levels):
-        spent = (household.gross_rate * assets + level)[:, None] - grid
+    consumption = np.zeros((len(networks), *cash.shape))  # Only the shown states are filled.
+    for state in _shown_states(config).values():
+        spent = cash[state, :, None] - grid
         flow = np.full(spent.shape, -np.inf)
         flow[spent > 0] = utility(spent[spent > 0], household.risk_aversion)
+        if config.anchor.enabled:
+            flow += household.beta * value_parts(config, networks[0], state, grid)[0]
         for i, network in enumerate(networks):
-            smooth = Polynomial.fit(nodes, network.expected_value(level, nodes), SMOOTHING_DEGREE)
-            best = (flow + household.beta * smooth(grid)).argmax(axis=1)
+            learned = value_parts(config, network, state, nodes)[1]
+            smooth = Polynomial.fit(known, learned, SMOOTHING_DEGREE)
+            best = (flow + household.beta * smooth(along)).argmax(axis=1)
             consumption[i, state] = spent[np.arange(len(assets)), best]
     return _curves(config, consumption)
+
+
+def _shown_states(config: Config) -> dict[str, int]:
+    return {"employed": config.income.employed_state, "unemployed": config.income.jobless_state}
 
 
 def one_household(curves: Curves, i: int) -> Curves:
@@ -75,15 +90,14 @@ def one_household(curves: Curves, i: int) -> Curves:
 
 def curve_table(config: Config, curves: Curves, **labels: object) -> pd.DataFrame:
     """``(n_states, n_assets)`` curves in long form, for employment and unemployment."""
-    points, income = asset_points(config, CURVE_POINTS), config.income
-    shown = {"employed": income.employed_state, "unemployed": income.jobless_state}
+    points = asset_points(config, CURVE_POINTS)
     return pd.concat(
         [
             pd.DataFrame(
                 {**labels, "status": status, "assets": points}
                 | {name: values[state] for name, values in curves.items()}
             )
-            for status, state in shown.items()
+            for status, state in _shown_states(config).items()
         ],
         ignore_index=True,
     )

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from ..agents.lives import Lives
 from ..model.config import Config
 from .mpc import liquidity_rows
@@ -16,7 +18,7 @@ def statistics(
 ) -> dict[str, float]:
     """Names are as ``mpc_low_q0`` and ``scarring2_assets``. Undefined ones are absent or NaN."""
     assert lives.mpc is not None
-    jobless = (lives.state[rows] == config.income.jobless_state).astype(float)
+    jobless = np.isin(lives.state[rows], config.income.jobless_states).astype(float)
     named = {
         f"mpc_{name}_q{row['quarter']}": value
         for row in liquidity_rows(config, lives.assets[rows], jobless, lives.mpc[rows])

@@ -120,6 +120,10 @@ def _states(table: Table, config: Config) -> Ints:
     levels = np.array(config.income.levels)
     name = table.require("state", "income")
     values = table.numbers(name)
+    if name == "income" and len(np.unique(levels)) < len(levels):
+        raise InputError(
+            f"{table.source} needs the column state: some states have the same income.levels"
+        )
     known = levels if name == "income" else np.arange(len(levels))
     states = np.zeros(len(values), np.int64)
     for state, value in enumerate(known):
@@ -133,7 +137,7 @@ def _states(table: Table, config: Config) -> Ints:
         income = table.numbers("income", optional=True)
         means = pd.Series(income).groupby(states).mean().dropna()
         pairs = means.to_numpy()[np.argsort(levels[means.index], kind="stable")]
-        if len(pairs) > 1 and pairs[0] > pairs[-1]:
+        if len(np.unique(levels[means.index])) > 1 and pairs[0] > pairs[-1]:
             raise InputError(
                 f"{table.source}: income is higher in the state that income.levels makes the "
                 "lowest. state must index income.levels; pass the settings that go with the file"
@@ -156,7 +160,7 @@ def read_panel(source: Source, config: Config, columns: Sequence[str]) -> dict[s
         if (wrong := ~np.isin(jobless, (0, 1))).any():
             raise table.error(int(wrong.argmax()), "unemployed must be 0 or 1")
     else:
-        jobless = (_states(table, config) == config.income.jobless_state).astype(np.float64)
+        jobless = np.isin(_states(table, config), config.income.jobless_states).astype(np.float64)
     order = _balanced_order(table)
     return {name: values[order] for name, values in (arrays | {"jobless": jobless}).items()}
 

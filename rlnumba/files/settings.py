@@ -10,7 +10,8 @@ from typing import Any
 
 from .. import __version__
 from ..model.config import PAPER, Config, flatten
-from ..model.errors import InputError
+from ..model.errors import InputError, note
+from ..model.presets import preset_settings
 from .atomic import PathLike, write_json
 from .text import read_text
 
@@ -52,9 +53,15 @@ def read_run(path: PathLike | None) -> dict[str, Any]:
     return dict(content)
 
 
-def load_config(path: PathLike | None = None, assignments: Iterable[str] = ()) -> Config:
-    """The defaults, changed by a TOML file or ``run.json`` and then by ``section.key=value``."""
-    changes = flatten(read_run(path)["config"])
+def load_config(
+    path: PathLike | None = None, assignments: Iterable[str] = (), *, preset: str | None = None
+) -> Config:
+    """The defaults, changed by a `preset`, then a TOML file or ``run.json``, then assignments."""
+    record = read_run(path)
+    base, given = {} if preset is None else preset_settings(preset), flatten(record["config"])
+    if "command" in record and (lost := [k for k in base if given.get(k, base[k]) != base[k]]):
+        note(f"{path} holds every setting of its run, and overrides the preset's {', '.join(lost)}")
+    changes = base | given
     for name, value in map(split_assignment, assignments):
         changes[name] = parse_value(value)
     return PAPER.replace(changes)

@@ -1,10 +1,11 @@
 """Numba kernels on plain arrays. They trust their arguments and never allocate.
 
-The four names exported here are public and can be called from any ``@njit`` function, inside
-``prange`` too. `rlnumba.allocate` builds their arguments.
+The names exported here and by `anchored` are public and can be called from any ``@njit`` function,
+inside ``prange`` too. `rlnumba.allocate` builds their arguments.
 """
 
+from . import anchored
 from .network import evaluate, gradient
-from .td import choose, learn
+from .td import choose, learn, learn_from
 
-__all__ = ["choose", "evaluate", "gradient", "learn"]
+__all__ = ["anchored", "choose", "evaluate", "gradient", "learn", "learn_from"]

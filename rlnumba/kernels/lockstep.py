@@ -2,19 +2,19 @@
 
 from numba import prange
 
+from .either import day, night
 from .launch import Parallel
 from .layout import Array
-from .td import choose, learn
 
 
 @Parallel
 def choose_all(
-    weights: Array, income: Array, cash: Array, beta: Array, settings: Array, savings: Array
+    weights: Array, seen: Array, cash: Array, beta: Array, settings: Array, savings: Array
 ) -> None:
-    """`income`, `cash` and `savings` hold one row of situations for each household."""
+    """`seen`, `cash` and `savings` hold one row of situations for each household."""
     for i in prange(len(weights)):
         for j in range(cash.shape[1]):
-            savings[i, j] = choose(weights[i], income[i, j], cash[i, j], beta[i], settings)[0]
+            savings[i, j] = day(weights[i], seen[i, j], cash[i, j], beta[i], settings)
 
 
 @Parallel
@@ -29,17 +29,7 @@ def learn_all(
     settings: Array,
     td_error: Array,
 ) -> None:
-    """The two rows of `today` are income and savings; those of `tomorrow`, income and cash."""
+    """`today` and `tomorrow` each have the two rows that `night` takes as pairs."""
     for i in prange(len(weights)):
-        td_error[i] = learn(
-            weights[i],
-            moments[i],
-            age[i],
-            today[0, i],
-            today[1, i],
-            tomorrow[0, i],
-            tomorrow[1, i],
-            beta[i],
-            rate[i],
-            settings,
-        )
+        now, then = (today[0, i], today[1, i]), (tomorrow[0, i], tomorrow[1, i])
+        td_error[i] = night(weights[i], moments[i], age[i], now, then, beta[i], rate[i], settings)

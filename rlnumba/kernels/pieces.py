@@ -34,10 +34,13 @@ def clip(position: float, low: float, high: float) -> float:
 
 
 @inline
-def first_kinks(
+def begin(
     weights: Array, inputs: tuple[float, float], step: float, end: float, work: Array, kinks: Array
-) -> int:
-    """List the position and unit of each first-layer kink up to `end`; return their number."""
+) -> tuple[int, float]:
+    """List the position and unit of each first-layer kink, and then `end`.
+
+    Returns the number of kinks, and EV at position 0.
+    """
     count = 0
     for k in range(0, weights.shape[1], lanes(weights)):
         z = first_layer(weights, inputs, k)
@@ -51,7 +54,8 @@ def first_kinks(
             count += 1
             flips &= flips - 1
         store(work, SLOPE2, k, splat(weights, 0.0))
-    return count
+    kinks[count, 0], kinks[count, 1] = end, -1.0
+    return count, propagate(weights, inputs, work, True)
 
 
 @inline
@@ -60,8 +64,8 @@ def advance(
 ) -> tuple[float, int]:
     """Switch a first-layer `unit` (-1 for none) at `left` and move the second layer to `right`.
 
-    Lists the position and the change in EV's slope of each kink on the way. Returns EV's slope at
-    `left` and the number of kinks.
+    Lists the position and the change in EV's slope of each kink on the way, and then `right`.
+    Returns EV's slope at `left` and the number of kinks.
     """
     # Whether a ReLU turns on or off, its slope rises by the size of its input's slope.
     bend = abs(work[SLOPE1, unit]) if unit >= 0 else 0.0
@@ -81,6 +85,7 @@ def advance(
             count += 1
             flips &= flips - 1
         store(work, INPUT2, k, after)
+    kinks[count, 0], kinks[count, 1] = right, 0.0
     return total(output), count
 
 
@@ -98,15 +103,12 @@ def argmax_pieces(
         return NOTHING
 
     inputs = standardise(weights, income, settings.min_assets)
-    outer_count = first_kinks(weights, inputs, settings.step, end, work, outer)
-    outer[outer_count, 0], outer[outer_count, 1] = end, -1.0
-    value = propagate(weights, inputs, work, True)
+    outer_count, value = begin(weights, inputs, settings.step, end, work, outer)
 
     search = (NOTHING, NOTHING, False)
     left, unit = 0.0, -1
     for i in range(outer_count + 1):
         slope, inner_count = advance(weights, unit, left, outer[i, 0], work, inner)
-        inner[inner_count, 0], inner[inner_count, 1] = outer[i, 0], 0.0
         for j in range(inner_count + 1):
             right = inner[j, 0]
             search = visit(search, (left, right, value, slope), cash, beta, settings)

@@ -2,16 +2,12 @@
 
 import math
 
-from .adam import descend_one, step_rule
 from .budget import grid_point
 from .dense import argmax_dense
 from .jit import kernel
 from .layout import Array, unpack
-from .network import SIGNALS, backward, forward, standardise
 from .pieces import argmax_pieces
-from .simd import scratch
-
-DIVERGED = 1e12  # A TD error this large means that learning has blown up.
+from .update import update
 
 
 @kernel
@@ -72,16 +68,26 @@ def learn(
     -------
     td_error : NaN, with nothing changed, if `next_cash` is unaffordable or learning has diverged.
     """
-    signals = scratch(SIGNALS, weights.shape[1], weights.dtype)
     target = choose(weights, next_income, next_cash, beta, settings)[1]
-    inputs = standardise(weights, income, savings)
-    td_error = beta * (target - forward(weights, inputs, signals))
-    if not abs(td_error) < DIVERGED:
-        return math.nan
-    if rate != 0:
-        backward(weights, -td_error, signals)
-        named = unpack(settings)
-        size = rate * (age + 1.0) ** -named.decay
-        rule = step_rule(named.adam, named.prior_steps + age + 1, size)
-        descend_one(weights, moments, inputs, -td_error, signals, rule)
-    return td_error
+    return learn_from(weights, moments, age, income, savings, target, beta, rate, settings)
+
+
+@kernel
+def learn_from(
+    weights: Array,
+    moments: Array,
+    age: int,
+    income: float,
+    savings: float,
+    target: float,
+    beta: float,
+    rate: float,
+    settings: Array,
+) -> float:
+    """As `learn`, from your own `target`: the value that tomorrow turned out to have.
+
+    The TD error is ``beta * (target - evaluate(weights, income, savings))``.
+    """
+    named, point = unpack(settings), (float(income), float(savings))
+    optimiser = (named.adam, named.decay, named.prior_steps)
+    return update(weights, moments, age, point, target, beta, rate, optimiser)

@@ -34,6 +34,9 @@ def gini(wealth: Floats) -> float:
 def _fitted(economy: SteadyState, top: float | None) -> Config:
     """The economy's configuration, with a grid and a tolerance that follow its wealth."""
     solution, low = solve(economy.config), economy.config.grid.min_assets
+    anchored = economy.config.anchor.enabled
+    if top is None and anchored:
+        return economy.config
     if top is None:
         rich = solution.assets[pick(solution.distribution.sum(axis=0), np.array([COVERED]))[0]]
         top = low + HEADROOM * (rich - low)
@@ -41,6 +44,8 @@ def _fitted(economy: SteadyState, top: float | None) -> Config:
             note(f"the grid is fitted to the economy and ends at {top:.4g}; --grid-top sets it")
     if number("the top of the grid", top) <= economy.capital:
         raise InputError(f"the grid must reach past steady-state capital, {economy.capital:.4g}")
+    if anchored:
+        return economy.config.replace({"grid.max_assets": top, "anchor.max_assets": top})
     # The tolerance keeps the share of the expected value's range that it has in the paper.
     span = np.ptp(solution.expected_value([low, top]))
     paper_span = np.ptp(solve(PAPER).expected_value([PAPER.grid.min_assets, PAPER.grid.max_assets]))
@@ -89,6 +94,7 @@ def equilibrium(
 
     Each kind of `agent` makes an economy of its own, from the same assets and with the same luck.
     The savings grid ends at `grid_top`, by default a quarter past the 99.9th percentile of wealth.
+    Anchored households need no fit, and by default have no top.
 
     Returns
     -------
@@ -102,7 +108,7 @@ def equilibrium(
     fitted = _fitted(economy, grid_top)
     sample = stationary_sample(solve(economy.config), integer("seed", seed), 0, agents, periods)
     steady = {name: getattr(economy, name) for name in ("interest_rate", "wage", "capital")}
-    steady["grid_top"] = fitted.grid.max_assets
+    steady["grid_top"] = fitted.anchored_top if config.anchor.enabled else fitted.grid.max_assets
     network: Network | None = None
     if any(chosen.has_network for chosen in kinds.values()):
         network = pretrain(fitted, seed)

@@ -1,6 +1,7 @@
 """The whole configuration. Its defaults are the paper's; docs/settings.md explains each."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,9 +10,11 @@ from .assets import Assets
 from .checks import MAX_AGENTS, MAX_PERIODS
 from .errors import InputError, unknown
 from .income import Income, from_chain
+from .presets import preset_settings
 from .section import Section, setting
 
 MAX_HIDDEN = 1024  # Kernels keep a few rows of this length on the stack.
+_ANY_NETWORK = ("network.hidden", "network.precision", "network.init", "network.first_layer_scale")
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,16 @@ class Learning(Section):
 
 
 @dataclass(frozen=True)
+class Anchor(Section):
+    enabled: bool = setting(False)
+    features: tuple[float, ...] | None = setting(None, kind=tuple)
+    centre: float = setting(2.0, low=-100, high=100)
+    scale: float = setting(1.0, low=1e-3, high=1e3)
+    step: float = setting(1e-5, low=1e-7, high=1)
+    max_assets: float | None = setting(None, kind=float)
+
+
+@dataclass(frozen=True)
 class Rational(Section):
     points: int = setting(3000, low=10, high=100_000)
     max_assets: float | None = setting(None, kind=float)
@@ -102,6 +115,7 @@ class Config:
     rational: Rational = field(default_factory=Rational)
     experiment: Experiment = field(default_factory=Experiment)
     firm: Firm = field(default_factory=Firm)
+    anchor: Anchor = field(default_factory=Anchor)
 
     def __post_init__(self) -> None:
         for section in dataclasses.fields(self):
@@ -114,10 +128,34 @@ class Config:
                 f"its level, {lowest} in income.levels, plus interest at the borrowing limit, "
                 f"grid.min_assets = {limit}, must be positive"
             )
-        for name in ("network", "rational"):
+        for name in ("network", "rational", "anchor"):
             top = getattr(self, name).max_assets
             if top is not None and top < self.grid.max_assets:
                 raise InputError(f"{name}.max_assets must be at least grid.max_assets")
+        given = self.anchor.features
+        if given is not None and len(given) != len(self.income.levels):
+            raise InputError(
+                f"anchor.features needs one number for each of the {len(self.income.levels)} "
+                f"income.levels, not {len(given)}"
+            )
+
+    @classmethod
+    def preset(cls, name: str) -> "Config":
+        """The defaults, changed by a named set of settings."""
+        return cls().replace(preset_settings(name))
+
+    @property
+    def anchored_top(self) -> float:
+        """The most that an anchored household can save. Like a rational one, it has no grid top."""
+        caps = (self.anchor.max_assets, self.rational.max_assets)
+        return min((cap for cap in caps if cap is not None), default=math.inf)
+
+    def bears_on_learners(self, name: str) -> bool:
+        """Whether this config's learners, fitted or anchored, use the setting `name`."""
+        if self.anchor.enabled:
+            fitting = name.startswith("network.") and name not in _ANY_NETWORK
+            return not fitting and name not in ("grid.choices", "learning.adam_state")
+        return not name.startswith("anchor.")
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """The settings by section, as a TOML file would hold them."""

@@ -1,5 +1,6 @@
 """The income process: a finite Markov chain."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ ROUNDING = 2e-3  # Published matrices are rounded to three decimals.
 class Income(Section):
     levels: tuple[float, ...] = setting((1.0, 0.472))
     transition: tuple[tuple[float, ...], ...] = setting(((0.9393, 0.0607), (0.392, 0.608)))
-    unemployed: int | None = setting(None, kind=int, low=0)
+    unemployed: int | tuple[int, ...] | None = setting(None, kind=set, low=0)
 
     def check(self) -> None:
         count, matrix = len(self.levels), np.array(self.transition)
@@ -29,7 +30,7 @@ class Income(Section):
             )
         if min(self.levels) < 0:
             raise InputError(f"income.levels holds a negative income, {min(self.levels)}")
-        if self.unemployed is not None and self.unemployed >= count:
+        if not 0 <= max(self.jobless_states, default=-1) < count:
             raise InputError(f"income.unemployed must index income.levels, from 0 to {count - 1}")
         if matrix.min() < 0:
             raise InputError(f"income.transition holds a negative probability, {matrix.min()}")
@@ -49,15 +50,23 @@ class Income(Section):
             note(f"{problem}; renormalised to 1")
 
     @property
+    def jobless_states(self) -> list[int]:
+        """The states that count as unemployment: unless set, those with the lowest income."""
+        if self.unemployed is None:
+            return np.flatnonzero(np.equal(self.levels, min(self.levels))).tolist()
+        return np.atleast_1d(self.unemployed).tolist()
+
+    @property
     def jobless_state(self) -> int:
-        """The state that counts as unemployment: the lowest income unless set."""
-        return int(np.argmin(self.levels)) if self.unemployed is None else self.unemployed
+        """The one of them that figures show: where job loss most often leads."""
+        chances = np.array(self.transition)[self.employed_state, self.jobless_states]
+        return self.jobless_states[int(chances.argmax())]
 
     @property
     def employed_state(self) -> int:
         """The most common state other than unemployment."""
         shares = self.stationary()
-        shares[self.jobless_state] = -1
+        shares[self.jobless_states] = -1
         return int(shares.argmax())
 
     def stationary(self) -> Floats:
@@ -68,12 +77,16 @@ class Income(Section):
         return np.asarray(shares / shares.sum(), dtype=np.float64)
 
     def mean(self) -> float:
+        return self._mean
+
+    @functools.cached_property
+    def _mean(self) -> float:
         return float(self.stationary() @ self.levels)
 
     def pessimistic(self, factor: float) -> "Income":
         """The chain with every chance of unemployment times `factor`, rows renormalised."""
         matrix = np.array(self.transition)
-        matrix[:, self.jobless_state] *= factor
+        matrix[:, self.jobless_states] *= factor
         matrix /= matrix.sum(axis=1, keepdims=True)
         return Income(self.levels, tuple(map(tuple, matrix)), self.unemployed)
 

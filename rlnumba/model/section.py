@@ -4,6 +4,8 @@ import dataclasses
 import math
 from typing import Any
 
+import numpy as np
+
 from .checks import floats, integer, number
 from .errors import InputError, unknown
 
@@ -36,9 +38,13 @@ def _clean(name: str, value: Any, field: dataclasses.Field[Any]) -> Any:
             raise InputError(f"{name} must be true or false, not {value!r}")
         return value
     if rule["kind"] is tuple:
-        if isinstance(default[0], tuple):
+        if default is not None and isinstance(default[0], tuple):
             return tuple(map(tuple, floats(name, value, ndim=2).tolist()))
         return tuple(floats(name, value, ndim=1).tolist())
+    if rule["kind"] is set:  # one whole number, or several
+        if not isinstance(value, list | tuple | np.ndarray):
+            return integer(name, value, *rule["bounds"])
+        return tuple(sorted({integer(name, item, *rule["bounds"]) for item in value}))
     value = (integer if rule["kind"] is int else number)(name, value, *rule["bounds"])
     if rule["above"] is not None and value <= rule["above"]:
         raise InputError(f"{name} must be above {rule['above']}, not {value}")

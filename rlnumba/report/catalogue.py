@@ -137,8 +137,8 @@ SECTIONS = [
     ),
     Section(
         "Cross-section",
-        "Policies at the end of the sample, over households and networks. Near the top of the "
-        "grid a household cannot save the transfer, which raises its MPC.",
+        "Policies at the end of the sample, over households and networks. Where savings have a "
+        "top, a household near it cannot save the transfer, which raises its MPC.",
         [
             *_both(
                 "cross_section",

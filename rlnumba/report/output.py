@@ -73,6 +73,7 @@ def _scope(results: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     return {
         "replications": draws["replication"].nunique(),
         "networks": draws["network"].nunique(),
+        "anchored": "anchor.enabled" in settings.index,
         "settings": settings["value"].to_dict(),
         "changed": settings.index[settings["value"] != settings["default"]].tolist(),
     }

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ..agents.kinds import KINDS
 from ..experiments.convergence import SNAPSHOTS
 from ..model.published import HEADLINE
 from ..studies.claims import CONTROLS
@@ -202,11 +203,16 @@ def equilibrium(table: pd.DataFrame) -> Sheet:
     late = table[table["period"] >= table["period"].max() / 2]
     summary = late.groupby("agent", sort=False)[list(digits)].mean()
     summary["capital_sd"] = late.groupby("agent")["capital"].std()
+    before = table[(table["period"] / table["period"].max()).between(0.25, 0.5, "left")]
+    for name in ("capital", "gini"):
+        summary[f"{name}_change"] = summary[name] - before.groupby("agent")[name].mean()
     rows = [
         [
-            agent.capitalize(),
+            KINDS[agent].label,
             *(fixed(row[name], n) for name, n in digits.items()),
             fixed(row["capital_sd"], 2),
+            fixed(row["capital_change"], 2),
+            fixed(row["gini_change"]),
         ]
         for agent, row in summary.iterrows()
     ]
@@ -217,8 +223,13 @@ def equilibrium(table: pd.DataFrame) -> Sheet:
         "Wealth Gini",
         "Mean MPC",
         "S.d. of capital",
+        "Change in capital",
+        "Change in Gini",
     ]
-    note = "Means over the second half of the run."
+    note = (
+        "Means over the second half of the run. Changes are from its second quarter: an economy "
+        "whose changes are well above the rational one's has not settled."
+    )
     return Sheet("General equilibrium", note, header, rows, summary.reset_index())
 
 

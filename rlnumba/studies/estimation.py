@@ -56,7 +56,7 @@ class Parameter:
 def _parameters(names: Iterable[str], config: Config) -> list[Parameter]:
     patient = min(0.998 / config.household.gross_rate, 0.999)
     known = [
-        Parameter("learning.rate", 1e-5, 1e-2, log=True),
+        Parameter("learning.rate", 1e-5, 1e-1 if config.anchor.enabled else 1e-2, log=True),
         Parameter("learning.decay", 0.0, 1.5),
         Parameter("household.beta", min(config.household.beta, patient) - 0.07, patient),
     ]
@@ -198,7 +198,8 @@ def estimate(
         objective, current = centred_on(config), flatten(config.to_dict())
         at = np.array([p.position(current[p.setting]) for p in free])
         at = objective.minimise(min([at, *objective.scan(at, 0)], key=objective.loss))
-        if beta := objective.changes(at).get("household.beta"):
+        beta = objective.changes(at).get("household.beta")
+        if beta and not config.anchor.enabled:
             # Networks carried far from their own beta fit worse, so fit new ones at the estimate.
             objective = centred_on(config.replace({"household.beta": round(beta, 3)}))
             at = objective.minimise(at)

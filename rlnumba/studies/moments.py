@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..agents.anchoring import rational_anchor
 from ..agents.curves import asset_points
 from ..agents.lives import live
 from ..agents.network import Network, calibration
@@ -39,7 +40,12 @@ def carried_to(network: Network, old: Config, new: Config) -> Network:
     """`network` with its output layer moved by the change in the rational expected value.
 
     Pre-training afresh would give an unrelated network at each beta, and so a jagged objective.
+    An anchored network just takes the new anchor.
     """
+    if network.anchor:
+        return dataclasses.replace(
+            network, anchor=rational_anchor(new), calibration=calibration(new)
+        )
     points = asset_points(old, old.network.points)
     change = (solve(new).expected_value(points) - solve(old).expected_value(points)).ravel()
     inputs = np.stack(np.meshgrid(old.income.levels, points, indexing="ij"), -1).reshape(-1, 2)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..agents.lives import warn_if_crowded
+from ..agents.lives import top_setting, warn_if_crowded
 from ..agents.pretraining import pretrain_many
 from ..experiments.convergence import convergence
 from ..experiments.cross_section import cross_section
@@ -16,12 +16,14 @@ from ..runtime.progress import track
 from ..runtime.scope import scoped
 from .claims import CONTROLS, claims, learning_effects
 from .ensemble import MAX_REPLICATIONS, bands, comparison, replications_of
-from .sensitivity import MAIN_ALTERNATIVES, sensitivity, summary_row
+from .sensitivity import MAIN_ALTERNATIVES, applicable, sensitivity, summary_row
 
 
 def parameters(config: Config) -> pd.DataFrame:
     ours, defaults = flatten(config.to_dict()), flatten(PAPER.to_dict())
-    names = [name for name in ours if not name.startswith("firm.")]
+    names = [
+        name for name in ours if not name.startswith("firm.") and config.bears_on_learners(name)
+    ]
     return pd.DataFrame(
         {"setting": name, "value": str(ours[name]), "default": str(defaults[name])}
         for name in names
@@ -53,7 +55,7 @@ def replicate(
     agents = ("learner", *CONTROLS)
     draws = replications_of(config, seed, replications, fitted, agents)
     learners = draws[draws["agent"] == "learner"]
-    warn_if_crowded(learners["share_at_top"].mean())
+    warn_if_crowded(learners["share_at_top"].mean(), top_setting(config))
     summary, effects = bands(draws), learning_effects(draws)
     tables = {
         "claims": claims(summary, effects),
@@ -65,6 +67,8 @@ def replicate(
         "parameters": parameters(config),
         "networks": pd.DataFrame({"network": k, **n.fit} for k, n in enumerate(fitted)),
     }
+    if config.anchor.enabled:
+        del tables["networks"]  # None was fitted.
     if not exhibits:
         return tables
 
@@ -78,14 +82,14 @@ def replicate(
         lambda: sensitivity(
             config,
             seed,
-            readings=MAIN_ALTERNATIVES,
+            readings=applicable(MAIN_ALTERNATIVES, config),
             replications=min(replications, 200),
             networks=few,
         ),
     ]
     for step in track(steps, "Experiments"):
         tables |= step()
-    errors = tables["networks"]["error"].tolist()
+    errors = [network.fit["error"] for network in fitted]
     default = pd.DataFrame([summary_row("default", learners, errors, config.network.tolerance)])
     tables["sensitivity"] = pd.concat([default, tables["sensitivity"]], ignore_index=True)
     return tables

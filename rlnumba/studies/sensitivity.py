@@ -12,7 +12,7 @@ from ..experiments.scarring import AS_PUBLISHED
 from ..files.export import Tables
 from ..model.checks import integer
 from ..model.config import PAPER, Config
-from ..model.errors import RlnumbaError, RlnumbaWarning, unknown
+from ..model.errors import InputError, RlnumbaError, RlnumbaWarning, unknown
 from ..runtime.progress import track
 from ..runtime.scope import scoped
 from .ensemble import MAX_REPLICATIONS, bands, comparison, inside, replications_of
@@ -54,9 +54,20 @@ READINGS: dict[str, tuple[str, dict[str, Any]]] = {
         "Liquidity always as at quarter 0 (against the text)",
         {"experiment.classify": "start"},
     ),
+    "centre-0": ("Savings input centred at 0", {"anchor.centre": 0}),
+    "centre-1": ("Savings input centred at 1", {"anchor.centre": 1}),
+    "centre-3": ("Savings input centred at 3", {"anchor.centre": 3}),
+    "half-scale": ("Savings input divided by 0.5", {"anchor.scale": 0.5}),
+    "double-scale": ("Savings input divided by 2", {"anchor.scale": 2}),
+    "80-units": ("80 units in each layer", {"network.hidden": 80, "anchor.enabled": True}),
 }
-MAIN_ALTERNATIVES = ("raw-inputs", "financial-assets", "classify-at-start")
+MAIN_ALTERNATIVES = ("raw-inputs", "centre-0", "financial-assets", "classify-at-start")
 SHOWN = ("mpc_low_q0", "mpc_high_q0", "scarring2_experience", "scarring2_assets")
+
+
+def applicable(names: Iterable[str], config: Config) -> list[str]:
+    """The readings that can change this config's learners, fitted or anchored."""
+    return [name for name in names if all(map(config.bears_on_learners, READINGS[name][1]))]
 
 
 def summary_row(
@@ -110,10 +121,13 @@ def sensitivity(
     `inside` counts the paper's 25 numbers within the bands. A reading whose pre-training misses
     the tolerance runs on its best fit and has `best_fit_only` set.
     """
-    names = list(READINGS if readings is None else readings)
+    names = applicable(READINGS, config) if readings is None else list(readings)
     for name in names:
         if name not in READINGS:
             raise unknown("reading", name, READINGS)
+        if not applicable([name], config):
+            needs = "does not go with" if config.anchor.enabled else "needs"
+            raise InputError(f"the reading {name!r} {needs} --preset anchored")
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
     rows = []
     for name in track(names, "Readings"):

@@ -1,40 +1,15 @@
-import dataclasses
-
 import numpy as np
 import plain
 import pytest
-from helpers import SMALL, random_network
+from helpers import AWKWARD, SMALL, awkward
 
 import rlnumba
 from rlnumba.kernels import choose
 
 
-def awkward(kind, rng, hidden):
-    network = random_network(rng, hidden)
-    arrays = {name: getattr(network, name) for name in plain.LEARNED}
-    if kind == "dead units":
-        arrays["b1"][::2] -= 50
-        arrays["b2"][::3] -= 50
-    elif kind == "zero weights":
-        for array in arrays.values():
-            array *= rng.random(array.shape) < 0.6
-    elif kind == "coinciding kinks":
-        for name in ("w1", "b1", "w2", "b2"):
-            arrays[name][:] = arrays[name][np.arange(hidden) // 3]
-    elif kind == "kinks on the limit":
-        arrays["w1"][:, 0] = arrays["b1"][::2] = arrays["b2"][:] = 0
-        arrays["input_mean"] = [0.0, 0.0]
-    elif kind == "jagged":
-        arrays["w3"] *= 10
-    return dataclasses.replace(network, **arrays)
-
-
-KINDS = ["plain", "dead units", "zero weights", "coinciding kinks", "kinks on the limit", "jagged"]
-
-
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", AWKWARD)
 def test_both_kernels_agree_with_each_other_and_numpy(kind):
-    rng = np.random.default_rng(KINDS.index(kind))
+    rng = np.random.default_rng(AWKWARD.index(kind))
     for trial in range(700):
         network = awkward(kind, rng, int(rng.choice([1, 3, 12, 17, 40, 80])))
         low = float(rng.choice([0.0, 0.0, -1.0]))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from economies import ANCHORED
 from helpers import SMALL
 from sequence_jacobian import JacobianDict, grids
 from sequence_jacobian.hetblocks.hh_sim import hh
@@ -71,3 +72,18 @@ def test_learners_jacobians_keep_the_budget_and_do_not_anticipate():
     ]
     assert np.array_equal(coarse[:, 3], J["C"]["w"][:, 3])
     assert np.array_equal(coarse[4:, 4], J["C"]["w"][3:5, 3])
+
+
+def test_frozen_anchored_households_make_the_rational_economy():
+    path = rlnumba.equilibrium(ANCHORED, agents=300, periods=150)["path"]
+    capital, inequality = (
+        path.pivot(index="period", columns="agent", values=v) for v in ("capital", "gini")
+    )
+    np.testing.assert_allclose(capital["frozen"], capital["rational"], rtol=1e-4)
+    assert inequality["learner"].iloc[-1] > inequality["rational"].iloc[-1] + 0.03
+
+
+def test_frozen_anchored_jacobians_are_the_rational_ones():
+    options = {"horizon": 4, "agents": 2000, "burn_in": 2, "networks": 1}
+    tables = [rlnumba.jacobian(ANCHORED, agent=a, **options) for a in ("frozen", "rational")]
+    np.testing.assert_allclose(*(table["jacobian"]["response"] for table in tables), atol=3e-4)

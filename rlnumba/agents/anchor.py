@@ -1,0 +1,136 @@
+"""The rational expected value that an anchored household keeps, and learns departures from."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..kernels.table import COLUMNS, FIRST_KNOT, IMPLIED, LEVEL, RISE, VALUE, Header
+from ..model.checks import Floats
+from ..model.config import Config
+from ..model.errors import InputError
+
+CLOCKS = ("age", "date")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Anchor:
+    """EV* for each type, date or age, and income state. `rlnumba.anchor` makes one.
+
+    `pretrain` turns it into a newborn's network. Its attributes are internal.
+    """
+
+    tables: Floats  # (types, dates, states, rows, columns), as in `kernels.table`
+    economy: dict[str, Any]  # the settings that it was made for
+    clock: str = "date"  # what its second axis counts; the last entry holds for ever
+    source: str = "solved"  # or a "policy" on the configured budget, or on another "budget"
+
+    def __post_init__(self) -> None:
+        shape = np.shape(self.tables)
+        if len(shape) != 5 or shape[3] <= FIRST_KNOT or shape[4] != COLUMNS or 0 in shape:
+            raise InputError(f"an anchor's tables cannot have the shape {shape}")
+        if self.clock not in CLOCKS or not np.isfinite(self.tables).all():
+            raise InputError("the anchor is damaged")
+
+    def __repr__(self) -> str:
+        types, dates, states = self.tables.shape[:3]
+        return f"Anchor({types} type(s), {dates} {self.clock}(s), {states} state(s))"
+
+    def part(self, own_type: int, date: int) -> "Anchor":
+        """The anchor of one type, from `date` on."""
+        first = min(date, self.tables.shape[1] - 1)
+        return dataclasses.replace(self, tables=self.tables[own_type : own_type + 1, first:])
+
+
+def economy(config: Config) -> dict[str, Any]:
+    """The settings that an anchor depends on. The grid's top is not among them."""
+    return {
+        "household.beta": config.household.beta,
+        "household.interest_rate": config.household.interest_rate,
+        "household.risk_aversion": config.household.risk_aversion,
+        "income.levels": list(config.income.levels),
+        "income.transition": [list(row) for row in config.income.transition],
+        "grid.min_assets": config.grid.min_assets,
+        "anchor.features": features(config).tolist(),
+    }
+
+
+def features(config: Config) -> Floats:
+    """The network's first input in each state, with mean 0 and s.d. 1 over the states.
+
+    Unless given, it is log pay. If that cannot tell the states apart, it is the log of prospects:
+    the discounted mean of the pay that a state leads to.
+    """
+    pay = np.array(config.income.levels)
+    if config.anchor.features is not None:
+        raw = np.array(config.anchor.features)
+    elif pay.min() > 0 and len(np.unique(pay)) == len(pay):
+        raw = np.log(pay)
+    else:
+        chain = _PROSPECTS * np.array(config.income.transition)
+        prospects = np.linalg.solve(np.eye(len(pay)) - chain, pay) / config.income.mean()
+        raw = np.log(prospects.clip(min=1e-9)).round(10)
+    return (raw - raw.mean()) / raw.std() if np.ptp(raw) else np.zeros(len(raw))
+
+
+_PROSPECTS = 0.9  # their discount factor, fixed so that types share their features
+
+
+def header(tables: Floats, name: str) -> Floats:
+    """A view of one entry of every table's header."""
+    row, column = divmod(Header._fields.index(name), COLUMNS)
+    return tables[..., row, column]
+
+
+def _gain(width: Floats, implied: Floats, rise: Floats, gamma: float) -> Floats:
+    """The integral of ``(implied + rise * x) ** -gamma`` from 0 to `width`."""
+    growth = rise * width / implied
+    logarithm = np.log1p(growth)
+    bent = logarithm if gamma == 1 else np.expm1((1 - gamma) * logarithm) / (1 - gamma)
+    ratio = np.divide(bent, growth, out=np.ones(growth.shape), where=growth != 0)
+    return width * implied**-gamma * ratio
+
+
+def shaped(knots: Floats, implied: Floats, gamma: float, unit: float) -> Floats:
+    """Tables in which EV* has the slope ``u'(implied)`` at the savings `knots`, and starts at 0.
+
+    Both are in money, with the knots on the last axis; the first knot is the borrowing limit.
+    """
+    tables = np.zeros((*implied.shape[:-1], FIRST_KNOT + implied.shape[-1], COLUMNS))
+    body = tables[..., FIRST_KNOT:, :]
+    body[..., LEVEL] = 1 + (knots - knots[..., :1]) / unit
+    body[..., IMPLIED] = m = np.maximum.accumulate(implied / unit, axis=-1)
+    widths = np.diff(body[..., LEVEL])
+    body[..., :-1, RISE] = rises = np.diff(m) / widths
+    body[..., -1, RISE] = rises[..., -1]
+    body[..., 1:, VALUE] = _gain(widths, m[..., :-1], rises, gamma).cumsum(axis=-1)
+    fixed: dict[str, Any] = {"risk_aversion": gamma, "unit": unit, "limit": knots[..., 0]}
+    for name, value in (fixed | {"worth": unit ** (1 - gamma)}).items():
+        header(tables, name)[...] = value
+    return tables
+
+
+def read_off(table: Floats, savings: Floats) -> tuple[Floats, Floats]:
+    """One table's implied consumption, in money, and its EV*, in its own units."""
+    unit, body = header(table, "unit"), table[FIRST_KNOT:]
+    level = 1 + (savings - header(table, "limit")) / unit
+    knot = body[(np.searchsorted(body[:, LEVEL], level, "right") - 1).clip(min=0)]
+    width, m, rise = level - knot[..., LEVEL], knot[..., IMPLIED], knot[..., RISE]
+    gain = _gain(width, m, rise, float(header(table, "risk_aversion")))
+    return unit * (m + rise * width), knot[..., VALUE] + gain
+
+
+def lift(tables: Floats, values: Floats) -> None:
+    """Add to each table's EV* a constant, in its own units."""
+    tables[..., FIRST_KNOT:, VALUE] += values[..., None]
+
+
+def for_kernels(tables: Floats, config: Config) -> Floats:
+    """A copy that also holds the config's savings grid and optimiser."""
+    learning, ready = config.learning, np.array(tables, order="C")
+    settings = {"step": config.anchor.step, "top": config.anchored_top, "decay": learning.decay}
+    settings |= {"adam": learning.optimizer == "adam", "dense": learning.argmax == "dense"}
+    for name, value in settings.items():
+        header(ready, name)[...] = value
+    return ready

@@ -1,0 +1,120 @@
+"""The anchored household's day and night, for your own ``@njit`` loops.
+
+With an anchored config, `rlnumba.allocate` gives `settings` that hold one *table* for each type,
+date and income state: ``settings[type, date, state]``. A table stands for the income, the discount
+factor and the settings of the fitted household's kernels. Money is in your own currency, and values
+are in the utility ``(c ** (1 - gamma) - 1) / (1 - gamma)``.
+"""
+
+import math
+
+from . import network
+from .jit import inline, kernel
+from .layout import Array
+from .peaks import argmax_every_point, argmax_peaks
+from .search import NOTHING, Point
+from .table import anchor_value, in_utils, last_choice, level_of, read, savings_at
+from .update import update
+
+__all__ = ["choose", "evaluate", "learn", "learn_from"]
+
+
+@inline
+def best(weights: Array, table: Array, cash: float) -> Point:
+    """The best grid index, or -1, and its objective in the table's units."""
+    header = read(table)
+    last = last_choice(cash, header)
+    if last < 0:
+        return NOTHING
+    problem = (weights, table, header, level_of(cash, header), last)
+    return argmax_every_point(problem) if header.dense else argmax_peaks(problem)
+
+
+@inline
+def absorb(
+    weights: Array, moments: Array, age: int, table: Array, savings: float, aim: float, rate: float
+) -> float:
+    """Learn from the target `aim`, in the table's units. Returns the TD error in utils."""
+    header = read(table)
+    level = level_of(savings, header)
+    if not level >= 1.0:
+        return math.nan
+    point = (header.feature, math.log(level))
+    departure = aim - anchor_value(table, level, header.risk_aversion)
+    optimiser = (header.adam, header.decay, 0)
+    error = update(weights, moments, age, point, departure, header.beta, rate, optimiser)
+    return header.worth * error
+
+
+@kernel
+def choose(weights: Array, table: Array, cash: float) -> tuple[float, float]:
+    """Maximise ``u(cash - savings) + beta * EV(savings)`` over the savings grid.
+
+    Returns
+    -------
+    savings, value : both NaN if `cash` does not exceed the borrowing limit, or if the network's
+        output is not finite.
+    """
+    index, value = best(weights, table, float(cash))
+    if index < 0:
+        return math.nan, math.nan
+    return savings_at(index, read(table)), in_utils(value, read(table))
+
+
+@kernel
+def evaluate(weights: Array, table: Array, savings: float) -> float:
+    """The household's expected value, anchor and network together; NaN below the limit."""
+    header = read(table)
+    level = level_of(savings, header)
+    if not level >= 1.0:
+        return math.nan
+    departure = network.evaluate(weights, header.feature, math.log(level))
+    value = anchor_value(table, level, header.risk_aversion) + departure
+    return header.worth * value + header.offset
+
+
+@kernel
+def learn(
+    weights: Array,
+    moments: Array,
+    age: int,
+    table: Array,
+    savings: float,
+    next_table: Array,
+    next_cash: float,
+    rate: float,
+) -> float:
+    """Take one temporal-difference step on `weights` and `moments`, in place.
+
+    Parameters
+    ----------
+    age : how many nights this household has already had, from 0
+    table, savings : today's table and the savings chosen today
+    next_table, next_cash : tomorrow's table and cash on hand
+    rate : the learning rate at age 0; 0 changes nothing
+
+    Returns
+    -------
+    td_error : NaN, with nothing changed, if `next_cash` is unaffordable or learning has diverged.
+    """
+    index, value = best(weights, next_table, float(next_cash))
+    return math.nan if index < 0 else absorb(weights, moments, age, table, savings, value, rate)
+
+
+@kernel
+def learn_from(
+    weights: Array,
+    moments: Array,
+    age: int,
+    table: Array,
+    savings: float,
+    target: float,
+    rate: float,
+) -> float:
+    """As `learn`, from your own `target`: the value that tomorrow turned out to have.
+
+    The TD error is ``beta * (target - evaluate(weights, table, savings))``.
+    """
+    header = read(table)
+    aim = (target - header.offset) / header.worth
+    return absorb(weights, moments, age, table, savings, aim, rate)

@@ -1,0 +1,157 @@
+"""The anchored household's exact grid argmax.
+
+At the level z of `table.py` the objective is ``u(spare - z) + beta * (EV*(z) + network)``. The best
+grid point is next to a local peak of it, so the search finds every peak and scores its neighbours.
+
+On one of the network's pieces, which are linear in log z, the objective rises where
+``pull(z) - drag / z > cost(z)``. Here `pull` is beta times the slope of EV* and falls with z,
+`cost` is marginal utility and rises, and `drag` is a constant, positive where the network falls.
+A stretch has at most one peak, and no trough, if
+
+- `drag` is not positive, since each term then works the same way;
+- the curvature of u at its left end, the least on it, exceeds ``drag / z**2`` there, the most; or
+- the inequality holds, or fails, with every term at its least favourable end.
+
+Any other stretch is halved until one of these holds, or until it is one grid step wide.
+"""
+
+import math
+
+import numpy as np
+
+from .budget import utility
+from .jit import inline, kernel
+from .layout import Array
+from .network import SIGNALS, evaluate, standardise
+from .pieces import advance, begin
+from .search import NOTHING, Point
+from .simd import scratch
+from .table import RISE, Header, anchor_value, implied, inverse_power, locate
+
+TIE = 1e-13  # Scores this close, relative to their size, differ by rounding alone.
+
+Problem = tuple[Array, Array, Header, float, int]  # weights, table, header, spare, last index
+Probe = tuple[float, float, float]  # z, pull, cost
+Walk = tuple[Point, bool, Probe]  # the best so far, whether the objective rises, and where
+
+
+@kernel
+def score(problem: Problem, index: int) -> float:
+    weights, table, header, spare, _ = problem
+    position = index * header.step
+    level, gamma = math.exp(position), header.risk_aversion
+    expected = anchor_value(table, level, gamma) + evaluate(weights, header.feature, position)
+    return utility(spare - level, gamma) + header.beta * expected
+
+
+@kernel
+def around(problem: Problem, peak: float, best: Point) -> Point:
+    """The best of `best` and the grid points on either side of the position `peak`."""
+    index = min(math.floor(peak), problem[4])
+    value = score(problem, index)
+    if index < peak and index < problem[4]:
+        above = score(problem, index + 1)
+        # Rounding must not pick the winner, or a change of currency would change a life.
+        tied = abs(above - value) < TIE * (1.0 + abs(value))
+        if peak - index > 0.5 if tied else above > value:
+            index, value = index + 1, above
+    return (index, value) if value > best[1] else best
+
+
+@inline
+def probe(problem: Problem, position: float) -> Probe:
+    _, table, header, spare, _ = problem
+    level, gamma = math.exp(position * header.step), header.risk_aversion
+    pull = header.beta * inverse_power(implied(table, locate(table, level), level), gamma)
+    return level, pull, inverse_power(spare - level, gamma)
+
+
+@inline
+def summit(problem: Problem, drag: float, low: float, high: float) -> float:
+    """The position of the one peak between two levels, by Newton's method kept inside them.
+
+    It solves ``z + c(z) = spare``, with c from the first-order condition, which is nearly linear.
+    """
+    _, table, header, spare, _ = problem
+    level, gamma = low, header.risk_aversion
+    for _ in range(100):
+        row = locate(table, level)
+        m = implied(table, row, level)
+        pull = header.beta * inverse_power(m, gamma)
+        marginal = pull - drag / level
+        spent = inverse_power(marginal, 1.0 / gamma) if marginal > 0 else math.inf
+        excess = level + spent - spare
+        low, high = (level, high) if excess < 0 else (low, level)
+        fall = gamma * pull * table[row, RISE] / m - drag / (level * level)
+        move = excess / (1.0 + spent * fall / (gamma * marginal))
+        if abs(move) < 1e-4 * header.step * level:
+            level = min(max(level - move, low), high)
+            break
+        level = level - move if low < level - move < high else 0.5 * (low + high)
+    return max(math.log(level), 0.0) / header.step
+
+
+@inline
+def visit(problem: Problem, walk: Walk, left: float, right: float, slope: float) -> Walk:
+    """Take in the piece between two positions, on which the network rises by `slope` a step."""
+    header, spare = problem[2], problem[3]
+    best, rising, start = walk
+    drag, reach = -header.beta * slope / header.step, right - left
+    while left < right:
+        stop = right if reach >= right - left else left + reach
+        end = probe(problem, stop)
+        (z0, pull0, cost0), (z1, pull1, cost1) = start, end
+        if not (
+            drag <= header.risk_aversion * z0 * z0 * cost0 / (spare - z0)
+            or pull1 - drag / z0 > cost1
+            or pull0 - drag / z1 < cost0
+        ):
+            if stop - left > 1:
+                reach = 0.5 * (stop - left)
+                continue
+            best = around(problem, stop, around(problem, left, best))
+        starts_rising = pull0 - drag / z0 > cost0
+        if rising and not starts_rising:
+            best = around(problem, left, best)
+        rising = pull1 - drag / z1 > cost1
+        if starts_rising and not rising:
+            best = around(problem, summit(problem, drag, z0, z1), best)
+        left, start, reach = stop, end, 2.0 * reach
+    return best, rising, start
+
+
+@kernel
+def argmax_peaks(problem: Problem) -> Point:
+    """The best grid index and its objective; the index is -1 if the network is not finite."""
+    weights, header, end = problem[0], problem[2], float(problem[4])
+    width = weights.shape[1]
+    work = scratch(SIGNALS, width, weights.dtype)
+    outer = scratch(width + 1, 2, np.float64)
+    inner = scratch(width + 1, 2, np.float64)
+    inputs = standardise(weights, header.feature, 0.0)
+    outer_count, value = begin(weights, inputs, header.step, end, work, outer)
+
+    walk = (NOTHING, True, probe(problem, 0.0))
+    left, unit = 0.0, -1
+    for i in range(outer_count + 1):
+        slope, inner_count = advance(weights, unit, left, outer[i, 0], work, inner)
+        for j in range(inner_count + 1):
+            if not math.isfinite(value + slope):
+                return NOTHING
+            walk = visit(problem, walk, left, inner[j, 0], slope)
+            left, slope = inner[j, 0], slope + inner[j, 1]
+        unit = int(outer[i, 1])
+    return around(problem, end, walk[0]) if walk[1] else walk[0]
+
+
+@kernel
+def argmax_every_point(problem: Problem) -> Point:
+    """The reference for `argmax_peaks`: the objective at every affordable grid point."""
+    best = NOTHING
+    for index in range(problem[4] + 1):
+        value = score(problem, index)
+        if math.isnan(value):
+            return NOTHING
+        if value > best[1]:
+            best = (index, value)
+    return best
