@@ -37,7 +37,11 @@ def example(tmp_path, monkeypatch):
 
 def test_no_example_is_left_out():
     counts = {page.name: len(blocks(page, "python")) for page in PAGES}
-    assert {page: n for page, n in counts.items() if n} == {"embedding.md": 3, "python.md": 1}
+    assert {page: n for page, n in counts.items() if n} == {
+        "anchored.md": 1,
+        "embedding.md": 4,
+        "python.md": 1,
+    }
 
 
 def test_kernels_in_a_users_parallel_loop(example):
@@ -46,8 +50,36 @@ def test_kernels_in_a_users_parallel_loop(example):
     assert np.array_equal(names["assets"][-1, 1:], twin.life(1.0, names["income"][-1])[:, 1])
 
 
-def test_a_population_on_another_solvers_value(example):
+def test_a_users_own_target(example):
     names = example("embedding.md", 1)
+    config, states = names["config"], names["states"][-1]
+    network, grid = rlnumba.pretrain(config), plain.anchored_grid(config, 4)
+    twin = plain.Anchored(
+        network, config, grid, network.expected_value(state=[[0], [1]], savings=grid)
+    )
+    usual = twin.best
+
+    def with_job(state, cash):
+        (saved, value), (more, paid) = usual(state, cash), usual(state, cash + 0.3)
+        return (more, paid - 0.4) if paid - 0.4 > value else (saved, value)
+
+    twin.best = with_job
+    np.testing.assert_allclose(
+        names["assets"][-1, 1:7], twin.life(1.0, states[:7])[:, 1], atol=1e-4
+    )
+
+
+def test_a_life_cycle_anchor_and_benefit_states(example, tmp_path):
+    names = example("anchored.md", 0)
+    newborn = rlnumba.Population(names["network"], [0], 0, names["config"])
+    np.testing.assert_allclose(newborn.policy(names["grid"], wage=0.8)[0], names["c"][0], rtol=1e-3)
+    (tmp_path / "c.toml").write_text(blocks("anchored.md", "toml")[0])
+    config = rlnumba.load_config(tmp_path / "c.toml", preset="anchored")
+    assert set(rlnumba.simulate(config)["state"]) == {0, 1, 2, 3}
+
+
+def test_a_population_on_another_solvers_value(example):
+    names = example("embedding.md", 2)
     people = rlnumba.Population.load("people.npz")
     assert people.assets.min() < 0 and people.age.min() < people.age.max() == 40
     newborn = rlnumba.Population(names["network"], [0], 0, people.config, beta=0.96)
@@ -55,7 +87,7 @@ def test_a_population_on_another_solvers_value(example):
 
 
 def test_the_fiscal_multiplier(example):
-    names = example("embedding.md", 2)
+    names = example("embedding.md", 3)
     spent = names["households"]["C"]["w"][0, 0] / names["labour"]
     np.testing.assert_allclose(names["balanced"], names["spending"], atol=1e-9)
     assert names["deficit"][0] == pytest.approx(1 / (1 - spent))

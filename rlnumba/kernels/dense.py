@@ -8,7 +8,7 @@ from .jit import inline, kernel
 from .layout import B2, B3, W2, W3, Array, Settings
 from .network import clear, first_layer, standardise
 from .search import NOTHING, Point, better
-from .simd import fma, gate, keep_rolled, lanes, load, scratch, store, total
+from .simd import fma, gate, keep_apart, keep_rolled, lanes, load, scratch, store, total
 
 POINTS = 6  # Six vectors of sums and one of weights fill AVX2's sixteen registers.
 
@@ -46,6 +46,7 @@ def argmax_dense(
     weights: Array, income: float, cash: float, beta: float, settings: Settings
 ) -> Point:
     """The best grid index and its objective; the index is -1 if there is none."""
+    keep_apart()
     hidden = scratch(POINTS, weights.shape[1], weights.dtype)
     outputs = scratch(POINTS, lanes(weights), weights.dtype)
     count = last_affordable(cash, settings) + 1

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba import types
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -48,12 +49,12 @@ class _Cache(FunctionCache):
 
 def compile_lazily(function: Function, **options: Any) -> Function:
     """``njit`` without fastmath, so that NaN propagates and no sum is reordered."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    # Unless it is set, `forceinline` is inherited from whichever caller is compiled first.
+    options |= {"forceinline": False, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with contextlib.suppress(RuntimeError, OSError):  # No writable folder: compile in memory.
         dispatcher._cache = _Cache(function)
-    return dispatcher
+    return _once_for_constants(dispatcher)
 
 
 def kernel(function: Function) -> Function:
@@ -63,10 +64,24 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A helper that is merged into the kernels that call it and cannot be called from Python."""
-    return numba.njit(
+    helper = numba.njit(
         error_model="numpy",
         forceinline=True,
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
         _nrt=False,
     )(function)
+    return _once_for_constants(helper)
+
+
+def _plain(kind: Any) -> Any:
+    if type(kind) is types.Tuple:
+        return types.Tuple([_plain(part) for part in kind])
+    return types.unliteral(kind)
+
+
+def _once_for_constants(dispatcher: Any) -> Any:
+    """Numba would compile a function again for each constant that a caller passes it."""
+    usual = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, named: usual(tuple(map(_plain, args)), named)
+    return dispatcher

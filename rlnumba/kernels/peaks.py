@@ -25,7 +25,7 @@ from .layout import Array
 from .network import SIGNALS, evaluate, standardise
 from .pieces import advance, begin
 from .search import NOTHING, Point
-from .simd import scratch
+from .simd import keep_apart, scratch
 from .table import RISE, Header, anchor_value, implied, inverse_power, locate
 
 TIE = 1e-13  # Scores this close, relative to their size, differ by rounding alone.
@@ -37,6 +37,7 @@ Walk = tuple[Point, bool, Probe]  # the best so far, whether the objective rises
 
 @kernel
 def score(problem: Problem, index: int) -> float:
+    keep_apart()
     weights, table, header, spare, _ = problem
     position = index * header.step
     level, gamma = math.exp(position), header.risk_aversion
@@ -47,6 +48,7 @@ def score(problem: Problem, index: int) -> float:
 @kernel
 def around(problem: Problem, peak: float, best: Point) -> Point:
     """The best of `best` and the grid points on either side of the position `peak`."""
+    keep_apart()
     index = min(math.floor(peak), problem[4])
     value = score(problem, index)
     if index < peak and index < problem[4]:
@@ -123,6 +125,7 @@ def visit(problem: Problem, walk: Walk, left: float, right: float, slope: float)
 @kernel
 def argmax_peaks(problem: Problem) -> Point:
     """The best grid index and its objective; the index is -1 if the network is not finite."""
+    keep_apart()
     weights, header, end = problem[0], problem[2], float(problem[4])
     width = weights.shape[1]
     work = scratch(SIGNALS, width, weights.dtype)

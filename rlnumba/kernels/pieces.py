@@ -15,7 +15,19 @@ from .jit import inline, kernel
 from .layout import INPUTS, W1_SAVINGS, W2, W3, Array, Settings
 from .network import INPUT2, SIGNALS, SLOPE1, SLOPE2, first_layer, propagate, standardise
 from .search import NOTHING, Point, better, visit
-from .simd import fma, gate, lanes, load, lowest_bit, positive, scratch, splat, store, total
+from .simd import (
+    fma,
+    gate,
+    keep_apart,
+    lanes,
+    load,
+    lowest_bit,
+    positive,
+    scratch,
+    splat,
+    store,
+    total,
+)
 
 
 @inline
@@ -94,6 +106,7 @@ def argmax_pieces(
     weights: Array, income: float, cash: float, beta: float, settings: Settings
 ) -> Point:
     """The best grid index and its objective; the index is -1 if there is none."""
+    keep_apart()
     width = weights.shape[1]
     work = scratch(SIGNALS, width, weights.dtype)
     outer = scratch(width + 1, 2, np.float64)

@@ -219,6 +219,16 @@ def keep_rolled(_: Any) -> Any:
 
 
 @intrinsic
+def keep_apart(_: Any) -> Any:
+    """Stop LLVM from copying the enclosing kernel into its callers, which slows compiling."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.function.attributes.add("noinline")
+
+    return types.void(), generate
+
+
+@intrinsic
 def scratch(_: Any, rows: Any, columns: Any, dtype: Any) -> Any:
     """An uninitialised matrix on the stack, valid until the calling kernel returns.
 

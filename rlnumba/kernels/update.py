@@ -6,7 +6,7 @@ from .adam import descend_one, step_rule
 from .jit import kernel
 from .layout import Array
 from .network import SIGNALS, backward, forward, standardise
-from .simd import scratch
+from .simd import keep_apart, scratch
 
 DIVERGED = 1e12  # A TD error this large means that learning has blown up.
 
@@ -26,6 +26,7 @@ def update(
 
     `optimiser` holds whether to use Adam, the rate's decay, and Adam's steps before age 0.
     """
+    keep_apart()
     signals = scratch(SIGNALS, weights.shape[1], weights.dtype)
     inputs = standardise(weights, point[0], point[1])
     td_error = beta * (target - forward(weights, inputs, signals))

@@ -95,7 +95,10 @@ class _Objective:
                 self.failures[tuple(at)] = str(error)
             else:
                 for name in np.array(self.simulator.names)[np.isnan(blocks).any(axis=0)]:
-                    self.failures[tuple(at)] = f"{name} has no observations; use more agents"
+                    self.failures[tuple(at)] = (
+                        f"{name} has no observations; use more agents, or list more states in "
+                        "income.unemployed"
+                    )
             if tuple(at) in self.failures:
                 blocks = np.full((2, len(self.targets)), 1e6)  # Far from any target.
             self.seen[tuple(at)] = blocks

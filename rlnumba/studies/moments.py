@@ -59,6 +59,20 @@ def carried_to(network: Network, old: Config, new: Config) -> Network:
     return dataclasses.replace(network, w3=network.w3 + shift, b3=b3, calibration=calibration(new))
 
 
+def without_gaps(blocks: Floats) -> Floats:
+    """Fill in blocks that had nobody to observe, if two or more others did.
+
+    Each moment keeps the mean, and the standard error, that the observed blocks give it.
+    """
+    count = len(blocks)
+    for column in blocks.T:
+        seen = int(np.isfinite(column).sum())
+        if 2 <= seen < count:
+            mean, stretch = np.nanmean(column), np.sqrt(count * (count - 1) / (seen * (seen - 1)))
+            column[:] = mean + stretch * np.nan_to_num(column - mean)
+    return blocks
+
+
 class MomentSimulator:
     """The same households, luck and networks at every parameter value."""
 
@@ -95,4 +109,4 @@ class MomentSimulator:
             lives = live(config, "learner", sample, networks[b % len(networks)])
             named = statistics(config, lives, regressions=self.regressions)
             rows.append([named.get(name, np.nan) for name in self.names])
-        return np.array(rows)
+        return without_gaps(np.array(rows))

@@ -27,3 +27,12 @@ def test_a_stored_population_resumes():
     for t in range(5, 11):
         np.testing.assert_allclose(population.choose()[1], savings[:, t], atol=1e-9)
         np.testing.assert_allclose(population.learn(states[:, t + 1]), errors[:, t], atol=1e-9)
+
+
+def test_stored_anchored_households_resume():
+    network = rlnumba.Network.load(DATA / "format2/network.npz")
+    population = rlnumba.Population.load(DATA / "format2/population.npz")
+    future = [(population.choose()[1], population.learn([t % 2, 0, 1])) for t in range(4)]
+    with np.load(DATA / "format2/future.npz") as old:
+        np.testing.assert_allclose(future, old["future"], atol=1e-9)
+        np.testing.assert_allclose(network.expected_value([1, 0.472], 1.0), old["value"])

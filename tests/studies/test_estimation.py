@@ -1,18 +1,20 @@
 import numpy as np
 import pandas as pd
 import pytest
+from economies import ANCHORED, KRUSELL_SMITH
 from helpers import SMALL
 
 import rlnumba
+from rlnumba.studies.moments import without_gaps
 
 SIZE = {"agents": 2400, "networks": 4}
 MPCS = ["mpc_low_q0", "mpc_high_q0"]
 SCARRING = ["scarring2_experience", "scarring2_income", "scarring2_assets"]
 
 
-def observed(truth, names):
+def observed(truth, names, base=SMALL):
     """Moments through `replicate`, which shares no search code with `estimate`."""
-    config = SMALL.replace(truth | {"experiment.agents": 300})
+    config = base.replace(truth | {"experiment.agents": 300})
     results = rlnumba.replicate(config, replications=8, networks=4, exhibits=False)
     draws = results["replications"].query("agent == 'learner'")[names]
     return pd.DataFrame({"value": draws.mean(), "se": draws.sem()}).rename_axis("statistic")
@@ -65,3 +67,18 @@ def test_bad_requests():
         rlnumba.estimate(SMALL, parameters=["gamma"])
     with pytest.raises(rlnumba.InputError, match="use more agents"):
         rlnumba.estimate(SMALL, agents=8, networks=1)
+
+
+def test_anchored_parameters_are_recovered():
+    truth = {"learning.rate": 0.02, "household.beta": 0.955}
+    moments = observed(truth, MPCS + SCARRING, ANCHORED)
+    table = rlnumba.estimate(ANCHORED, moments=moments, parameters=truth, **SIZE)["estimates"]
+    assert table["estimate"].tolist() == pytest.approx(list(truth.values()), rel=0.05)
+
+
+def test_rare_unemployment_leaves_empty_blocks_that_do_no_harm():
+    blocks = np.array([[1.0, 4], [np.nan, 5], [3, 6], [8, 7]])
+    expected, filled = pd.DataFrame(blocks.copy()), pd.DataFrame(without_gaps(blocks))
+    np.testing.assert_allclose(*(table.agg(["mean", "sem"]) for table in (filled, expected)))
+    fit = rlnumba.estimate(KRUSELL_SMITH, agents=800)["fit"]
+    assert fit["model"].between(0, 1).all() and (fit["simulation_se"] > 0).all()
