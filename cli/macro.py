@@ -9,6 +9,7 @@ import rlnumba
 from rlnumba.agents.kinds import COMPARED, KINDS
 
 from . import running as shared
+from .households import load_network
 from .running import Run, command, say
 
 
@@ -52,13 +53,16 @@ def equilibrium(run: Run, **options: Any) -> None:
 @click.option("--burn-in", type=int, default=20, help="Quarters of learning before date 0.")
 @shared.count("--every", 20, "Simulate a shock at every Nth date, and delay it for the rest.")
 @shared.networks(8)
+@shared.network
 @shared.seed
 @shared.threads
-def jacobian(run: Run, **options: Any) -> None:
+def jacobian(run: Run, network: str | None, **options: Any) -> None:
     """Responses to transfers, wages and interest. Writes jacobian.csv."""
-    run.publish(rlnumba.jacobian(run.config, **options))
+    start = load_network(run, network)
+    run.publish(rlnumba.jacobian(run.config, network=start, **options))
     say(
         f"Baseline: the rational stationary distribution, then {options['burn_in']} quarters at "
         f"constant prices (baseline.csv). Shocks: plus and minus {options['shock']:g} of income, "
-        f"or {options['shock'] / 4:g} in r, unanticipated."
+        f"or {options['shock'] / 4:g} in r, unanticipated. w multiplies every income and is 1 "
+        "on the baseline; it is not a model's wage."
     )

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from .agents.simulation import simulate as simulate
     from .agents.state import State as State
     from .agents.state import allocate as allocate
+    from .bridges.hark import from_hark as from_hark
+    from .bridges.sequence import sequence_block as sequence_block
     from .experiments.convergence import convergence as convergence
     from .experiments.cross_section import cross_section as cross_section
     from .experiments.mechanism import mechanism as mechanism
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from .model.errors import InputError as InputError
     from .model.errors import RlnumbaError as RlnumbaError
     from .model.errors import RlnumbaWarning as RlnumbaWarning
+    from .report.output import figure as figure
     from .report.output import write_report as write_report
     from .studies.estimation import estimate as estimate
     from .studies.replication import replicate as replicate
@@ -54,6 +57,8 @@ _EXPORTS = {
     "agents.rational": ["RationalSolution", "solve"],
     "agents.simulation": ["simulate"],
     "agents.state": ["State", "allocate"],
+    "bridges.hark": ["from_hark"],
+    "bridges.sequence": ["sequence_block"],
     "experiments.convergence": ["convergence"],
     "experiments.cross_section": ["cross_section"],
     "experiments.mechanism": ["mechanism"],
@@ -73,7 +78,7 @@ _EXPORTS = {
         "RlnumbaError",
         "RlnumbaWarning",
     ],
-    "report.output": ["write_report"],
+    "report.output": ["figure", "write_report"],
     "studies.estimation": ["estimate"],
     "studies.replication": ["replicate"],
     "studies.sensitivity": ["sensitivity"],

@@ -1,3 +1,9 @@
+import os
+
+# Idle threads that spin would starve the other worker of `pytest -n 2`.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+
 import pytest
 from helpers import SMALL
 

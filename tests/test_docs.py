@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 
+import matplotlib
 import numpy as np
 import plain
 import pytest
@@ -39,19 +40,19 @@ def test_no_example_is_left_out():
     counts = {page.name: len(blocks(page, "python")) for page in PAGES}
     assert {page: n for page, n in counts.items() if n} == {
         "anchored.md": 1,
-        "embedding.md": 4,
+        "embedding.md": 5,
         "python.md": 1,
     }
 
 
 def test_kernels_in_a_users_parallel_loop(example):
-    names = example("embedding.md", 0)
+    names = example("embedding.md", 2)
     twin = plain.Learner(rlnumba.pretrain(), rlnumba.Config())
     assert np.array_equal(names["assets"][-1, 1:], twin.life(1.0, names["income"][-1])[:, 1])
 
 
 def test_a_users_own_target(example):
-    names = example("embedding.md", 1)
+    names = example("embedding.md", 3)
     config, states = names["config"], names["states"][-1]
     network, grid = rlnumba.pretrain(config), plain.anchored_grid(config, 4)
     twin = plain.Anchored(
@@ -79,7 +80,7 @@ def test_a_life_cycle_anchor_and_benefit_states(example, tmp_path):
 
 
 def test_a_population_on_another_solvers_value(example):
-    names = example("embedding.md", 2)
+    names = example("embedding.md", 1)
     people = rlnumba.Population.load("people.npz")
     assert people.assets.min() < 0 and people.age.min() < people.age.max() == 40
     newborn = rlnumba.Population(names["network"], [0], 0, people.config, beta=0.96)
@@ -87,10 +88,43 @@ def test_a_population_on_another_solvers_value(example):
 
 
 def test_the_fiscal_multiplier(example):
-    names = example("embedding.md", 3)
+    names = example("embedding.md", 4)
     spent = names["households"]["C"]["w"][0, 0] / names["labour"]
     np.testing.assert_allclose(names["balanced"], names["spending"], atol=1e-9)
     assert names["deficit"][0] == pytest.approx(1 / (1 - spent))
+
+
+def worked(name, sizes):
+    """Run a worked example with its line of sizes replaced."""
+    source, count = re.subn(
+        r"(?m)^([A-Z, ]*AGENTS) = .*", rf"\1 = {sizes}", text(f"examples/{name}.py")
+    )
+    assert count == 1 and source.startswith("# %%")
+    return source.replace("plt.show()", "plt.close(figure)")
+
+
+@pytest.mark.parametrize(
+    ("name", "sizes"),
+    [
+        ("krusell_smith", "4, 60, 40, 320"),
+        ("one_asset_hank", "4, 60, 40, 320"),
+        ("hark_life_cycle", "500"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::rlnumba.RlnumbaWarning")
+def test_worked_examples_end_in_learners_against_rational_households(name, sizes, tmp_path):
+    matplotlib.use("agg")
+    (tmp_path / "example.py").write_text(worked(name, sizes), encoding="utf-8")
+    names = runpy.run_path(str(tmp_path / "example.py"))
+    lines = names["figure"].axes[0].get_lines()
+    learners, rational = (np.asarray(line.get_ydata()) for line in (lines[0], lines[-1]))
+    assert lines[-1].get_label() == "Rational" and np.corrcoef(learners, rational)[0, 1] > 0.8
+    assert not np.allclose(learners, rational)
+
+
+def test_the_drop_in_household(example):
+    names = example("embedding.md", 0)
+    assert abs(names["ss"]["asset_mkt"]) < 1e-8 and 0 < names["error"][5] < names["capital"][5] / 5
 
 
 def test_the_api_page(example):

@@ -12,6 +12,7 @@ ORDER = [
     "studies",
     "experiments",
     "macro",
+    "bridges",
     "agents",
     "files",
     "runtime",

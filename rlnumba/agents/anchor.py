@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..kernels.table import COLUMNS, FIRST_KNOT, IMPLIED, LEVEL, RISE, VALUE, Header
 from ..model.checks import Floats
@@ -12,6 +13,7 @@ from ..model.config import Config
 from ..model.errors import InputError
 
 CLOCKS = ("age", "date")
+_PROSPECTS = 0.9  # their discount factor, fixed so that types share their features
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,24 +59,26 @@ def economy(config: Config) -> dict[str, Any]:
 
 
 def features(config: Config) -> Floats:
+    income = config.income
+    return state_features(
+        np.array(income.levels), np.array(income.transition), config.anchor.features
+    )
+
+
+def state_features(pay: Floats, transition: Floats, given: ArrayLike | None) -> Floats:
     """The network's first input in each state, with mean 0 and s.d. 1 over the states.
 
-    Unless given, it is log pay. If that cannot tell the states apart, it is the log of prospects:
+    Unless `given`, it is log pay. If that cannot tell the states apart, it is the log of prospects:
     the discounted mean of the pay that a state leads to.
     """
-    pay = np.array(config.income.levels)
-    if config.anchor.features is not None:
-        raw = np.array(config.anchor.features)
-    elif pay.min() > 0 and len(np.unique(pay)) == len(pay):
+    if given is not None:
+        raw = np.array(given)
+    elif pay.min() > 0 and np.diff(np.sort(np.log(pay))).min(initial=1) > 1e-9:
         raw = np.log(pay)
     else:
-        chain = _PROSPECTS * np.array(config.income.transition)
-        prospects = np.linalg.solve(np.eye(len(pay)) - chain, pay) / config.income.mean()
-        raw = np.log(prospects.clip(min=1e-9)).round(10)
+        prospects = np.linalg.solve(np.eye(len(pay)) - _PROSPECTS * transition, pay)
+        raw = np.log((prospects / prospects.max()).clip(min=1e-9)).round(10)
     return (raw - raw.mean()) / raw.std() if np.ptp(raw) else np.zeros(len(raw))
-
-
-_PROSPECTS = 0.9  # their discount factor, fixed so that types share their features
 
 
 def header(tables: Floats, name: str) -> Floats:
@@ -92,10 +96,11 @@ def _gain(width: Floats, implied: Floats, rise: Floats, gamma: float) -> Floats:
     return width * implied**-gamma * ratio
 
 
-def shaped(knots: Floats, implied: Floats, gamma: float, unit: float) -> Floats:
-    """Tables in which EV* has the slope ``u'(implied)`` at the savings `knots`, and starts at 0.
+def shaped(knots: Floats, implied: Floats, gamma: float, unit: float, origin: int = 0) -> Floats:
+    """Tables in which EV* has the slope ``u'(implied)`` at the savings `knots`.
 
     Both are in money, with the knots on the last axis; the first knot is the borrowing limit.
+    EV* is 0 at the knot numbered `origin`.
     """
     tables = np.zeros((*implied.shape[:-1], FIRST_KNOT + implied.shape[-1], COLUMNS))
     body = tables[..., FIRST_KNOT:, :]
@@ -104,7 +109,9 @@ def shaped(knots: Floats, implied: Floats, gamma: float, unit: float) -> Floats:
     widths = np.diff(body[..., LEVEL])
     body[..., :-1, RISE] = rises = np.diff(m) / widths
     body[..., -1, RISE] = rises[..., -1]
-    body[..., 1:, VALUE] = _gain(widths, m[..., :-1], rises, gamma).cumsum(axis=-1)
+    gains = _gain(widths, m[..., :-1], rises, gamma)
+    body[..., origin + 1 :, VALUE] = gains[..., origin:].cumsum(axis=-1)
+    body[..., :origin, VALUE] = -gains[..., :origin][..., ::-1].cumsum(axis=-1)[..., ::-1]
     fixed: dict[str, Any] = {"risk_aversion": gamma, "unit": unit, "limit": knots[..., 0]}
     for name, value in (fixed | {"worth": unit ** (1 - gamma)}).items():
         header(tables, name)[...] = value
@@ -121,7 +128,7 @@ def read_off(table: Floats, savings: Floats) -> tuple[Floats, Floats]:
     return unit * (m + rise * width), knot[..., VALUE] + gain
 
 
-def lift(tables: Floats, values: Floats) -> None:
+def lift(tables: Floats, values: Any) -> None:
     """Add to each table's EV* a constant, in its own units."""
     tables[..., FIRST_KNOT:, VALUE] += values[..., None]
 

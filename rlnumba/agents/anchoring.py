@@ -26,8 +26,8 @@ class Policy(NamedTuple):
     consumption: Floats  # (dates, states, points)
     savings: Floats
     reward: Floats  # (dates, states): utility at the first point, in a table's units
-    beta: Floats  # (dates,)
-    gross: Floats
+    beta: Floats  # (dates,), or (dates, states)
+    gross: Floats  # (dates,)
     transition: Floats  # (dates, states, states), to the next date
 
 
@@ -42,19 +42,22 @@ def valued(policy: Policy, gamma: float, unit: float) -> Floats:
     marginal = policy.gross[:, None, None] * (policy.consumption / unit) ** -gamma
     implied = unit * (policy.transition @ marginal[after]) ** (-1 / gamma)
     tables = shaped(policy.assets, implied, gamma, unit)
-    header(tables, "beta")[...] = policy.beta[:, None]
+    header(tables, "beta")[...] = policy.beta.reshape(dates, -1)
 
     value, offset = np.zeros(states), 0.0  # tomorrow's V at the limit, and its constant in utils
     flow = float(utility(np.array(unit), gamma))
     for t in reversed(range(dates)):
-        beta, chain = policy.beta[t], policy.transition[t]
+        beta, chain = header(tables[t], "beta"), policy.transition[t]
         saved = [read_off(tables[t, s], policy.savings[t, s, :1])[1][0] for s in range(states)]
         own = policy.reward[t] + beta * np.array(saved)
         if t == dates - 1:
-            value, offset = np.linalg.solve(np.eye(states) - beta * chain, own), flow / (1 - beta)
+            value, offset = (
+                np.linalg.solve(np.eye(states) - beta[:, None] * chain, own),
+                flow / (1 - beta.min()),
+            )
         lift(tables[t], chain @ value)
         header(tables[t], "offset")[...] = offset
-        value, offset = own + beta * chain @ value, flow + beta * offset
+        value, offset = own + beta * (chain @ value), flow + beta.min() * offset
     return tables
 
 

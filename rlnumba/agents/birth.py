@@ -9,7 +9,7 @@ from ..model.config import Config
 from ..model.errors import InputError
 from .anchor import Anchor, economy
 from .anchoring import rational_anchor
-from .network import Network, calibration, require_settings
+from .network import Network, calibration, pack, require_settings
 
 # Nothing is fitted, so nothing is missed.
 _NO_FIT = ("error", "policy_error", "mean_policy_error", "epochs", "attempts", "steps")
@@ -37,6 +37,12 @@ def blank_network(config: Config, seed: int, index: int) -> dict[str, Floats]:
             "input_scale": np.array([1.0, config.anchor.scale]),
         }
     )
+
+
+def network_pool(config: Config, seed: int, count: int) -> Floats:
+    """The kernel weights of a seed's first `count` blank networks."""
+    weights = [pack(blank_network(config, seed, i), config.network.hidden) for i in range(count)]
+    return np.array(weights, config.network.precision)
 
 
 def anchored_network(

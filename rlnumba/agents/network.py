@@ -67,7 +67,7 @@ def pack(arrays: dict[str, Any], hidden: int) -> Floats:
     return weights
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """``EV = w3 @ relu(w2 @ relu(w1 @ z + b1) + b2) + b3``.
 
@@ -102,6 +102,10 @@ class Network:
                 raise InputError(f"the Adam moments of {name} have the wrong shape")
         if self.input_scale.min() <= 0:
             raise InputError("input_scale must be positive")
+
+    def __repr__(self) -> str:
+        fit = f", fit error {self.fit['error']:.2g}" if "error" in self.fit else ""
+        return f"Network({self.hidden} units{f', {self.anchor}' if self.anchor else fit})"
 
     @property
     def hidden(self) -> int:

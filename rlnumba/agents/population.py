@@ -58,6 +58,10 @@ class Population(Cohort):
             only_type(network.anchor)
         self._give(np.arange(len(self)), beta, learning_rate, types)
 
+    def __repr__(self) -> str:
+        kind = "anchored" if self._config.anchor.enabled else "fitted"
+        return f"Population({len(self):,} {kind} households, period {self._period})"
+
     @property
     def age(self) -> Ints:
         """How many nights each household has had."""

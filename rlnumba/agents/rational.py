@@ -33,7 +33,7 @@ def _interpolate(x: Floats, xs: Floats, ys: Floats) -> Floats:
     return np.interp(x, xs, ys) + slope * np.maximum(x - xs[-1], 0)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RationalSolution:
     """The optimal policy. Its methods take asset points and return ``(n_states, n_assets)``."""
 
@@ -41,6 +41,9 @@ class RationalSolution:
     assets: Floats  # the solver's own grid
     _beliefs: Income
     _knots: Floats  # the cash on hand at which each point of `assets` is the best savings
+
+    def __repr__(self) -> str:
+        return f"RationalSolution({len(self._knots)} states, {len(self.assets):,} points)"
 
     def savings_from_cash(self, states: ArrayLike, cash: ArrayLike) -> Floats:
         """Savings in each situation; `states` and `cash` broadcast against each other."""

@@ -22,6 +22,9 @@ class State(NamedTuple):
     moments: Array  # (households, 2, rows, width)
     settings: Array  # what all households share; if anchored, a table by (type, date, state)
 
+    def __repr__(self) -> str:
+        return f"State({len(self.weights):,} households, {self.weights.dtype})"
+
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
     """An uninitialised array whose vectors do not straddle cache lines."""

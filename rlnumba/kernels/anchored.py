@@ -13,7 +13,8 @@ from .jit import inline, kernel
 from .layout import Array
 from .peaks import argmax_every_point, argmax_peaks
 from .search import NOTHING, Point
-from .table import anchor_value, in_utils, last_choice, level_of, read, savings_at
+from .spending import last_choice
+from .table import anchor_value, in_utils, level_of, read, savings_at
 from .update import update
 
 __all__ = ["choose", "evaluate", "learn", "learn_from"]
@@ -23,10 +24,11 @@ __all__ = ["choose", "evaluate", "learn", "learn_from"]
 def best(weights: Array, table: Array, cash: float) -> Point:
     """The best grid index, or -1, and its objective in the table's units."""
     header = read(table)
-    last = last_choice(cash, header)
+    spare = level_of(cash, header)
+    last = last_choice(spare, level_of(header.top, header), header)
     if last < 0:
         return NOTHING
-    problem = (weights, table, header, level_of(cash, header), last)
+    problem = (weights, table, header, spare, last)
     return argmax_every_point(problem) if header.dense else argmax_peaks(problem)
 
 

@@ -2,6 +2,7 @@
 
 from numba import prange
 
+from . import anchored
 from .either import day, night
 from .launch import Parallel
 from .layout import Array
@@ -33,3 +34,26 @@ def learn_all(
     for i in prange(len(weights)):
         now, then = (today[0, i], today[1, i]), (tomorrow[0, i], tomorrow[1, i])
         td_error[i] = night(weights[i], moments[i], age[i], now, then, beta[i], rate[i], settings)
+
+
+@Parallel
+def learn_grown_all(
+    weights: Array,
+    moments: Array,
+    age: Array,
+    nights: Array,
+    rate: float,
+    tables: Array,
+    td_error: Array,
+) -> None:
+    """Anchored households whose unit of money has grown overnight.
+
+    The rows of `nights` are today's table and savings, tomorrow's table and cash on hand, and the
+    factor and the constant that turn tomorrow's value into today's units.
+    """
+    for i in prange(len(weights)):
+        value = anchored.choose(weights[i], tables[int(nights[2, i])], nights[3, i])[1]
+        target, table = nights[4, i] * value + nights[5, i], tables[int(nights[0, i])]
+        td_error[i] = anchored.learn_from(
+            weights[i], moments[i], age[i], table, nights[1, i], target, rate
+        )

@@ -9,7 +9,7 @@ On one of the network's pieces, which are linear in log z, the objective rises w
 A stretch has at most one peak, and no trough, if
 
 - `drag` is not positive, since each term then works the same way;
-- the curvature of u at its left end, the least on it, exceeds ``drag / z**2`` there, the most; or
+- the least curvature of u on it, ``cost / give``, exceeds the most of ``drag / z**2``; or
 - the inequality holds, or fails, with every term at its least favourable end.
 
 Any other stretch is halved until one of these holds, or until it is one grid step wide.
@@ -19,19 +19,19 @@ import math
 
 import numpy as np
 
-from .budget import utility
 from .jit import inline, kernel
 from .layout import Array
 from .network import SIGNALS, evaluate, standardise
 from .pieces import advance, begin
 from .search import NOTHING, Point
 from .simd import keep_apart, scratch
+from .spending import consumption, earnings, enjoyment
 from .table import RISE, Header, anchor_value, implied, inverse_power, locate
 
 TIE = 1e-13  # Scores this close, relative to their size, differ by rounding alone.
 
 Problem = tuple[Array, Array, Header, float, int]  # weights, table, header, spare, last index
-Probe = tuple[float, float, float]  # z, pull, cost
+Probe = tuple[float, float, float, float]  # z, pull, cost, consumption
 Walk = tuple[Point, bool, Probe]  # the best so far, whether the objective rises, and where
 
 
@@ -42,7 +42,7 @@ def score(problem: Problem, index: int) -> float:
     position = index * header.step
     level, gamma = math.exp(position), header.risk_aversion
     expected = anchor_value(table, level, gamma) + evaluate(weights, header.feature, position)
-    return utility(spare - level, gamma) + header.beta * expected
+    return enjoyment(spare - level, header) + header.beta * expected
 
 
 @kernel
@@ -65,7 +65,8 @@ def probe(problem: Problem, position: float) -> Probe:
     _, table, header, spare, _ = problem
     level, gamma = math.exp(position * header.step), header.risk_aversion
     pull = header.beta * inverse_power(implied(table, locate(table, level), level), gamma)
-    return level, pull, inverse_power(spare - level, gamma)
+    spent = consumption(spare - level, header)
+    return level, pull, inverse_power(spent, gamma), spent
 
 
 @inline
@@ -82,10 +83,11 @@ def summit(problem: Problem, drag: float, low: float, high: float) -> float:
         pull = header.beta * inverse_power(m, gamma)
         marginal = pull - drag / level
         spent = inverse_power(marginal, 1.0 / gamma) if marginal > 0 else math.inf
-        excess = level + spent - spare
+        earned = earnings(max(marginal, 0.0), header)
+        excess = level + spent - earned - spare
         low, high = (level, high) if excess < 0 else (low, level)
         fall = gamma * pull * table[row, RISE] / m - drag / (level * level)
-        move = excess / (1.0 + spent * fall / (gamma * marginal))
+        move = excess / (1.0 + (spent / gamma + header.frisch * earned) * fall / marginal)
         if abs(move) < 1e-4 * header.step * level:
             level = min(max(level - move, low), high)
             break
@@ -102,11 +104,10 @@ def visit(problem: Problem, walk: Walk, left: float, right: float, slope: float)
     while left < right:
         stop = right if reach >= right - left else left + reach
         end = probe(problem, stop)
-        (z0, pull0, cost0), (z1, pull1, cost1) = start, end
+        (z0, pull0, cost0, spent0), (z1, pull1, cost1, spent1) = start, end
+        give = spent0 / header.risk_aversion + header.frisch * (spent1 - (spare - z1))
         if not (
-            drag <= header.risk_aversion * z0 * z0 * cost0 / (spare - z0)
-            or pull1 - drag / z0 > cost1
-            or pull0 - drag / z1 < cost0
+            drag * give <= z0 * z0 * cost0 or pull1 - drag / z0 > cost1 or pull0 - drag / z1 < cost0
         ):
             if stop - left > 1:
                 reach = 0.5 * (stop - left)

@@ -4,7 +4,7 @@ Everything in it is free of the currency. With mean income ȳ, savings a' stand 
 ``z = 1 + (a' - limit) / ȳ``, and utility is that of c / ȳ. Grid point i has ``z = exp(i * step)``,
 so the grid is finest at the limit, and the network's input log z is linear in i.
 
-Three rows hold a `Header`, and each later row a knot. The slope of EV* is ``m ** -gamma``, where m
+Four rows hold a `Header`, and each later row a knot. The slope of EV* is ``m ** -gamma``, where m
 is linear between knots, as consumption is in the endogenous grid method. So EV* has no kinks, and
 it is concave because m never falls.
 """
@@ -18,7 +18,7 @@ from .layout import Array
 
 COLUMNS = 4
 LEVEL, IMPLIED, RISE, VALUE = range(COLUMNS)  # z, m, the slope of m above the knot, and EV*
-FIRST_KNOT = 3
+FIRST_KNOT = 4
 
 
 class Header(NamedTuple):
@@ -34,6 +34,8 @@ class Header(NamedTuple):
     decay: float
     adam: bool
     dense: bool
+    effort: float  # 0 unless the household chooses its hours: see `spending.py`
+    frisch: float
 
 
 @inline
@@ -51,6 +53,8 @@ def read(t: Array) -> Header:
         t[2, 1],
         bool(t[2, 2]),
         bool(t[2, 3]),
+        t[3, 0],
+        t[3, 1],
     )
 
 
@@ -102,18 +106,6 @@ def level_of(money: float, header: Header) -> float:
 @inline
 def savings_at(index: int, header: Header) -> float:
     return header.limit + header.unit * math.expm1(index * header.step)
-
-
-@inline
-def last_choice(cash: float, header: Header) -> int:
-    """The highest grid index within the top that leaves positive consumption, or -1."""
-    spare = level_of(cash, header)
-    if not 1.0 < spare < math.inf:
-        return -1
-    index = int(math.log(min(spare, level_of(header.top, header))) / header.step)
-    while index > 0 and not math.exp(index * header.step) < spare * (1.0 - 1e-14):
-        index -= 1
-    return index
 
 
 @inline

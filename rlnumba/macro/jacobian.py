@@ -96,17 +96,23 @@ def jacobian(
     burn_in: int = 20,
     every: int = 20,
     networks: int = 8,
+    network: Network | None = None,
     threads: int | None = None,
     progress: bool = False,
 ) -> Tables:
     """Responses of mean consumption `C` and savings `A` to surprises in `transfer`, `w` and `r`.
+
+    `w` multiplies every income and is 1 on the baseline. It is not your model's wage: if that is
+    ``w_ss``, divide the responses by ``w_ss``. Nobody anticipates, not even rational households.
+    For a household that is your own model's at a learning rate of 0, use `sequence_block`.
 
     On the baseline path, households are drawn from the rational stationary distribution with a
     newly fitted network, and live `burn_in` periods at constant prices before date 0. Each input
     then moves for one period by plus and minus `shock` (a fraction of the wage, a fraction of mean
     income for the transfer, and a quarter of it for `r`), with the same luck. Shocks are simulated
     at every `every`-th date, and later columns are those delayed; ``every=1`` simulates all.
-    `agents` defaults to 4,000, or to 100,000 rational households.
+    `agents` defaults to 4,000, or to 100,000 rational households. All start from `network`, if one
+    is given, in place of `networks` new ones.
 
     Returns
     -------
@@ -122,7 +128,13 @@ def jacobian(
     learns = kind(agent).has_network
     agents = (4000 if learns else RATIONAL_AGENTS) if agents is None else agents
     agents = integer("agents", agents, 2, MAX_AGENTS)
-    if learns:
+    if network is not None:
+        if not learns:
+            raise InputError(f"{agent} households have no network; leave it out")
+        if getattr(network, "anchor", None) and network.anchor.tables.shape[1] > 1:  # type: ignore[union-attr]
+            raise InputError("a Jacobian needs an anchor that is the same at every date and age")
+        fitted = [network]
+    elif learns:
         fitted = pretrain_many(config, seed, min(networks, agents))
     sizes = {"transfer": shock * config.income.mean(), "w": shock, "r": shock / 4}
 
@@ -180,7 +192,9 @@ def jacobian(
 def jacobian_dict(table: Source, *, name: str = "households", column: str = "response") -> Any:
     """The table "jacobian", or its CSV, as a ``JacobianDict`` for ``create_model``.
 
-    With ``column="se"`` it holds the standard errors instead.
+    With ``column="se"`` it holds the standard errors instead. Its `w` is a factor on every income,
+    which is 1 on the baseline, and not your model's wage: see `jacobian`. It gives linear
+    responses only; `sequence_block` also gives steady states and nonlinear ones.
     """
     try:
         from sequence_jacobian import JacobianDict

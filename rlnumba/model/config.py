@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .assets import Assets
 from .checks import MAX_AGENTS, MAX_PERIODS
 from .errors import InputError, unknown
@@ -102,7 +104,7 @@ class Firm(Section):
     depreciation: float = setting(0.025, low=0, high=1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Config:
     """Every setting, in sections. ``Config()`` is the paper; `replace` derives the others."""
 
@@ -138,6 +140,14 @@ class Config:
                 f"anchor.features needs one number for each of the {len(self.income.levels)} "
                 f"income.levels, not {len(given)}"
             )
+
+    def __repr__(self) -> str:
+        """The settings that are not the paper's."""
+        ours, usual = flatten(self.to_dict()), flatten(PAPER.to_dict())
+        changed = [
+            f"{name}={_brief(value)}" for name, value in ours.items() if value != usual[name]
+        ]
+        return f"Config({', '.join(changed)})"
 
     @classmethod
     def preset(cls, name: str) -> "Config":
@@ -181,6 +191,12 @@ class Config:
         default they are if any is negative, as with QuantEcon's ``tauchen`` and ``rouwenhorst``.
         """
         return dataclasses.replace(self, income=from_chain(chain, log))
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, tuple) and len(repr(value)) > 40:
+        return f"<{' × '.join(map(str, np.shape(value)))} numbers>"
+    return f"{value:.6g}" if isinstance(value, float) else repr(value)
 
 
 def flatten(settings: Mapping[str, Any]) -> dict[str, Any]:

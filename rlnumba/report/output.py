@@ -9,10 +9,12 @@ from typing import Any
 import jinja2
 import matplotlib.style
 import pandas as pd
+from matplotlib.figure import Figure
 
 from .. import __version__
 from ..files.atomic import PathLike, replacing, staging, write_text
 from ..files.export import write_csv
+from ..model.errors import InputError, unknown
 from ..runtime.progress import track
 from .catalogue import SECTIONS, Exhibit
 from .sheet import Sheet
@@ -25,12 +27,12 @@ TOP_LEVEL = ("comparison", "path", "jacobian", "baseline", "sweep", "estimates")
 def _figure(exhibit: Exhibit, inputs: list[pd.DataFrame], folder: Path) -> str:
     """Draw and save it, and return the PNG in base 64."""
     with matplotlib.style.context(["default", RC]):
-        figure = exhibit.make(*inputs)
+        drawn = exhibit.make(*inputs)
         for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
             path = folder / "figures" / f"{exhibit.name}.{kind}"
             with replacing(path) as temporary:
-                figure.savefig(temporary, format=kind, metadata=metadata)
-            figure.set_layout_engine("none")  # Laying it out is slow, and once is enough.
+                drawn.savefig(temporary, format=kind, metadata=metadata)
+            drawn.set_layout_engine("none")  # Laying it out is slow, and once is enough.
     return base64.b64encode(path.with_suffix(".png").read_bytes()).decode()
 
 
@@ -64,6 +66,32 @@ def write_exhibits(
         html = template.render(sections=sections, version=__version__, **_scope(results))
         write_text(folder / "report.html", html)
     return sheets
+
+
+def figure(results: Mapping[str, pd.DataFrame] | pd.DataFrame, name: str | None = None) -> Figure:
+    """One of our figures, from what an experiment returned. Nothing is written.
+
+    `name` is that of its file in ``figures/``, and can be left out if the results allow only one.
+    """
+    tables = (
+        {"sweep": results} if isinstance(results, pd.DataFrame) and "seed" in results else results
+    )
+    known = set(tables) if isinstance(tables, Mapping) else set()
+    possible = {
+        exhibit.name: exhibit
+        for section in SECTIONS
+        for exhibit in section.exhibits
+        if exhibit.caption and set(exhibit.needs.split()) <= known
+    }
+    if not possible:
+        raise InputError("these results have no figure; pass what an experiment returned")
+    if name is None and len(possible) > 1:
+        raise InputError(f"name one of these results' figures: {', '.join(possible)}")
+    if name is not None and name not in possible:
+        raise unknown("figure", name, possible)
+    exhibit = possible[name or next(iter(possible))]
+    with matplotlib.style.context(["default", RC]):
+        return exhibit.make(*(tables[needed] for needed in exhibit.needs.split()))
 
 
 def _scope(results: Mapping[str, pd.DataFrame]) -> dict[str, Any]:

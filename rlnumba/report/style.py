@@ -1,5 +1,6 @@
 """One look for every figure, without touching pyplot or global Matplotlib state."""
 
+import io
 import itertools
 from typing import Any
 
@@ -50,11 +51,20 @@ RC: Any = {
 }
 
 
+class Shown(Figure):
+    """A figure that a notebook displays without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
 def panels(
     rows: int = 1, columns: int = 2, height: float = 3.5, **options: Any
 ) -> tuple[Figure, Any]:
     """A figure and its axes as a flat array."""
-    figure = Figure(figsize=(9 if columns > 1 else 6.5, height), layout="constrained")
+    figure = Shown(figsize=(9 if columns > 1 else 6.5, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
 

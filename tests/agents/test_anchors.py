@@ -9,12 +9,15 @@ from sequence_jacobian.hetblocks import hh_labor, hh_sim
 import rlnumba
 from rlnumba.kernels import anchored
 
-pytestmark = pytest.mark.filterwarnings("error::rlnumba.RlnumbaWarning")
+# The library's first guess is NaN where cash on hand is negative, and its iteration recovers.
+pytestmark = pytest.mark.filterwarnings(
+    "error::rlnumba.RlnumbaWarning", "ignore:invalid value encountered in power"
+)
 
 GRID = grids.asset_grid(-2, 60, 400)
 Y, PI = np.array(BORROWING.income.levels), np.array(BORROWING.income.transition)
 INPUTS = {"a_grid": GRID, "y": Y, "r": 0.02, "beta": 0.95, "eis": 1 / 1.5}
-START = {"Pi": PI, "Va": np.ones((3, 1)) / (3 + GRID)}
+START = {"Pi": PI}
 
 
 def solved(**changes):

@@ -87,3 +87,13 @@ def test_frozen_anchored_jacobians_are_the_rational_ones():
     options = {"horizon": 4, "agents": 2000, "burn_in": 2, "networks": 1}
     tables = [rlnumba.jacobian(ANCHORED, agent=a, **options) for a in ("frozen", "rational")]
     np.testing.assert_allclose(*(table["jacobian"]["response"] for table in tables), atol=3e-4)
+
+
+def test_a_jacobian_takes_a_network():
+    options = {"horizon": 3, "agents": 50, "burn_in": 2}
+    given = rlnumba.jacobian(ANCHORED, network=rlnumba.pretrain(ANCHORED), **options)["jacobian"]
+    assert given.equals(rlnumba.jacobian(ANCHORED, networks=1, **options)["jacobian"])
+    other = rlnumba.jacobian(ANCHORED, network=rlnumba.pretrain(ANCHORED, 1), **options)
+    assert not given.equals(other["jacobian"])
+    with pytest.raises(rlnumba.InputError, match="no network"):
+        rlnumba.jacobian(ANCHORED, agent="rational", network=rlnumba.pretrain(ANCHORED))

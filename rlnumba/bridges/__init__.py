@@ -1,0 +1,1 @@
+"""Anchored learners inside other libraries' models: sequence-jacobian and HARK."""

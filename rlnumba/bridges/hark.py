@@ -1,0 +1,147 @@
+"""Learners from a solved HARK consumer (Carroll et al., Econ-ARK)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..agents.anchor import for_kernels, header
+from ..agents.birth import network_pool
+from ..agents.rational import utility
+from ..agents.sample import pick
+from ..agents.state import copies
+from ..kernels.lockstep import choose_all, learn_grown_all
+from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer
+from ..model.config import Config
+from ..model.errors import DivergenceError
+from ..runtime.memory import require_memory
+from ..runtime.progress import track
+from ..runtime.scope import scoped
+from .hark_problem import anchors, stages
+from .options import learner_config
+
+NETWORKS = 4096  # at most, for newborns to draw from
+
+
+class HarkLearners:
+    """A population that lives as HARK simulates its own: whoever dies is replaced by a newborn."""
+
+    def __init__(self, agent: Any, config: Config, count: int, seed: int) -> None:
+        self._life, self._gamma = stages(agent), float(agent.CRRA)
+        tables, self._annuities = anchors(self._life, self._gamma)
+        self._tables, self._rate = for_kernels(tables, config), config.learning.rate
+        self._births = [(d.pmv, d.atoms.ravel()) for d in (agent.kNrmInitDstn, agent.pLvlInitDstn)]
+        self._oldest = np.inf if agent.T_age is None else agent.T_age
+        self._born_at_risk, self._trend = agent.NewbornTransShk, agent.PermGroFacAgg
+        self._first_return = np.atleast_1d(agent.Rfree)[-1]  # as in HARK's own simulation
+        self._networks = network_pool(config, seed, min(count, NETWORKS))
+        blank = np.zeros((3, *self._networks.shape[1:]), self._networks.dtype)
+        self._weights, self._moments = copies(blank, count)
+        self._rng, self._period = np.random.default_rng(seed), 0
+        self._age, self._stage = np.zeros((2, count), np.int64)
+        self._cash, self._permanent = np.zeros((2, count))
+        self._bear(np.arange(count), self._rng.random((5, count)))
+
+    def __len__(self) -> int:
+        return len(self._age)
+
+    def __repr__(self) -> str:
+        return f"HarkLearners({len(self):,} households, rate {self._rate:g}, period {self._period})"
+
+    @scoped
+    def simulate(
+        self, periods: int, *, threads: int | None = None, progress: bool = False
+    ) -> pd.DataFrame:
+        """Live `periods` more, and return a row for each household and period.
+
+        The columns are `agent`, `period`, `age` (from 0), HARK's `pLvl`, `mNrm`, `cNrm` and
+        `aNrm`, and that night's `td_error`, which is NaN for those who die. One seed gives the
+        same luck at every learning rate.
+        """
+        rows = len(self) * integer("periods", periods, 1, MAX_PERIODS)
+        require_memory(130 * rows, f"a panel of {rows:,} rows", "Simulate fewer periods at a time")
+        days = [self._step() for _ in track(range(periods), "Periods")]
+        columns = {name: np.column_stack([day[name] for day in days]).ravel() for name in days[0]}
+        return pd.DataFrame(columns)
+
+    def _bear(self, who: Ints, draws: Floats) -> None:
+        first, own = self._life[0], draws[:, who]
+        held, permanent = (
+            atoms[pick(chances, u)]
+            for (chances, atoms), u in zip(self._births, own[2:4], strict=True)
+        )
+        outcome = pick(first.chances, own[0])
+        income = first.income[outcome] if self._born_at_risk else 1.0
+        self._cash[who] = self._first_return * held / first.growth[outcome] + income
+        self._permanent[who] = permanent * first.growth[outcome] * self._trend**self._period
+        self._weights[who] = self._networks[(own[4] * len(self._networks)).astype(int)]
+        self._moments[who] = self._age[who] = self._stage[who] = 0
+
+    def _step(self) -> dict[str, Any]:
+        count, stage, cash = len(self), self._stage, self._cash
+        savings = np.empty((count, 1))
+        choose_all(
+            self._weights, stage[:, None] * 1.0, cash[:, None].copy(), cash, self._tables, savings
+        )
+        # Between a natural limit and the grid's first point, a household spends half its room.
+        limits = header(self._tables, "limit")
+        floors = np.array([own.floor for own in self._life])[stage]
+        squeezed = cash <= limits[stage]
+        saved = np.where(squeezed, (floors + cash) / 2, savings[:, 0])
+        day = {"agent": np.arange(count), "period": np.full(count, self._period)}
+        day |= {"age": self._age, "pLvl": self._permanent, "mNrm": cash}
+        day |= {"cNrm": cash - saved, "aNrm": saved}
+
+        draws = self._rng.random((5, count))
+        growth, next_cash = np.empty((2, count))
+        following, alive = np.empty(count, np.int64), self._age + 1 < self._oldest
+        for t in np.unique(stage):
+            own, who = self._life[t], np.flatnonzero(stage == t)
+            outcome = pick(own.chances, draws[0, who])
+            growth[who], following[who] = own.growth[outcome], own.following
+            next_cash[who] = own.gross * saved[who] / growth[who] + own.income[outcome]
+            alive[who] &= draws[1, who] < own.survival
+        worth = (
+            growth ** (1 - self._gamma),
+            utility(growth, self._gamma) * self._annuities[following],
+        )
+        nights = np.stack([stage, saved, following, next_cash, *worth])
+        td_error = np.empty(count)
+        learn_grown_all(
+            self._weights, self._moments, self._age, nights, self._rate, self._tables, td_error
+        )
+        failed = np.isnan(saved) | np.isnan(td_error) & alive & ~squeezed & (
+            next_cash - limits[following] > 1e-3
+        )
+        if failed.any():
+            raise DivergenceError.at(int(failed.argmax()), self._period)
+
+        self._age, self._stage, self._cash = self._age + 1, following, next_cash
+        self._permanent, self._period = self._permanent * growth, self._period + 1
+        self._bear(np.flatnonzero(~alive), draws)
+        return day | {"td_error": np.where(alive, td_error, np.nan)}
+
+
+def from_hark(
+    agent: Any,
+    *,
+    learning_rate: float | None = None,
+    agents: int | None = None,
+    seed: int = 0,
+    settings: Mapping[str, Any] | None = None,
+) -> HarkLearners:
+    """Newborn learners, anchored on a solved ``IndShockConsumerType``. Call their ``simulate``.
+
+    Parameters
+    ----------
+    agent : infinite-horizon or life-cycle. It is read once, and not changed.
+    learning_rate : by default the anchored preset's. At 0 they follow HARK's own policy.
+    agents : by default ``agent.AgentCount``
+    settings : changes to the preset's network and learning, as ``{"anchor.centre": 1}``
+    """
+    count = getattr(agent, "AgentCount", 1) if agents is None else agents
+    config = learner_config(learning_rate, settings)
+    return HarkLearners(
+        agent, config, integer("agents", count, 1, MAX_AGENTS), integer("seed", seed)
+    )

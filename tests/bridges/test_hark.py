@@ -1,0 +1,97 @@
+"""Learners from HARK's consumers, against HARK itself."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from HARK.ConsumptionSaving import ConsIndShockModel as hark
+
+import rlnumba
+
+CONSUMERS = {
+    "for ever": {"cycles": 0},
+    "log utility and debt": {"cycles": 0, "CRRA": 1.0, "BoroCnstArt": None},
+    "zero income": {"cycles": 0, "CRRA": 4.0, "IncUnemp": 0.0},
+    "life cycle": hark.init_lifecycle,
+}
+
+
+def solved(changes):
+    consumer = hark.IndShockConsumerType(**changes | {"AgentCount": 3000, "T_sim": 70})
+    consumer.solve()
+    return consumer
+
+
+@pytest.mark.parametrize("name", CONSUMERS)
+def test_frozen_households_are_harks_own(name):
+    consumer = solved(CONSUMERS[name])
+    ours = rlnumba.from_hark(consumer, learning_rate=0).simulate(70)
+    for age, rows in ours.groupby("age"):
+        policy = consumer.solution[age if consumer.cycles else 0].cFunc
+        np.testing.assert_allclose(rows["cNrm"], policy(rows["mNrm"].to_numpy()), 2e-3, 2e-5)
+    assert abs(ours["td_error"].mean()) < 3 * ours["td_error"].sem()
+
+    consumer.track_vars = ["aNrm", "pLvl", "t_age"]
+    consumer.initialize_sim()
+    consumer.simulate()
+    theirs = pd.DataFrame({key: path.ravel() for key, path in consumer.history.items()})
+    theirs["age"] = theirs["t_age"].astype(int) - 1  # HARK records it after the birthday.
+    a, b = (
+        panel.assign(aLvl=panel["aNrm"] * panel["pLvl"]).groupby("age") for panel in (ours, theirs)
+    )
+    for column in ("aNrm", "aLvl"):
+        error = np.hypot(a[column].sem(), b[column].sem())
+        assert ((a[column].mean() - b[column].mean()).abs() < 4 * error + 1e-5).all()
+    assert ((a.size() - b.size()).abs() < 4 * np.sqrt(2 * b.size())).all()
+
+
+def test_a_short_life_with_its_own_discounting_has_harks_td_errors():
+    varying = {
+        "PermGroFac": [1.05, 1.0, 0.7],
+        "LivPrb": [1.0, 0.9, 0.8],
+        "Rfree": [1.03, 1.0, 1.05],
+    }
+    risks = {"PermShkStd": [0.1] * 3, "TranShkStd": [0.1] * 3, "kLogInitMean": 0.5}
+    sizes = {"cycles": 1, "T_cycle": 3, "vFuncBool": True, "aXtraCount": 400, "AgentCount": 500}
+    consumer = hark.IndShockConsumerType(**varying, **risks, **sizes)
+    consumer.check_restrictions = lambda: None  # It expects one discount factor.
+    consumer.DiscFac = [0.99, 0.8, 0.95]
+    consumer.del_from_time_inv("DiscFac")
+    consumer.add_to_time_vary("DiscFac")
+    consumer.solve()
+    panel = rlnumba.from_hark(consumer, learning_rate=0).simulate(5)
+    assert panel["age"].max() == 3 and (panel.query("age == 3")["aNrm"] == 0).all()
+    for t in (0, 1):
+        today, tomorrow = (panel.query(f"period == {k}").reset_index() for k in (t, t + 1))
+        shocks, value = consumer.IncShkDstn[t], consumer.solution[t + 1].vFunc
+        growth = consumer.PermGroFac[t] * shocks.atoms[0]
+        cash = consumer.Rfree[t] * today[["aNrm"]].to_numpy() / growth + shocks.atoms[1]
+        realised = value(tomorrow["mNrm"].to_numpy()) * today["pLvl"] / tomorrow["pLvl"]
+        surprise = realised - (value(cash) / growth) @ shocks.pmv
+        lived = (today["age"] == t) & (tomorrow["age"] == t + 1)
+        expected = consumer.DiscFac[t] * consumer.LivPrb[t] * surprise[lived]
+        np.testing.assert_allclose(today["td_error"][lived], expected, atol=2e-3)
+
+
+def test_learners_have_the_same_luck_and_go_on_where_they_stopped():
+    consumer = solved({"cycles": 0})
+    people, again = (rlnumba.from_hark(consumer, agents=200) for _ in range(2))
+    whole = people.simulate(20, threads=1)
+    parts = pd.concat([again.simulate(8), again.simulate(12)]).sort_values(["agent", "period"])
+    pd.testing.assert_frame_equal(whole, parts.reset_index(drop=True), check_exact=True)
+    frozen = rlnumba.from_hark(consumer, agents=200, learning_rate=0).simulate(20)
+    assert frozen["pLvl"].equals(whole["pLvl"])
+    gaps = (frozen["aNrm"] - whole["aNrm"]).abs().groupby(whole["age"]).mean()
+    assert gaps[0] == 0 and gaps[10] > 0.01
+
+
+def test_refusals_give_their_reason():
+    changed = solved({"cycles": 0})
+    changed.DiscFac = 0.9
+    for consumer, message in [
+        (hark.IndShockConsumerType(), r"solve\(\) first"),
+        (hark.KinkedRconsumerType(), "not a KinkedRconsumerType"),
+        ("consumer", "not a str"),
+        (changed, "misses its Euler equation"),
+    ]:
+        with pytest.raises(rlnumba.InputError, match=message):
+            rlnumba.from_hark(consumer)
