@@ -13,7 +13,7 @@ import click
 from click.core import ParameterSource
 
 from rlnumba.agents.kinds import KINDS
-from rlnumba.model.errors import RlnumbaError, RlnumbaWarning
+from rlnumba.model.errors import RlnumbaError, RlnumbaWarning, note
 from rlnumba.model.presets import PRESETS
 
 if TYPE_CHECKING:
@@ -95,7 +95,8 @@ def _plain_messages() -> Iterator[None]:
         except RlnumbaError as error:
             raise Refusal(str(error)) from error
         except MemoryError as error:
-            raise Refusal(f"out of memory: {error}") from error
+            cause = f" ({error})" if str(error) else ""
+            raise Refusal(f"out of memory{cause}; use fewer households, periods or rows") from error
 
 
 def _restore(context: click.Context, record: dict[str, Any], options: dict[str, Any]) -> None:
@@ -107,6 +108,17 @@ def _restore(context: click.Context, record: dict[str, Any], options: dict[str, 
         unset = context.get_parameter_source(name) is ParameterSource.DEFAULT
         if name in options and unset and stored.get(name) is not None:
             options[name] = parameter.type_cast_value(context, stored[name])
+
+
+def _note_other_networks(record: dict[str, Any], config: "Config", options: dict[str, Any]) -> None:
+    versions, agent = record.get("versions"), KINDS.get(options.get("agent", "learner"))
+    fits = "seed" in options and not options.get("network") and not config.anchor.enabled
+    old = isinstance(versions, dict) and versions.get("rlnumba") == "0.1.0"
+    if old and fits and (agent is None or agent.has_network):
+        note(
+            "this run was made by rlnumba 0.1.0, whose seeds gave other networks, so learners' "
+            "numbers will differ by their sampling error. A stored --network gives the same"
+        )
 
 
 def command(function: Callable[..., None]) -> click.Command:
@@ -131,7 +143,9 @@ def command(function: Callable[..., None]) -> click.Command:
         out = out or Path("results", name)
         with _plain_messages(), running(threads, not quiet):
             settings = load_config(config, assignments, preset=preset)
-            _restore(context, read_run(config), options)
+            record = read_run(config)
+            _restore(context, record, options)
+            _note_other_networks(record, settings, options)
             with staging(out) as stage:
                 run = Run(settings, out, stage)
                 function(run, **options)

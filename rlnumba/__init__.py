@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from .studies.sensitivity import sensitivity as sensitivity
     from .studies.sweep import sweep as sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _EXPORTS = {
     "agents.anchor": ["Anchor"],

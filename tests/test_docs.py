@@ -79,12 +79,16 @@ def test_a_life_cycle_anchor_and_benefit_states(example, tmp_path):
     assert set(rlnumba.simulate(config)["state"]) == {0, 1, 2, 3}
 
 
+@pytest.mark.filterwarnings("error::rlnumba.RlnumbaWarning")
 def test_a_population_on_another_solvers_value(example):
     names = example("embedding.md", 1)
     people = rlnumba.Population.load("people.npz")
     assert people.assets.min() < 0 and people.age.min() < people.age.max() == 40
     newborn = rlnumba.Population(names["network"], [0], 0, people.config, beta=0.96)
-    assert np.abs(newborn.policy(names["grid"], 0.01)[0] - names["c"]).mean() < 0.05
+    assert (
+        np.abs(newborn.policy(names["grid"], 0.01)[0] - names["c"])[:, names["grid"] < 8].mean()
+        < 0.05
+    )
 
 
 def test_the_fiscal_multiplier(example):

@@ -90,14 +90,21 @@ def work(_=None):
     population.choose()
     return rlnumba.simulate(config, agents=400).savings.sum() + population.learn(1).sum()
 
-def elsewhere(method):
+def parallel(_):
+    from rlnumba.kernels.panel import live_all
+    return work(), len(live_all.parallel.signatures)
+
+def elsewhere(method, task=work):
     with multiprocessing.get_context(method).Pool(1) as pool:
-        return pool.map_async(work, [0]).get(200)
+        return pool.map_async(task, [0]).get(200)
 
 if __name__ == "__main__":
     own_loop()
     results = elsewhere("fork")  # The child is the first to import rlnumba.
     results += [work(), *elsewhere("fork"), *elsewhere("spawn")]
+    ((result, used_threads),) = elsewhere("forkserver", parallel)
+    assert used_threads
+    results.append(result)
     with ThreadPoolExecutor(2) as pool:
         results += pool.map(work, range(6))
     print(len(results), len(set(results)))
@@ -109,7 +116,7 @@ if __name__ == "__main__":
 def test_forks_spawns_and_threads_give_one_answer(tmp_path, layer):
     (tmp_path / "program.py").write_text(CONCURRENCY)
     threads = {"NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": max(os.cpu_count(), 2)}
-    assert python(tmp_path / "program.py", **threads).split() == ["10", "1"]
+    assert python(tmp_path / "program.py", **threads).split() == ["11", "1"]
 
 
 def test_importing_and_using_change_no_global_state(tmp_path):

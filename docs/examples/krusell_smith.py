@@ -19,7 +19,8 @@ learners = rlnumba.sequence_block(rational, agents=AGENTS)
 
 # %% [markdown]
 # Each economy gets the β at which its households hold the capital stock. Then productivity rises
-# by 1%, and fades by a fifth each quarter.
+# by 1%, and fades by a fifth each quarter. Learners answer a rise and a fall differently, so their
+# nonlinear response is not quite the linear one.
 
 # %%
 calibration = {"eis": 1, "delta": 0.025, "alpha": 0.11, "rho": 0.966, "sigma": 0.5, "r": 0.01}

@@ -126,6 +126,8 @@ class Population(Cohort):
                 if stored[name].shape != getattr(people, name).shape:
                     raise InputError(f"{name} has the wrong shape, {stored[name].shape}")
                 getattr(people, name)[...] = stored[name]
+            if np.min(stored["age"]) < 0:
+                raise InputError("an age is negative")
             people.age = per_household("age", stored["age"], len(self)).astype(np.int64)
             if "savings" in stored:
                 self._savings = per_household("savings", stored["savings"], len(self))

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
 
 from ..files.cache import cache_folder, digest, source_digest
 from ..kernels.fit import predict, train_epoch
-from ..model.checks import Floats, floats, integer
+from ..model.checks import Floats, integer
 from ..model.config import PAPER, Config, flatten
 from ..model.errors import ConvergenceError, InputError, note
 from ..runtime.pools import thread_pool
 from ..runtime.progress import track
+from . import supplied
 from .anchor import Anchor
 from .anchoring import from_expected_value
 from .birth import anchored_network, random_layers
@@ -53,6 +53,8 @@ def pretrain(
     ----------
     expected_value : (n_states, n_assets), optional
         Undiscounted ``E[V(y', a') | y]`` from another solver. By default, the rational one.
+        Our utility is ``(c ** (1 - gamma) - 1) / (1 - gamma)``. A value for the textbook one,
+        without the 1, is corrected; any other miss of the Bellman equation draws a note.
     assets : (n_assets,), optional
         Its rising asset points, which must cover the savings grid. By default, even points on it.
     cache : whether to look in, and add to, the user's cache folder
@@ -69,7 +71,7 @@ def pretrain(
     _note_idle_settings(config)
     if config.anchor.enabled:
         if expected_value is not None:
-            anchor = from_expected_value(config, *_supplied(config, expected_value, assets))
+            anchor = from_expected_value(config, *supplied.checked(config, expected_value, assets))
         return anchored_network(config, integer("seed", seed), 0, anchor)
     target = _target(config, expected_value, assets)
     return _network(config, target, integer("seed", seed), 0, cache, expected_value is None)
@@ -103,7 +105,9 @@ def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike 
     if expected_value is None:
         values = solve(config).expected_value(both)
     else:
-        values = _interpolated(*_supplied(config, expected_value, assets), both)
+        values = supplied.interpolated(
+            config, *supplied.checked(config, expected_value, assets), both
+        )
     for state, level in enumerate(levels):
         twin = levels.index(level)
         if np.abs(values[state] - values[twin]).max() > 2 * config.network.tolerance:
@@ -114,31 +118,24 @@ def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike 
             )
     table = np.stack(np.broadcast_arrays(np.array(levels)[:, None], both, values), axis=-1)
     table = table[np.argsort(levels, kind="stable")]
-    return Target(table[:, : len(points)].reshape(-1, 3), table[:, len(points) :].reshape(-1, 3))
+    train, held_out = (part.reshape(-1, 3) for part in np.split(table, [len(points)], axis=1))
+    quantum = 2.0 ** math.floor(math.log2(config.network.tolerance / 2048))
+    values = np.round(train[:, 2] / quantum) * quantum
+    return Target(np.column_stack([_coarse(train[:, :2]), values]), held_out)
 
 
-def _supplied(config: Config, values: ArrayLike, assets: ArrayLike | None) -> tuple[Floats, Floats]:
-    table = floats("expected_value", values, ndim=2)
-    points = asset_points(config, table.shape[1]) if assets is None else floats("assets", assets, 1)
-    shape = (len(config.income.levels), len(points))
-    if table.shape != shape or len(points) < 2:
-        raise InputError(
-            f"expected_value must have shape (n_states, n_assets) = {shape}, with two or more "
-            f"asset points, not {table.shape}"
-        )
-    if np.diff(points).min() <= 0:
-        raise InputError("assets must be strictly increasing")
-    return table, points
+def _coarse(array: Floats) -> Floats:
+    """Rounded to single precision.
+
+    Training magnifies the last bit of whatever it starts from, and BLAS, NumPy and the processor
+    all move that bit. So the target, first weights and step sizes are rounded well above it.
+    """
+    return array.astype(np.float32).astype(np.float64)
 
 
-def _interpolated(table: Floats, points: Floats, at: Floats) -> Floats:
-    slack = 1e-6 * (at.max() - at.min())
-    if points[0] > at.min() + slack or points[-1] < at.max() - slack:
-        raise InputError(
-            f"assets run from {points[0]:g} to {points[-1]:g}, but must cover grid.min_assets to "
-            f"grid.max_assets, {at.min():g} to {at.max():g}"
-        )
-    return PchipInterpolator(points, table, axis=1)(at)
+def _mean(columns: Floats) -> Floats:
+    """Column means that no order of summation can change."""
+    return np.array([math.fsum(column) for column in columns.T]) / len(columns)
 
 
 def _network(
@@ -192,12 +189,13 @@ def _best_attempt(config: Config, target: Target, seed: int, index: int) -> Netw
 def _initial_weights(config: Config, train: Floats, rng: np.random.Generator) -> Floats:
     recipe, inputs = config.network, train[:, :2]
     centre, spread = {
-        "standardised": (inputs.mean(axis=0), inputs.std(axis=0)),
+        "standardised": (_mean(inputs), np.sqrt(_mean(np.square(inputs - _mean(inputs))))),
         "raw": (np.zeros(2), np.ones(2)),
         "unit": ((inputs.max(axis=0) + inputs.min(axis=0)) / 2, np.ptp(inputs, axis=0) / 2),
     }[recipe.inputs]
     arrays = {"input_mean": centre, "input_scale": np.where(np.ptp(inputs, axis=0), spread, 1.0)}
-    return pack(arrays | random_layers(config, rng), recipe.hidden)
+    layers = {name: _coarse(layer) for name, layer in random_layers(config, rng).items()}
+    return pack(arrays | layers, recipe.hidden)
 
 
 def _train(config: Config, target: Target, rng: np.random.Generator) -> Network:
@@ -208,7 +206,7 @@ def _train(config: Config, target: Target, rng: np.random.Generator) -> Network:
     income, savings, values = target.held_out.T.copy()
     fitted = np.empty(len(values))
     best, fit, steps = state.copy(), {"error": math.inf, "epochs": 0.0, "steps": 0.0}, 0
-    rates = np.geomspace(recipe.fit_rate, recipe.final_fit_rate, recipe.epochs)
+    rates = _coarse(np.geomspace(recipe.fit_rate, recipe.final_fit_rate, recipe.epochs))
     for epoch, rate in enumerate(rates, start=1):
         order = rng.permutation(len(target.train))
         steps = train_epoch(

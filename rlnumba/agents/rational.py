@@ -1,6 +1,7 @@
 """The rational benchmark."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,13 +86,13 @@ class RationalSolution:
         """Stationary mass at each state and point of `assets`, under the true income process."""
         motion = self._motion(self.config.income).T
         # Inverse iteration needs a few solves even where forward iteration would need millions.
-        solver = splu(sparse.csc_matrix((1 + 1e-10) * sparse.identity(motion.shape[0]) - motion))
+        solver = self._solver((1 + 1e-10) * sparse.identity(motion.shape[0]) - motion)
         mass = np.zeros(self._knots.shape)
         mass[:, 0] = self.config.income.stationary()
         for _ in range(4):
-            mass = np.abs(solver.solve(mass.ravel()))
+            mass = np.abs(solver(mass))
             mass /= mass.sum()
-        return mass.reshape(self._knots.shape)
+        return mass
 
     @property
     def mean_assets(self) -> float:
@@ -133,6 +134,13 @@ class RationalSolution:
             result[here] = _interpolate(x[here], *table)
         return result
 
+    def _solver(self, system: Any) -> Callable[[Floats], Floats]:
+        """Solves a system over (state, assets). Ordered by assets first, it is nearly banded."""
+        states, points = self._knots.shape
+        order = np.arange(states * points).reshape(states, points).T.ravel()
+        factors = splu(sparse.csr_matrix(system)[order][:, order].tocsc(), permc_spec="NATURAL")
+        return lambda right: factors.solve(right.T.ravel()).reshape(points, states).T.copy()
+
     def _motion(self, income: Income) -> Any:
         """The transition matrix over (state, assets), splitting savings between two points."""
         states, points = self._knots.shape
@@ -163,7 +171,7 @@ class RationalSolution:
             raise InputError("household.beta must be below 1 for the value to be finite")
         flow = utility(self.consumption(self.assets), household.risk_aversion)
         system = sparse.identity(flow.size) - household.beta * self._motion(self._beliefs)
-        return splu(sparse.csc_matrix(system)).solve(flow.ravel()).reshape(flow.shape)
+        return self._solver(system)(flow)
 
 
 def crowded_grid(config: Config, reach: float) -> Floats:

@@ -51,11 +51,7 @@ def staging(folder: PathLike) -> Iterator[Path]:
             if owner.isdigit() and not psutil.pid_exists(int(owner)):
                 shutil.rmtree(other, ignore_errors=True)
         yield stage
-        files = [path.relative_to(stage) for path in sorted(stage.rglob("*")) if path.is_file()]
-        for file in files:
-            (folder / file).parent.mkdir(parents=True, exist_ok=True)
-        for file in files:
-            (stage / file).replace(folder / file)
+        _publish(stage, folder)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror or error}") from error
     except InputError as error:
@@ -66,6 +62,51 @@ def staging(folder: PathLike) -> Iterator[Path]:
         if not existed:
             with contextlib.suppress(OSError):
                 folder.rmdir()
+
+
+def _publish(stage: Path, folder: Path) -> None:
+    """Move every staged file into `folder`, or else none, keeping them in a folder of their own."""
+    files = [path.relative_to(stage) for path in sorted(stage.rglob("*")) if path.is_file()]
+    earlier, moved = stage / ".earlier", []
+    try:
+        for file in files:
+            for parent in (folder, earlier):
+                (parent / file).parent.mkdir(parents=True, exist_ok=True)
+            if (folder / file).is_file():
+                _second_copy(folder / file, earlier / file)
+            (stage / file).replace(folder / file)
+            moved.append(file)
+    except BaseException as error:
+        stuck = [done for done in moved if not _take_back(done, stage, folder, earlier)]
+        if not stuck:
+            shutil.rmtree(earlier, ignore_errors=True)
+        kept = stage.rename(folder / f"unsaved-{stage.name[-8:]}")
+        if not isinstance(error, OSError):
+            raise
+        state = f"{folder} is as it was"
+        if stuck:
+            state = f"The earlier {stuck[0]} could not be put back, and is in {kept / earlier.name}"
+        raise InputError(
+            f"cannot replace {folder / file}: {error.strerror or error}. Is it open in another "
+            f"program? {state}, and the new results are in {kept}"
+        ) from error
+
+
+def _second_copy(source: Path, target: Path) -> None:
+    try:
+        target.hardlink_to(source)
+    except OSError:  # Not every file system has links.
+        shutil.copy2(source, target)
+
+
+def _take_back(file: Path, stage: Path, folder: Path, earlier: Path) -> bool:
+    try:
+        (folder / file).replace(stage / file)
+        if (earlier / file).exists():
+            (earlier / file).replace(folder / file)
+    except OSError:
+        return False
+    return True
 
 
 def write_text(path: PathLike, text: str) -> None:

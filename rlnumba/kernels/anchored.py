@@ -9,12 +9,13 @@ are in the utility ``(c ** (1 - gamma) - 1) / (1 - gamma)``.
 import math
 
 from . import network
+from .arguments import public
 from .jit import inline, kernel
-from .layout import Array
+from .layout import Array, is_network
 from .peaks import argmax_every_point, argmax_peaks
 from .search import NOTHING, Point
 from .spending import last_choice
-from .table import anchor_value, in_utils, level_of, read, savings_at
+from .table import anchor_value, in_utils, is_table, level_of, read, savings_at
 from .update import update
 
 __all__ = ["choose", "evaluate", "learn", "learn_from"]
@@ -23,6 +24,8 @@ __all__ = ["choose", "evaluate", "learn", "learn_from"]
 @inline
 def best(weights: Array, table: Array, cash: float) -> Point:
     """The best grid index, or -1, and its objective in the table's units."""
+    if not (is_network(weights) and is_table(table)):
+        return NOTHING
     header = read(table)
     spare = level_of(cash, header)
     last = last_choice(spare, level_of(header.top, header), header)
@@ -37,6 +40,8 @@ def absorb(
     weights: Array, moments: Array, age: int, table: Array, savings: float, aim: float, rate: float
 ) -> float:
     """Learn from the target `aim`, in the table's units. Returns the TD error in utils."""
+    if not is_table(table):
+        return math.nan
     header = read(table)
     level = level_of(savings, header)
     if not level >= 1.0:
@@ -48,6 +53,7 @@ def absorb(
     return header.worth * error
 
 
+@public
 @kernel
 def choose(weights: Array, table: Array, cash: float) -> tuple[float, float]:
     """Maximise ``u(cash - savings) + beta * EV(savings)`` over the savings grid.
@@ -63,9 +69,12 @@ def choose(weights: Array, table: Array, cash: float) -> tuple[float, float]:
     return savings_at(index, read(table)), in_utils(value, read(table))
 
 
+@public
 @kernel
 def evaluate(weights: Array, table: Array, savings: float) -> float:
     """The household's expected value, anchor and network together; NaN below the limit."""
+    if not is_table(table):
+        return math.nan
     header = read(table)
     level = level_of(savings, header)
     if not level >= 1.0:
@@ -75,6 +84,7 @@ def evaluate(weights: Array, table: Array, savings: float) -> float:
     return header.worth * value + header.offset
 
 
+@public
 @kernel
 def learn(
     weights: Array,
@@ -103,6 +113,7 @@ def learn(
     return math.nan if index < 0 else absorb(weights, moments, age, table, savings, value, rate)
 
 
+@public
 @kernel
 def learn_from(
     weights: Array,

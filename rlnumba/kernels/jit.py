@@ -21,26 +21,44 @@ def fingerprint() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
+class _KeyedFiles:
+    """Numba's index and data files, with each entry's key kept inside its data too.
+
+    Numba writes the index first. If the data then fails to be written, or two processes pick one
+    file name, the index points at code for another version, signature or processor.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def save(self, key: Any, data: Any) -> None:
+        self._files.save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        entry = self._files.load(key)
+        return entry[1] if entry is not None and entry[0] == key else None
+
+
 class _Cache(FunctionCache):
     """Numba's disk cache, made to miss instead of going stale or failing.
 
     Numba's own key sees only the file that defines a function, not the files of its callees.
     """
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _KeyedFiles(self._cache_file)
+
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return super()._index_key(sig, codegen), fingerprint()
+        return super()._index_key(sig, codegen), fingerprint(), numba.__version__
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            compiled = super().load_overload(sig, target_context)
+            return super().load_overload(sig, target_context)
         except Exception:  # A damaged pickle can raise anything.
             with contextlib.suppress(OSError):
                 self.flush()
             return None
-        # Two processes that save different signatures at once can pick the same file name.
-        if compiled is not None and tuple(compiled.signature.args) != tuple(sig):
-            return None
-        return compiled
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):

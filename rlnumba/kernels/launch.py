@@ -5,7 +5,9 @@ In both cases the same loop runs serially instead, with the same result.
 """
 
 import functools
+import multiprocessing
 import os
+import sys
 import threading
 import types
 from collections.abc import Callable
@@ -25,8 +27,25 @@ _importer = os.getpid()
 _FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC among Linux's process flags
 
 
+def _pool_started() -> bool:
+    return bool(getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False))
+
+
+def _note_fork() -> None:
+    global _inherited_pool
+    _inherited_pool = _pool_started()
+
+
+_inherited_pool = _pool_started()  # whether Numba's threads may be those of a parent process
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
 def _forked() -> bool:
-    return os.getpid() != _importer or _forked_before_import()
+    """Whether this is a fork that cannot start threads. A fork server's children mostly can."""
+    if os.getpid() == _importer and not _forked_before_import():
+        return False
+    return _inherited_pool or multiprocessing.get_start_method(allow_none=True) != "forkserver"
 
 
 @functools.cache

@@ -47,6 +47,15 @@ class Settings(NamedTuple):
     dense: bool  # search every grid point instead of the network's linear pieces
 
 
+SETTINGS = len(Settings._fields)
+
+
+@inline
+def is_network(weights: Array) -> bool:
+    """Whether a matrix has the shape of one household's weights."""
+    return weights.shape[0] == W2 + weights.shape[1] and weights.shape[1] % PADDING == 0
+
+
 @inline
 def unpack(s: Array) -> Settings:
     return Settings(s[0], s[1], s[2], int(s[3]), s[4], s[5], bool(s[6]), int(s[7]), bool(s[8]))

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .arguments import public
 from .jit import inline, kernel
-from .layout import B1, B2, B3, INPUTS, W1_INCOME, W1_SAVINGS, W2, W3, Array
+from .layout import B1, B2, B3, INPUTS, W1_INCOME, W1_SAVINGS, W2, W3, Array, is_network
 from .simd import fma, gate, lanes, load, lowest_bit, positive, scratch, splat, store, total
 
 # Rows of the `signals` matrix that the two passes fill.
@@ -143,19 +144,25 @@ def clear(matrix: Array) -> None:
             store(matrix, row, k, splat(matrix, 0.0))
 
 
+@public
 @kernel
 def evaluate(weights: Array, income: float, savings: float) -> float:
     """One household's expected value ``EV(income, savings)``."""
+    if not is_network(weights):
+        return np.nan
     signals = scratch(SIGNALS, weights.shape[1], weights.dtype)
     return forward(weights, standardise(weights, income, savings), signals)
 
 
+@public
 @kernel
 def gradient(weights: Array, income: float, savings: float, out: Array) -> float:
     """Write the gradient of ``EV(income, savings)`` to `out` and return that EV.
 
     `out` has the shape and dtype of one household's `weights`. ReLU's slope at 0 is 0.
     """
+    if not (is_network(weights) and out.shape == weights.shape):
+        return np.nan
     signals = scratch(SIGNALS, weights.shape[1], weights.dtype)
     inputs = standardise(weights, income, savings)
     value = forward(weights, inputs, signals)

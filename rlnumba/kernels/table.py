@@ -39,6 +39,11 @@ class Header(NamedTuple):
 
 
 @inline
+def is_table(table: Array) -> bool:
+    return table.shape[0] > FIRST_KNOT and table.shape[1] == COLUMNS
+
+
+@inline
 def read(t: Array) -> Header:
     return Header(
         t[0, 0],

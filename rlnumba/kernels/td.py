@@ -2,14 +2,16 @@
 
 import math
 
+from .arguments import public
 from .budget import grid_point
 from .dense import argmax_dense
 from .jit import kernel
-from .layout import Array, unpack
+from .layout import SETTINGS, Array, is_network, unpack
 from .pieces import argmax_pieces
 from .update import update
 
 
+@public
 @kernel
 def choose(
     weights: Array, income: float, cash: float, beta: float, settings: Array
@@ -29,6 +31,8 @@ def choose(
     savings, value : the maximiser (the lowest of any that tie) and the maximum. Both are NaN if
         no grid point leaves positive consumption or the network's output is not finite.
     """
+    if not (is_network(weights) and len(settings) == SETTINGS):
+        return math.nan, math.nan
     named = unpack(settings)
     if named.dense:
         index, value = argmax_dense(weights, float(income), float(cash), float(beta), named)
@@ -39,6 +43,7 @@ def choose(
     return grid_point(index, named), value
 
 
+@public
 @kernel
 def learn(
     weights: Array,
@@ -72,6 +77,7 @@ def learn(
     return learn_from(weights, moments, age, income, savings, target, beta, rate, settings)
 
 
+@public
 @kernel
 def learn_from(
     weights: Array,
@@ -88,6 +94,8 @@ def learn_from(
 
     The TD error is ``beta * (target - evaluate(weights, income, savings))``.
     """
+    if len(settings) != SETTINGS:
+        return math.nan
     named, point = unpack(settings), (float(income), float(savings))
     optimiser = (named.adam, named.decay, named.prior_steps)
     return update(weights, moments, age, point, target, beta, rate, optimiser)

@@ -4,7 +4,7 @@ import math
 
 from .adam import descend_one, step_rule
 from .jit import kernel
-from .layout import Array
+from .layout import Array, is_network
 from .network import SIGNALS, backward, forward, standardise
 from .simd import keep_apart, scratch
 
@@ -27,6 +27,8 @@ def update(
     `optimiser` holds whether to use Adam, the rate's decay, and Adam's steps before age 0.
     """
     keep_apart()
+    if not (is_network(weights) and moments.shape == (2, weights.shape[0], weights.shape[1])):
+        return math.nan
     signals = scratch(SIGNALS, weights.shape[1], weights.dtype)
     inputs = standardise(weights, point[0], point[1])
     td_error = beta * (target - forward(weights, inputs, signals))

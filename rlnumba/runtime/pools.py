@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -31,6 +32,23 @@ def local_threads() -> Iterator[Executor]:
     # BLAS threads only slow regressions this small, and would change their last digits.
     with threadpool_limits(1, "blas"), thread_pool() as pool:
         yield pool
+
+
+def executor_for(scheduler: Any) -> contextlib.AbstractContextManager[Executor]:
+    """Local threads for `None`; else an executor, or Dask's by its client, cluster or address."""
+    if scheduler is None:
+        return local_threads()
+    if isinstance(scheduler, Executor):
+        return contextlib.nullcontext(scheduler)
+    if hasattr(scheduler, "get_executor"):
+        return contextlib.nullcontext(scheduler.get_executor(pure=False))
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    if not isinstance(address, str):
+        raise InputError(
+            "scheduler must be a Dask client, cluster or address, or a concurrent.futures "
+            f"executor, not a {type(scheduler).__name__}"
+        )
+    return dask_cluster(address)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 from ..files.export import Tables
@@ -19,6 +19,7 @@ from ..model.errors import DivergenceError, InputError, note, unknown
 from ..model.published import EMPIRICAL_MPC
 from ..runtime.progress import bar
 from ..runtime.scope import scoped
+from . import inference
 from .moments import MomentSimulator
 
 SETTINGS = {"rate": "learning.rate", "decay": "learning.decay", "beta": "household.beta"}
@@ -127,11 +128,8 @@ class _Objective:
     def scan(self, at: Floats, i: int) -> list[Floats]:
         return [np.where(np.arange(len(at)) == i, x, at) for x in np.linspace(0, 1, SCAN)]
 
-    def noise(self, at: Floats) -> Floats:
-        """The covariance of the gaps: simulation noise, and the targets' own where it is known."""
-        blocks = self.blocks(at) / self.scale
-        simulated = np.atleast_2d(np.cov(blocks.T)) / len(blocks)
-        return simulated + np.eye(len(self.targets)) * self.has_errors
+    def by_network(self, at: Floats) -> Floats:
+        return (self.blocks(at) - self.targets) / self.scale
 
     def minimise(self, start: Floats) -> Floats:
         if failure := self.failure(start):
@@ -140,21 +138,13 @@ class _Objective:
         return optimize.least_squares(self.gaps, start, self.slopes, max_nfev=20, **options).x
 
 
-def _spread(objective: _Objective, at: Floats) -> Floats:
-    """Sandwich standard errors of the position; infinite where the moments cannot give one."""
-    slopes = objective.slopes(at)
-    if np.linalg.matrix_rank(slopes) < len(at):
-        return np.full(len(at), np.inf)
-    bread = np.linalg.pinv(slopes)
-    return np.sqrt(np.diag(bread @ objective.noise(at) @ bread.T))
-
-
 def _status(objective: _Objective, at: Floats, i: int, spread: float) -> str:
     if len(objective.targets) < len(at):
         return "not identified: fewer moments than parameters"
     if 2 * 1.96 * spread > RANGE_SHARE:
         return "not identified: the moments barely respond to it, given the noise"
-    noise = np.diag(objective.noise(at))
+    gaps = objective.by_network(at)
+    noise = objective.has_errors + (gaps.var(axis=0, ddof=1) / len(gaps) if len(gaps) > 1 else 0)
     for other in objective.scan(at, i):
         alike = ((objective.gaps(other) - objective.gaps(at)) ** 2 < noise).all()
         if alike and abs(other[i] - at[i]) > RANGE_SHARE / 2:
@@ -180,11 +170,13 @@ def estimate(
 
     `moments` is a table or file with `statistic`, `value` and optionally `se`; by default, the
     empirical MPCs. Standard errors need an `se` for every moment, and take the moments to be
-    independent. With them, moments are weighted by precision; without, equally.
+    independent. With them, moments are weighted by precision; without, equally. They also need
+    two or more `networks`, and widen quickly with fewer than eight.
 
     Returns
     -------
-    "estimates", whose `status` says if a parameter is not identified; "fit", moment by moment;
+    "estimates", whose `status` says if a parameter is not identified or the model misfits;
+    "fit", moment by moment;
     and "objective", along each parameter with the others at their estimates.
     """
     default = pd.DataFrame({"statistic": list(EMPIRICAL_MPC), "value": EMPIRICAL_MPC.values()})
@@ -210,8 +202,16 @@ def estimate(
 
 
 def _results(objective: _Objective, at: Floats, targets: pd.DataFrame) -> Tables:
-    spreads, rows, slices = _spread(objective, at), [], []
+    slopes, gaps, rows, slices = objective.slopes(at), objective.by_network(at), [], []
+    spreads = inference.standard_errors(slopes, gaps, objective.has_errors)
     statuses = [_status(objective, at, i, spread) for i, spread in enumerate(spreads)]
+    doubt = None
+    if objective.has_errors and len(gaps) == 1:
+        doubt = "not tested: with one network, the simulation's noise is unknown"
+    elif objective.has_errors and (missed := inference.missed(slopes, gaps)):
+        doubt = f"a misfit: the model misses {', '.join(targets['statistic'].iloc[missed])}"
+    if doubt:
+        statuses = [doubt if status == "ok" else f"{status}; {doubt}" for status in statuses]
     reported = objective.has_errors and set(statuses) == {"ok"}
     for i, parameter in enumerate(objective.parameters):
         if statuses[i] != "ok":
@@ -227,14 +227,7 @@ def _results(objective: _Objective, at: Floats, targets: pd.DataFrame) -> Tables
             }
             for x in sorted([at, *objective.scan(at, i)], key=operator.itemgetter(i))
         ]
-    blocks, spare = objective.blocks(at), len(targets) - len(at)
+    blocks = objective.blocks(at)
     fit = targets.rename(columns={"value": "target"}).assign(model=blocks.mean(axis=0))
-    fit["simulation_se"] = stats.sem(blocks)
-    if objective.has_errors and spare > 0:
-        gaps = objective.gaps(at)
-        distance = gaps @ np.linalg.solve(objective.noise(at), gaps)
-        if stats.chi2.sf(distance, spare) < 0.01:
-            note(
-                f"the model misses the moments (χ² = {distance:.1f} on {spare} degrees of freedom)"
-            )
+    fit["simulation_se"] = pd.DataFrame(blocks).sem().to_numpy()
     return {"estimates": pd.DataFrame(rows), "fit": fit, "objective": pd.DataFrame(slices)}

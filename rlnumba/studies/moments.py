@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from ..agents.anchoring import rational_anchor
 from ..agents.curves import asset_points
@@ -22,7 +23,7 @@ from ..model.errors import unknown
 from ..model.published import QUARTERS
 from ..runtime.memory import require_memory
 
-BLOCKS = 8  # Households come in at least this many blocks, whose spread measures the noise.
+BLOCKS = 8  # Households come in at least this many blocks, each with its own statistics.
 _RIDGE = 1e-7
 
 _NEEDS: dict[str, str | None] = {
@@ -100,7 +101,7 @@ class MomentSimulator:
         ]
 
     def blocks(self, changes: Mapping[str, float]) -> Floats:
-        """The moments in each block of households, ``(blocks, moments)``."""
+        """The moments on each network, ``(networks, moments)``: the draws that are independent."""
         config, networks = self.config.replace(changes), self.networks
         if config.household != self.config.household:
             networks = [carried_to(network, self.config, config) for network in networks]
@@ -109,4 +110,5 @@ class MomentSimulator:
             lives = live(config, "learner", sample, networks[b % len(networks)])
             named = statistics(config, lives, regressions=self.regressions)
             rows.append([named.get(name, np.nan) for name in self.names])
-        return without_gaps(np.array(rows))
+        by_network = pd.DataFrame(rows).groupby(np.arange(len(rows)) % len(networks)).mean()
+        return without_gaps(by_network.to_numpy(copy=True))

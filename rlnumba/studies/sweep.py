@@ -5,7 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import CancelledError, Executor, as_completed
+from concurrent.futures import CancelledError, as_completed
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from ..model.checks import integer
 from ..model.config import PAPER, Config, check_setting, flatten
 from ..model.errors import InputError, RlnumbaError, note
 from ..model.published import HEADLINE
-from ..runtime.pools import dask_cluster, local_threads
+from ..runtime.pools import executor_for
 from ..runtime.progress import track
 from ..runtime.scope import running, scoped
 from .ensemble import MAX_REPLICATIONS, replications_of
@@ -91,7 +91,7 @@ def sweep(
     agent: str = "learner",
     replications: int = 20,
     folder: PathLike | None = None,
-    scheduler: str | Executor | None = None,
+    scheduler: Any = None,
     threads: int | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
@@ -103,7 +103,7 @@ def sweep(
     seeds : each gives one network and its households
     replications : paper-sized samples that a cell averages
     folder : where finished cells are kept, so that the same call resumes
-    scheduler : a Dask scheduler's address, or any `concurrent.futures` executor
+    scheduler : a Dask client, cluster or scheduler's address, or any `concurrent.futures` executor
 
     Returns
     -------
@@ -138,16 +138,9 @@ def sweep(
     return table.astype(dict.fromkeys(RESULTS, float))
 
 
-def _run(
-    tasks: dict[str, Any], folder: PathLike | None, scheduler: str | Executor | None
-) -> dict[str, Result]:
-    place: contextlib.AbstractContextManager[Executor]
-    if isinstance(scheduler, Executor):
-        place = contextlib.nullcontext(scheduler)
-    else:
-        place = local_threads() if scheduler is None else dask_cluster(scheduler)
+def _run(tasks: dict[str, Any], folder: PathLike | None, scheduler: Any) -> dict[str, Result]:
     results = {}
-    with place as executor:
+    with executor_for(scheduler) as executor:
         futures = {executor.submit(run_cell, *task): key for key, task in tasks.items()}
         try:
             for future in track(as_completed(futures), "Cells", len(futures)):

@@ -7,6 +7,7 @@ from helpers import GENERAL, SMALL
 
 import rlnumba
 from rlnumba.agents.pretraining import pretrain_many
+from rlnumba.agents.rational import RationalSolution
 
 
 def test_the_papers_tolerance_is_met_on_held_out_points(paper_network):
@@ -57,7 +58,8 @@ def test_a_users_expected_value_is_fitted_even_without_a_rational_solution():
     config = GENERAL.replace({"household.beta": 1.0})
     assets, levels = np.geomspace(1, 9, 60) - 1.5, np.array(config.income.levels)[:, None]
     values = np.log(1 + levels + assets)
-    network = rlnumba.pretrain(config, expected_value=values, assets=assets)
+    with pytest.warns(rlnumba.RlnumbaWarning, match="Bellman"):
+        network = rlnumba.pretrain(config, expected_value=values, assets=assets)
     assert np.abs(network.expected_value(levels, assets[:50]) - values[:, :50]).max() < 0.12
     for bad, points, message in [
         (values.T, assets, "shape"),
@@ -96,3 +98,34 @@ def test_network_files(tmp_path, network):
         np.savez(path, **arrays | changes)
         with pytest.raises(rlnumba.InputError, match=message):
             rlnumba.Network.load(path)
+
+
+def test_last_bits_do_not_change_the_network(network, monkeypatch):
+    exact, rng = RationalSolution.expected_value, np.random.default_rng(0)
+
+    def jittered(self, savings):
+        values = exact(self, savings)
+        return values + 1e-13 * rng.uniform(-1, 1, values.shape)
+
+    monkeypatch.setattr(RationalSolution, "expected_value", jittered)
+    nudged = {"income.levels": np.nextafter([1, 0.472], 2), "grid.max_assets": np.nextafter(4.5, 0)}
+    for config in (SMALL, SMALL.replace(nudged)):
+        again = rlnumba.pretrain(config, cache=False)
+        for name in (*plain.LEARNED, "input_mean", "input_scale"):
+            assert np.array_equal(getattr(again, name), getattr(network, name))
+
+
+@pytest.mark.filterwarnings("error::rlnumba.RlnumbaWarning")
+def test_a_supplied_value_is_checked_against_the_bellman_equation():
+    assets = np.geomspace(0.5, 20, 400) - 1
+    ours = rlnumba.solve(GENERAL).expected_value(assets)
+    right = rlnumba.pretrain(GENERAL, expected_value=ours, assets=assets)
+    textbook = ours + 1 / ((1 - 2) * (1 - 0.95))
+    with pytest.warns(rlnumba.RlnumbaWarning, match=r"utility c\^\(1-γ\)/\(1-γ\).* 20 was added"):
+        corrected = rlnumba.pretrain(GENERAL, expected_value=textbook, assets=assets)
+    assert np.array_equal(corrected.w2, right.w2)
+    for wrong in (0.95 * ours, ours + 1, rlnumba.solve(GENERAL).value(assets)):
+        with pytest.warns(rlnumba.RlnumbaWarning, match="misses the Bellman equation"):
+            rlnumba.pretrain(
+                GENERAL.replace({"network.tolerance": 5}), expected_value=wrong, assets=assets
+            )

@@ -1,5 +1,7 @@
 """Files from every released format version still open, and mean what they meant."""
 
+import json
+
 import numpy as np
 import pandas as pd
 from helpers import DATA, cli, succeeded
@@ -36,3 +38,12 @@ def test_stored_anchored_households_resume():
     with np.load(DATA / "format2/future.npz") as old:
         np.testing.assert_allclose(future, old["future"], atol=1e-9)
         np.testing.assert_allclose(network.expected_value([1, 0.472], 1.0), old["value"])
+
+
+def test_an_old_run_without_its_network_says_that_seeds_have_changed(tmp_path):
+    record = json.loads((OLD / "run.json").read_text())
+    record["options"]["network"] = None
+    (tmp_path / "old.json").write_text(json.dumps(record))
+    args = ("simulate", "--config", tmp_path / "old.json", "--out", tmp_path)
+    assert "other networks" in succeeded(cli(*args)).stderr
+    assert "other networks" not in succeeded(cli(*args, "--agent", "rational")).stderr

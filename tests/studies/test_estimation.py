@@ -5,7 +5,7 @@ from economies import ANCHORED, KRUSELL_SMITH
 from helpers import SMALL
 
 import rlnumba
-from rlnumba.studies.moments import without_gaps
+from rlnumba.studies.moments import MomentSimulator, without_gaps
 
 SIZE = {"agents": 2400, "networks": 4}
 MPCS = ["mpc_low_q0", "mpc_high_q0"]
@@ -82,3 +82,8 @@ def test_rare_unemployment_leaves_empty_blocks_that_do_no_harm():
     np.testing.assert_allclose(*(table.agg(["mean", "sem"]) for table in (filled, expected)))
     fit = rlnumba.estimate(KRUSELL_SMITH, agents=800)["fit"]
     assert fit["model"].between(0, 1).all() and (fit["simulation_se"] > 0).all()
+
+
+def test_blocks_that_share_a_network_count_once():
+    simulator = MomentSimulator(SMALL, MPCS, 0, 800, 2)
+    assert len(simulator.samples) == 8 and simulator.blocks({}).shape == (2, 2)

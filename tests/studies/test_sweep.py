@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import psutil
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 from helpers import SMALL, SMALL_FLAGS, cli, succeeded
 
 import rlnumba
@@ -125,3 +125,14 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(tmp_path):
         killer.join()
     assert done_at_kill[0] < len(local)
     pd.testing.assert_frame_equal(remote, local, check_exact=True)
+
+
+def test_a_dask_client_or_cluster_will_do():
+    grid, sizes = {"household.beta": [0.95, 0.96]}, {"agent": "rational", "replications": 1}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "n_workers": 1}
+    with LocalCluster(protocol="tcp", **options) as cluster, Client(cluster) as client:
+        for scheduler in (client, cluster):
+            table = rlnumba.sweep(grid, scheduler=scheduler, **sizes)
+            assert table.equals(rlnumba.sweep(grid, **sizes))
+    with pytest.raises(rlnumba.InputError, match="not a int"):
+        rlnumba.sweep(grid, scheduler=4, **sizes)

@@ -1,0 +1,51 @@
+"""What the public kernels say, when they are compiled, about arguments of the wrong kind."""
+
+import inspect
+from typing import Any
+
+import numba
+from numba import types
+
+from .jit import Function
+
+_ARRAYS = {  # dimensions, and how to get it
+    "weights": (2, "one household's weights, state.weights[i]"),
+    "moments": (3, "one household's moments, state.moments[i]"),
+    "out": (2, "an array like one household's weights"),
+    "settings": (
+        1,
+        "state.settings of a fitted network; for an anchored one, use kernels.anchored",
+    ),
+    "table": (2, "one table of an anchored network, state.settings[type, date, state]"),
+}
+_ARRAYS["next_table"] = _ARRAYS["table"]
+
+
+def _problem(name: str, kind: Any, weights: Any) -> str | None:
+    if name not in _ARRAYS:
+        return None if isinstance(kind, types.Number | types.Boolean) else "a single number"
+    dimensions, wanted = _ARRAYS[name]
+    if not isinstance(kind, types.Array) or kind.ndim != dimensions:
+        return wanted
+    if name in ("weights", "moments", "out"):
+        fits = kind.layout == "C" and isinstance(kind.dtype, types.Float)
+        return None if fits and kind.dtype == weights.dtype else f"{wanted}, as allocate made it"
+    return None
+
+
+def public(kernel: Function) -> Function:
+    """Make a kernel name the argument that is wrong, in place of a failure deep inside it."""
+    dispatcher: Any = kernel
+    function, usual = dispatcher.py_func, dispatcher.compile
+    names = list(inspect.signature(function).parameters)
+
+    def compile_checked(signature: Any) -> Any:
+        kinds = signature if isinstance(signature, tuple) else ()
+        for name, kind in zip(names, kinds, strict=False):
+            if wanted := _problem(name, kind, kinds[0]):
+                call = f"{function.__name__}({', '.join(names)})"
+                raise numba.TypingError(f"{call}: {name} must be {wanted}, but it is {kind}")
+        return usual(signature)
+
+    dispatcher.compile = compile_checked
+    return kernel
