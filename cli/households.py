@@ -28,7 +28,7 @@ def pretrain(run: Run, seed: int) -> None:
     """Fit the network to the rational expected value. Writes network.npz."""
     import pandas as pd
 
-    from rlnumba.report.tables_studies import networks
+    from rlnumba.report.topics.parameters import networks
 
     network = rlnumba.pretrain(run.config, seed)
     network.save(run.stage / "network.npz")

@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from .report.output import figure as figure
     from .report.output import write_report as write_report
     from .studies.estimation import estimate as estimate
+    from .studies.evidence import evidence as evidence
     from .studies.replication import replicate as replicate
     from .studies.sensitivity import sensitivity as sensitivity
     from .studies.sweep import sweep as sweep
@@ -80,6 +81,7 @@ _EXPORTS = {
     ],
     "report.output": ["figure", "write_report"],
     "studies.estimation": ["estimate"],
+    "studies.evidence": ["evidence"],
     "studies.replication": ["replicate"],
     "studies.sensitivity": ["sensitivity"],
     "studies.sweep": ["sweep"],

@@ -36,7 +36,7 @@ def test_imports_point_down():
     assert sorted(folder.name for folder in folders) == sorted(ORDER)
     for folder in folders:
         below = ORDER[ORDER.index(folder.name) :]
-        for path in folder.glob("*.py"):
+        for path in folder.rglob("*.py"):
             for name in imports(path):
                 top, _, rest = name.partition(".")
                 assert top not in ("jax", "torch", "bench", "rlnumba_cli"), (path, name)

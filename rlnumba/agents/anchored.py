@@ -29,9 +29,9 @@ class AnchoredLearners(Learners):
         self.anchor, self.settings = anchor, tables.reshape(-1, *tables.shape[3:])
         self.network = dataclasses.replace(self.network, anchor=anchor)
 
-    def born(self, count: int) -> None:
-        super().born(count)
-        self.types = np.zeros(count, np.int64)
+    def born(self, assets: Floats, first: int = 0) -> None:
+        super().born(assets)
+        self.types = np.zeros(len(assets), np.int64)
 
     def _numbers(self, types: Ints | int, times: Ints, states: Ints) -> Floats:
         _, dates, count = self.anchor.tables.shape[:3]

@@ -48,7 +48,8 @@ class Cohort:
         self._savings: Floats | None = None  # set between a day and its night
         self._period = 0
         self._lock = threading.RLock()
-        households.born(integer("households", len(self), 1))
+        integer("households", len(self), 1)
+        households.born(self._assets)
 
     def __len__(self) -> int:
         return len(self._assets)

@@ -19,8 +19,8 @@ class Households(ABC):
     def __init__(self, config: Config) -> None:
         self.config = config
 
-    def born(self, count: int) -> None:  # noqa: B027  A kind without a memory has nothing to do.
-        """Become `count` households with no experience."""
+    def born(self, assets: Floats, first: int = 0) -> None:  # noqa: B027  Not all have a memory.
+        """Become households with these assets and no experience, numbered from `first`."""
 
     @abstractmethod
     def choose(self, states: Ints, cash: Floats) -> Floats:
@@ -45,7 +45,7 @@ class Households(ABC):
         A kind may replace this with something faster that gives the same.
         """
         levels, (gross, wage, transfer) = np.array(self.config.income.levels), prices
-        self.born(len(sample.assets))
+        self.born(sample.assets, sample.first)
         cash = gross[0] * sample.assets + (wage[0] * levels[sample.states[:, 0]] + transfer[0])
         for t in range(outcomes.shape[2]):
             states, following = sample.states[:, t], sample.states[:, t + 1]

@@ -31,6 +31,10 @@ KINDS = {
     "frozen": Kind("Frozen", "anchored.frozen", has_network=True),
     "rational": Kind("Rational", "optimisers.Rational"),
     "pessimistic": Kind("Pessimistic", "optimisers.Pessimists"),
+    "types": Kind("Discount-factor types", "optimisers.Types"),
+    "present-biased": Kind("Present bias", "optimisers.PresentBiased"),
+    "splurge": Kind("Splurge", "optimisers.Splurgers"),
+    "experienced": Kind("Experience-based beliefs", "optimisers.Experienced"),
 }
 COMPARED = ("learner", "frozen", "rational")  # the paper's household and its controls
 

@@ -22,7 +22,8 @@ class Learners(Households):
         self.network, self.usual_rate = network, rate
         self.start, self.settings = newborn(network, config)
 
-    def born(self, count: int) -> None:
+    def born(self, assets: Floats, first: int = 0) -> None:
+        count = len(assets)
         self.weights, self.moments = copies(self.start, count)
         self.age, self.date = np.zeros(count, np.int64), 0
         self.beta = np.full(count, self.config.household.beta)

@@ -1,9 +1,21 @@
-"""Households who optimise exactly and never learn."""
+"""Households who follow exact savings rules: the rational one, and its behavioural rivals."""
+
+import dataclasses
+import functools
+
+import numpy as np
 
 from ..model.checks import Floats, Ints
-from ..model.config import Config
+from ..model.config import PAPER, Config
+from ..model.errors import InputError
 from .households import Households
-from .rational import solve
+from .rational import Rules, solve, solve_on
+
+TYPES = 7  # of discount factor
+MOST_PATIENT = 0.998  # βR of the most patient type
+_LADDER = np.r_[
+    0, np.geomspace(1 / 64, 64, 25)
+]  # factors on the chance of unemployment, 1 among them
 
 
 class Rational(Households):
@@ -14,9 +26,10 @@ class Rational(Households):
     def __init__(self, config: Config) -> None:
         super().__init__(config)
         self.solution = solve(config, pessimistic=self.pessimistic)
+        self.rules = self.solution.rules
 
     def choose(self, states: Ints, cash: Floats) -> Floats:
-        return self.solution.savings_from_cash(states, cash)
+        return self.rules.savings(0, states, cash)
 
     def learn(self, states: Ints, savings: Floats, next_states: Ints, next_cash: Floats) -> Floats:
         return self.solution.td_error(states, next_states, savings)
@@ -26,3 +39,106 @@ class Pessimists(Rational):
     """They overstate the chance of unemployment."""
 
     pessimistic = True
+
+
+@functools.lru_cache(maxsize=8)
+def _rules(config: Config, setting: str, values: tuple[float, ...]) -> Rules:
+    """The rational rule at each value of a setting, all on the config's own asset points."""
+    own, pessimistic = solve(config), setting == "rational.pessimism"
+    configs = [config.replace({setting: value}) for value in values]
+    knots = [solve_on(other, own.assets, pessimistic).rules.knots for other in configs]
+    return own.rules._replace(knots=np.concatenate(knots))
+
+
+def type_betas(config: Config) -> Floats:
+    """The middles of equal slices of beta plus and minus the spread, with the top capped."""
+    slices = (2 * np.arange(TYPES) + 1) / TYPES - 1
+    household = config.household
+    betas = household.beta + config.rivals.beta_spread * slices
+    if betas.min() <= 0:
+        raise InputError("rivals.beta_spread leaves a type with a beta that is not positive")
+    return betas.clip(max=max(min(MOST_PATIENT / household.gross_rate, 0.999), household.beta))
+
+
+class Types(Rational):
+    """Each is rational for a discount factor of its own, which its number picks for life."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self.rules = _rules(config, "household.beta", tuple(type_betas(config)))
+
+    def born(self, assets: Floats, first: int = 0) -> None:
+        self.types = (first + np.arange(len(assets))) % TYPES
+
+    def choose(self, states: Ints, cash: Floats) -> Floats:
+        return self.rules.savings(self.types[:, None], states, cash)
+
+
+class PresentBiased(Rational):
+    """They maximise u(c) + b β EV, naively expecting the rational EV."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        more = config.rivals.present_bias ** (-1 / config.household.risk_aversion)
+        assets = self.rules.assets  # At each level of savings, the Euler equation gives c.
+        self.rules = self.rules._replace(knots=assets + more * (self.rules.knots - assets))
+
+
+class Splurgers(Rational):
+    """They spend a share of all income at once, windfalls too, and are rational with the rest."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self.share = config.rivals.splurge
+        rest = [(1 - self.share) * level for level in config.income.levels]
+        self.rules = solve(config.replace({"income.levels": rest})).rules
+
+    def born(self, assets: Floats, first: int = 0) -> None:
+        self.assets = assets
+
+    def choose(self, states: Ints, cash: Floats) -> Floats:
+        income = cash - self.config.household.gross_rate * self.assets[:, None]
+        return super().choose(states, cash - self.share * income.clip(min=0))
+
+    def learn(self, states: Ints, savings: Floats, next_states: Ints, next_cash: Floats) -> Floats:
+        self.assets = savings
+        return super().learn(states, savings, next_states, next_cash)
+
+
+def believed_savings(config: Config, factors: Floats, states: Ints, cash: Floats) -> Floats:
+    """Savings that are best if every chance of unemployment is `factors` times the true one.
+
+    Rows are renormalised as for the pessimist. Rules are solved on a ladder, and interpolated,
+    which is good to half a percent of consumption.
+    """
+    plain = dataclasses.replace(config, rivals=PAPER.rivals, learning=PAPER.learning)
+    rules = _rules(plain, "rational.pessimism", tuple(_LADDER.clip(min=1e-12)))
+    place = np.interp(np.sqrt(factors), np.sqrt(_LADDER), range(len(_LADDER)))
+    below = np.minimum(place.astype(np.int64), len(_LADDER) - 2)
+    low, high = (rules.savings(below + step, states, cash) for step in (0, 1))
+    return low + (place - below) * (high - low)
+
+
+class Experienced(Rational):
+    """Their fear of unemployment follows their experience index, and they are rational given it.
+
+    The index is that of the scarring regressions. Until it exists, they believe the truth.
+    """
+
+    def born(self, assets: Floats, first: int = 0) -> None:
+        self.usual = self.config.income.stationary()[self.config.income.jobless_states].sum()
+        self.factors, self.age, self.weights = np.ones(len(assets)), 0, 0.0
+        self.weighted, self.last = np.zeros((2, len(assets)))
+
+    def choose(self, states: Ints, cash: Floats) -> Floats:
+        return believed_savings(self.config, self.factors[:, None], states, cash)
+
+    def learn(self, states: Ints, savings: Floats, next_states: Ints, next_cash: Floats) -> Floats:
+        if self.age >= 2 and self.usual > 0:  # Tomorrow's index ends with yesterday.
+            weight = (self.age - 1.0) ** self.config.experiment.recency
+            self.weighted, self.weights = self.weighted + weight * self.last, self.weights + weight
+            excess = self.weighted / self.weights / self.usual - 1
+            self.factors = (1 + self.config.rivals.experience * excess).clip(min=0)
+        self.last = np.isin(states, self.config.income.jobless_states).astype(float)
+        self.age += 1
+        return super().learn(states, savings, next_states, next_cash)

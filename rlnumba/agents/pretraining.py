@@ -110,7 +110,8 @@ def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike 
         )
     for state, level in enumerate(levels):
         twin = levels.index(level)
-        if np.abs(values[state] - values[twin]).max() > 2 * config.network.tolerance:
+        apart = np.abs(values[state] - values[twin]).max() > 2 * config.network.tolerance
+        if apart and not config.network.accept_best:
             raise InputError(
                 f"income states {twin} and {state} share the level {level} but not their "
                 "expected value; the network sees only the level, so make the levels differ, "

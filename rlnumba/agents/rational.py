@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..kernels.egm import iterate_policy
+from ..kernels.egm import follow_rules, iterate_policy
 from ..model.checks import Floats, floats, state_indices
 from ..model.config import PAPER, Config
 from ..model.errors import ConvergenceError, InputError
@@ -34,6 +34,21 @@ def _interpolate(x: Floats, xs: Floats, ys: Floats) -> Floats:
     return np.interp(x, xs, ys) + slope * np.maximum(x - xs[-1], 0)
 
 
+class Rules(NamedTuple):
+    """Savings rules in cash on hand. Every household that optimises exactly steps through these."""
+
+    assets: Floats
+    knots: Floats  # (rules, states, points): the cash at which each point of `assets` is saved
+    ceiling: float
+
+    def savings(self, rules: Any, states: Any, cash: Floats) -> Floats:
+        """The three arguments broadcast against each other."""
+        rows, money = np.broadcast_arrays(rules * self.knots.shape[1] + states, cash)
+        savings, knots = np.empty(money.size), self.knots.reshape(-1, len(self.assets))
+        follow_rules(self.assets, knots, rows.flatten(), money.flatten(), savings)
+        return np.minimum(savings, self.ceiling).reshape(money.shape)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class RationalSolution:
     """The optimal policy. Its methods take asset points and return ``(n_states, n_assets)``."""
@@ -49,10 +64,12 @@ class RationalSolution:
     def savings_from_cash(self, states: ArrayLike, cash: ArrayLike) -> Floats:
         """Savings in each situation; `states` and `cash` broadcast against each other."""
         indices = state_indices("states", states, len(self._knots))
-        indices, money = np.broadcast_arrays(indices, floats("cash", cash))
-        savings = self._by_state(indices, money, self._knots, self.assets)
-        ceiling = self.config.rational.max_assets
-        return savings if ceiling is None else np.minimum(savings, ceiling)
+        return self.rules.savings(0, indices, floats("cash", cash))
+
+    @property
+    def rules(self) -> Rules:
+        cap = self.config.rational.max_assets
+        return Rules(self.assets, self._knots[None], np.inf if cap is None else cap)
 
     def savings(self, assets: ArrayLike) -> Floats:
         return self.savings_from_cash(np.arange(len(self._knots))[:, None], self._cash(assets))

@@ -41,10 +41,15 @@ def quadratic_example(transfer: float) -> pd.DataFrame:
 
 def mechanism(config: Config = PAPER, seed: int = 0, *, network: Network | None = None) -> Tables:
     """Each update of the jobless household of `shocks`, and the paper's quadratic example."""
+    tables = updates_of(config, network or pretrain(config, seed))
+    return tables | {"quadratic": quadratic_example(config.experiment.transfer)}
+
+
+def updates_of(config: Config, network: Network) -> Tables:
     sample, points = opposite_luck(config), asset_points(config, 181)
     days = [
         (population.network(0), population.assets[0])
-        for population in lived(config, network or pretrain(config, seed), sample)
+        for population in lived(config, network, sample)
     ]
     curves, updates = [], []
     for t, ((old, _), (new, chosen)) in enumerate(itertools.pairwise(days)):
@@ -61,5 +66,4 @@ def mechanism(config: Config = PAPER, seed: int = 0, *, network: Network | None 
     return {
         "updates": pd.DataFrame(updates),
         "mechanism": pd.concat(curves, ignore_index=True),
-        "quadratic": quadratic_example(config.experiment.transfer),
     }

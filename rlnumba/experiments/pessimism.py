@@ -18,6 +18,7 @@ from .policies import (
     curve_table,
     learner_curves,
     lived,
+    near_top,
     one_household,
     rational_curves,
     stationary_weights,
@@ -53,7 +54,7 @@ def pessimism(
                 models["learner" if nights else "frozen"].append(curves)
     points = asset_points(config, CURVE_POINTS)
     # Near the top of the grid a learner cannot save the transfer, which is not learning.
-    free = (points + config.experiment.transfer <= points[-1]) | (points == points[0])
+    free = ~near_top(config) | (points == points[0])
     weightings = {
         "usual assets": stationary_weights(solve(config)),
         "whole grid": np.outer(config.income.stationary(), free / free.sum()),

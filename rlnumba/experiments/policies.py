@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 from numpy.polynomial import Polynomial
+from numpy.typing import NDArray
 
 from ..agents.curves import asset_points, value_parts
 from ..agents.network import Network
@@ -88,6 +89,12 @@ def one_household(curves: Curves, i: int) -> Curves:
     return {name: values[i] for name, values in curves.items()}
 
 
+def near_top(config: Config) -> NDArray[np.bool_]:
+    """The points of a curve at which a learner has no room to save the whole transfer."""
+    top = config.anchored_top if config.anchor.enabled else config.grid.max_assets
+    return asset_points(config, CURVE_POINTS) + config.experiment.transfer > top
+
+
 def curve_table(config: Config, curves: Curves, **labels: object) -> pd.DataFrame:
     """``(n_states, n_assets)`` curves in long form, for employment and unemployment."""
     points = asset_points(config, CURVE_POINTS)
@@ -96,6 +103,7 @@ def curve_table(config: Config, curves: Curves, **labels: object) -> pd.DataFram
             pd.DataFrame(
                 {**labels, "status": status, "assets": points}
                 | {name: values[state] for name, values in curves.items()}
+                | {"near_top": near_top(config)}
             )
             for status, state in _shown_states(config).items()
         ],

@@ -60,3 +60,21 @@ def iterate_policy(
         if change < tolerance:
             return True
     return False
+
+
+@compile_lazily
+def follow_rules(assets: Array, knots: Array, rules: Array, cash: Array, savings: Array) -> None:
+    """Savings for each `cash`, where ``knots[rule]`` holds the cash at which `assets` are saved.
+
+    They are linear between knots, flat below them, and go on straight above them.
+    """
+    last = len(assets) - 1
+    for i in range(len(cash)):
+        own, k, count = knots[rules[i]], 0, last + 1
+        while count > 1:
+            half = count >> 1
+            k += half if own[k + half] <= cash[i] else 0
+            count -= half
+        j = min(k, last - 1)
+        slope = (assets[j + 1] - assets[j]) / (own[j + 1] - own[j])
+        savings[i] = assets[k] + slope * max(cash[i] - own[k], 0.0)

@@ -90,6 +90,14 @@ class Rational(Section):
 
 
 @dataclass(frozen=True)
+class Rivals(Section):
+    beta_spread: float = setting(0.05, low=0, high=1)
+    present_bias: float = setting(0.9, above=0, high=1)
+    splurge: float = setting(0.249, low=0, high=0.99)
+    experience: float = setting(1.0, low=0, high=100)
+
+
+@dataclass(frozen=True)
 class Experiment(Section):
     agents: int = setting(50, low=1, high=MAX_AGENTS)
     periods: int = setting(50, low=1, high=MAX_PERIODS)
@@ -118,6 +126,7 @@ class Config:
     experiment: Experiment = field(default_factory=Experiment)
     firm: Firm = field(default_factory=Firm)
     anchor: Anchor = field(default_factory=Anchor)
+    rivals: Rivals = field(default_factory=Rivals)
 
     def __post_init__(self) -> None:
         for section in dataclasses.fields(self):

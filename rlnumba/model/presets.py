@@ -4,9 +4,14 @@ from typing import Any
 
 from .errors import unknown
 
+CORRECTED_ROW: dict[str, Any] = {"income.transition": ((0.9393, 0.0607), (0.608, 0.392))}
+
 PRESETS: dict[str, dict[str, Any]] = {
     # The rate was chosen so that the MPCs at quarter 0 match the paper's: see docs/anchored.md.
     "anchored": {"anchor.enabled": True, "network.hidden": 16, "learning.rate": 0.01},
+    # The paper's unemployment row the right way round, and two readings that its text allows.
+    # They were chosen after looking, on seed 0: see docs/findings.md.
+    "corrected": CORRECTED_ROW | {"network.fit_rate": 0.01, "network.inputs": "unit"},
 }
 
 

@@ -16,12 +16,14 @@ from ..files.atomic import PathLike, replacing, staging, write_text
 from ..files.export import write_csv
 from ..model.errors import InputError, unknown
 from ..runtime.progress import track
-from .catalogue import SECTIONS, Exhibit
+from .catalogue import SECTIONS
+from .exhibit import Exhibit
 from .sheet import Sheet
 from .style import RC
+from .topics import claims, evidence
 
 # These go beside run.json, and the other results into data/.
-TOP_LEVEL = ("comparison", "path", "jacobian", "baseline", "sweep", "estimates")
+TOP_LEVEL = ("comparison", "path", "jacobian", "baseline", "sweep", "estimates", "evidence")
 
 
 def _figure(exhibit: Exhibit, inputs: list[pd.DataFrame], folder: Path) -> str:
@@ -52,7 +54,7 @@ def write_exhibits(
     sections: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for section, exhibit in track(possible, "Exhibits"):
         inputs = [results[name] for name in exhibit.needs.split()]
-        item: dict[str, Any] = {"caption": exhibit.caption}
+        item: dict[str, Any] = {"caption": exhibit.caption, "paper": exhibit.paper}
         if exhibit.caption:
             item["png"] = _figure(exhibit, inputs, folder)
         else:
@@ -95,12 +97,15 @@ def figure(results: Mapping[str, pd.DataFrame] | pd.DataFrame, name: str | None 
 
 
 def _scope(results: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    if {"evidence", "distances", "frontier", "models"} <= set(results):
+        return {"subject": "against the evidence", "verdict": evidence.opening(results)}
     if not {"replications", "parameters"} <= set(results):
         return {}
     draws, settings = results["replications"], results["parameters"].set_index("setting")
     return {
         "replications": draws["replication"].nunique(),
         "networks": draws["network"].nunique(),
+        "verdict": claims.opening(results),
         "anchored": "anchor.enabled" in settings.index,
         "settings": settings["value"].to_dict(),
         "changed": settings.index[settings["value"] != settings["default"]].tolist(),

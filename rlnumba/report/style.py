@@ -14,7 +14,16 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#444444"
 
 _LOOKS = itertools.cycle(
-    [(BLUE, "-"), (GREEN, "-."), (GREY, ":"), (ORANGE, "--"), (PURPLE, "-."), (SKY, "--")]
+    [
+        (BLUE, "-"),
+        (GREEN, "-."),
+        (GREY, ":"),
+        (ORANGE, "--"),
+        (PURPLE, "-."),
+        (SKY, "--"),
+        (VERMILION, "-."),
+        ("black", "--"),
+    ]
 )
 LINES: dict[str, dict[str, Any]] = {
     **{
@@ -24,6 +33,7 @@ LINES: dict[str, dict[str, Any]] = {
     "jobless": {"color": BLUE, "linestyle": "-", "label": "Four jobless quarters"},
     "employed": {"color": VERMILION, "linestyle": "--", "label": "Always employed"},
 }
+PAPER_LINE = {"color": VERMILION, "linestyle": "--", "linewidth": 1.2, "label": "Paper"}
 UNIT = "quarters of income"
 AXIS = {
     "assets": f"Assets ({UNIT})",

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..experiments.convergence import SNAPSHOTS
 from ..experiments.uncertainty import margin
 
 CONTROLS = ("rational", "frozen")
@@ -69,4 +70,49 @@ def claims(summary: pd.DataFrame, effects: pd.DataFrame) -> pd.DataFrame:
         row |= learner[["paper", "estimate", "low", "high"]].to_dict()
         row |= {control: table.loc[statistic, control]["estimate"] for control in CONTROLS}
         rows.append(row | {"verdict": verdict(learner, effects[effects["statistic"] == statistic])})
+    return pd.DataFrame(rows)
+
+
+def _directed(statistic: str, claim: str, sign: int, mean: float, half: float) -> dict[str, Any]:
+    """A claim about a sign, judged on the 95% interval of the mean over networks."""
+    if math.isnan(half):
+        words = "Too few networks to judge."
+    elif abs(mean) <= half:
+        words = "Not clear."
+    else:
+        words = "Holds." if mean * sign > 0 else "Misses: it goes the other way."
+    row = {"statistic": statistic, "claim": claim, "estimate": mean}
+    return row | {"low": mean - half, "high": mean + half, "verdict": words}
+
+
+def other_claims(
+    updates: pd.DataFrame, directions: pd.DataFrame, distance: pd.DataFrame
+) -> pd.DataFrame:
+    """The paper's claims on its mechanism, on pessimism and on convergence.
+
+    `updates` has each network's first update, which follows a job loss.
+    """
+    rows = [
+        _directed(f"update_{name}", claim, sign, updates[name].mean(), margin(updates[name]))
+        for name, claim, sign in (
+            ("slope", "A job loss makes EV steeper", 1),
+            ("curvature", "A job loss makes EV more concave", -1),
+        )
+    ]
+    usual = directions[directions["over"] == "usual assets"].set_index(["agent", "outcome"])
+    for agent, outcome, claim, sign in (
+        ("learner", "consumption", "A jobless spell lowers consumption", -1),
+        ("learner", "mpc", "A jobless spell raises the MPC", 1),
+        ("pessimistic", "mpc", "Pessimism lowers the MPC", -1),
+    ):
+        change, half = usual.loc[agent, outcome][["change", "margin"]]
+        half = half if agent == "learner" else 0.0  # The pessimist is exact.
+        rows.append(_directed(f"{agent}_{outcome}_change", claim, sign, change, half))
+    bias = distance[distance["measure"] == "bias"].set_index("period")["mean"].abs()
+    left = bias[SNAPSHOTS[-1]] / bias.max()
+    words = (
+        "Holds: under half of its peak is left." if left < 0.5 else "Misses: most of it is left."
+    )
+    claim = f"The bias has mostly gone by t = {SNAPSHOTS[-1]}"
+    rows.append({"statistic": "bias_left", "claim": claim, "estimate": left, "verdict": words})
     return pd.DataFrame(rows)

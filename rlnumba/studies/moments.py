@@ -1,6 +1,8 @@
-"""Simulated moments as a repeatable function of the learning parameters."""
+"""Simulated moments as a repeatable function of the parameters."""
 
 import dataclasses
+import functools
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 
@@ -9,17 +11,20 @@ import pandas as pd
 
 from ..agents.anchoring import rational_anchor
 from ..agents.curves import asset_points
-from ..agents.lives import live
+from ..agents.kinds import kind
+from ..agents.lives import Lives, live
 from ..agents.network import Network, calibration
 from ..agents.pretraining import pretrain_many
 from ..agents.rational import solve
-from ..agents.sample import Sampler
+from ..agents.sample import Sample, Sampler
+from ..experiments.designs import DESIGNS, Design, Live
 from ..experiments.mpc import LAG, WINDOW
 from ..experiments.scarring import REGRESSIONS
 from ..experiments.statistics import statistics
 from ..model.checks import Floats
 from ..model.config import Config
 from ..model.errors import unknown
+from ..model.facts import FACTS, IN_SAMPLE
 from ..model.published import QUARTERS
 from ..runtime.memory import require_memory
 
@@ -74,6 +79,17 @@ def without_gaps(blocks: Floats) -> Floats:
     return blocks
 
 
+def _papers_design(config: Config, names: Sequence[str]) -> Design:
+    regressions = [r for r in REGRESSIONS if r in {_NEEDS[name] for name in names}]
+    ends = [int(q[1]) + LAG + WINDOW for name in names if (q := re.search(r"_q(\d+)", name))]
+
+    def measure(own: Config, sample: Sample, run: Live) -> dict[str, float]:
+        return statistics(own, run(sample, mpc=True), regressions=regressions)
+
+    periods = max([*ends, config.experiment.periods if regressions else 0])
+    return Design((IN_SAMPLE,), lambda own: own, periods, measure)
+
+
 class MomentSimulator:
     """The same households, luck and networks at every parameter value."""
 
@@ -84,31 +100,64 @@ class MomentSimulator:
         seed: int,
         agents: int,
         networks: int,
+        agent: str = "learner",
+        first: int = 0,
     ) -> None:
         for name in names:
-            if name not in _NEEDS:
-                raise unknown("statistic", name, _NEEDS)
-        self.config, self.names = config, list(names)
-        self.regressions = [r for r in REGRESSIONS if r in {_NEEDS[name] for name in names}]
-        ends = [int(q[1]) + LAG + WINDOW for name in names if (q := re.search(r"_q(\d+)", name))]
-        periods = max([*ends, config.experiment.periods if self.regressions else 0])
-        require_memory(100 * agents * periods, f"a sample of {agents:,} households")
-        self.networks = pretrain_many(config, seed, networks)
+            if name not in _NEEDS and name not in FACTS:
+                raise unknown("statistic", name, [*_NEEDS, *FACTS])
+        self.config, self.names, self.agent = config, list(names), agent
+        families = {FACTS[name].family for name in names if name not in _NEEDS}
+        designs = [design for design in DESIGNS if families & set(design.families)]
+        if papers := [name for name in names if name in _NEEDS]:
+            designs.append(_papers_design(config, papers))
+        longest = max(design.periods for design in designs)
+        require_memory(100 * agents * longest, f"a sample of {agents:,} households")
         blocks = networks * -(-BLOCKS // networks)
-        size = max(agents // blocks, 1)
-        self.samples = [
-            Sampler(config, seed).draw(b * size, (b + 1) * size, periods) for b in range(blocks)
+        # Only households who share a network are not independent.
+        self.draws = np.arange(blocks) % networks if kind(agent).has_network else np.arange(blocks)
+        edges = first + max(agents // blocks, 4) * np.arange(blocks + 1)
+        self.studies: list[tuple[Design, list[Sample], list[Network]]] = []
+        for design in designs:
+            own = design.economy(config)
+            samples = [
+                Sampler(own, seed).draw(start, stop, design.periods)
+                for start, stop in itertools.pairwise(edges.tolist())
+            ]
+            fitted = pretrain_many(own, seed, networks) if kind(agent).has_network else []
+            self.studies.append((design, samples, fitted))
+
+    def best_fit_only(self) -> list[str]:
+        """The families of facts for which a network missed its tolerance."""
+        return [
+            family
+            for design, _, networks in self.studies
+            if any(network.fit["error"] >= self.config.network.tolerance for network in networks)
+            for family in design.families
         ]
 
     def blocks(self, changes: Mapping[str, float]) -> Floats:
-        """The moments on each network, ``(networks, moments)``: the draws that are independent."""
-        config, networks = self.config.replace(changes), self.networks
-        if config.household != self.config.household:
-            networks = [carried_to(network, self.config, config) for network in networks]
-        rows = []
-        for b, sample in enumerate(self.samples):
-            lives = live(config, "learner", sample, networks[b % len(networks)])
-            named = statistics(config, lives, regressions=self.regressions)
-            rows.append([named.get(name, np.nan) for name in self.names])
-        by_network = pd.DataFrame(rows).groupby(np.arange(len(rows)) % len(networks)).mean()
-        return without_gaps(by_network.to_numpy(copy=True))
+        """The moments in each independent draw, ``(draws, moments)``."""
+        rows: list[dict[str, float]] = [{} for _ in self.draws]
+        for design, samples, networks in self.studies:
+            old, own = design.economy(self.config), design.economy(self.config.replace(changes))
+            if own.household != old.household:
+                networks = [carried_to(network, old, own) for network in networks]
+            for row, sample, draw in zip(rows, samples, self.draws, strict=True):
+                run = functools.partial(
+                    _lives, own, self.agent, networks[draw] if networks else None
+                )
+                row |= design.measure(own, sample, run)
+        by_draw = pd.DataFrame(rows).reindex(columns=self.names).groupby(self.draws).mean()
+        return without_gaps(by_draw.to_numpy(float, copy=True))
+
+
+def _lives(
+    config: Config,
+    agent: str,
+    network: Network | None,
+    sample: Sample,
+    prices: Floats | None = None,
+    mpc: bool = False,
+) -> Lives:
+    return live(config, agent, sample, network, mpc=mpc, prices=prices)

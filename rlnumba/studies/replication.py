@@ -1,33 +1,57 @@
 """The whole paper."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
+from ..agents.kinds import kind
 from ..agents.lives import top_setting, warn_if_crowded
+from ..agents.network import Network
 from ..agents.pretraining import pretrain_many
 from ..experiments.convergence import convergence
 from ..experiments.cross_section import cross_section
-from ..experiments.mechanism import mechanism
+from ..experiments.mechanism import mechanism, updates_of
 from ..experiments.pessimism import pessimism
+from ..experiments.scarring import REGRESSIONS
 from ..experiments.shocks import shocks
 from ..files.export import Tables
 from ..model.checks import integer
 from ..model.config import PAPER, Config, flatten
 from ..runtime.progress import track
 from ..runtime.scope import scoped
-from .claims import CONTROLS, claims, learning_effects
+from .claims import CONTROLS, claims, learning_effects, other_claims
 from .ensemble import MAX_REPLICATIONS, bands, comparison, replications_of
 from .sensitivity import MAIN_ALTERNATIVES, applicable, sensitivity, summary_row
+from .versions import side_by_side
 
 
 def parameters(config: Config) -> pd.DataFrame:
     ours, defaults = flatten(config.to_dict()), flatten(PAPER.to_dict())
     names = [
-        name for name in ours if not name.startswith("firm.") and config.bears_on_learners(name)
+        name
+        for name in ours
+        if not name.startswith(("firm.", "rivals.")) and config.bears_on_learners(name)
     ]
     return pd.DataFrame(
         {"setting": name, "value": str(ours[name]), "default": str(defaults[name])}
         for name in names
     )
+
+
+def headline(
+    config: Config, seed: int, name: str, agent: str, replications: int, networks: int
+) -> Tables:
+    """The bands of "mpc" or "scarring", for any kind of household and its controls."""
+    fitted: Sequence[Network | None] = [None]
+    if learns := kind(agent).has_network:
+        integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
+        fitted = pretrain_many(config, seed, networks)
+    agents = list(dict.fromkeys([agent, *(CONTROLS if learns else ["rational"])]))
+    regressions = REGRESSIONS if name == "scarring" else ()
+    draws = replications_of(config, seed, replications, fitted, agents, regressions)
+    warn_if_crowded(draws["share_at_top"][draws["agent"] == agent].mean(), top_setting(config))
+    summary = bands(draws)
+    return {f"{name}_bands": summary[summary["statistic"].str.startswith(name)]}
 
 
 @scoped
@@ -47,8 +71,10 @@ def replicate(
     -------
     Tables by name. "comparison" has the 25 published numbers beside our means and 95% bands,
     "claims" and "learning_effects" the verdicts, "mpc_bands" and "scarring_bands" every statistic,
-    and "replications" the draws. With `exhibits`, the tables of every other experiment and of the
-    main alternative readings come too. `write_report` turns them into files.
+    "replications" the draws, and "versions" and "scores" the distance from the paper. With
+    `exhibits`, those two have the paper both as printed and corrected, and the tables of every
+    other experiment and of the main alternative readings come too. `write_report` turns them
+    into files.
     """
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
     fitted = pretrain_many(config, seed, networks)
@@ -67,6 +93,7 @@ def replicate(
         "parameters": parameters(config),
         "networks": pd.DataFrame({"network": k, **n.fit} for k, n in enumerate(fitted)),
     }
+    tables |= side_by_side(config, seed, draws, both=exhibits)
     if config.anchor.enabled:
         del tables["networks"]  # None was fitted.
     if not exhibits:
@@ -89,7 +116,10 @@ def replicate(
     ]
     for step in track(steps, "Experiments"):
         tables |= step()
+    updates = pd.concat([updates_of(config, network)["updates"][:1] for network in fitted])
+    others = other_claims(updates, tables["directions"], tables["distance"])
+    tables["claims"] = pd.concat([tables["claims"], others], ignore_index=True)
     errors = [network.fit["error"] for network in fitted]
-    default = pd.DataFrame([summary_row("default", learners, errors, config.network.tolerance)])
+    default = pd.DataFrame([summary_row("default", draws, errors, config.network.tolerance)])
     tables["sensitivity"] = pd.concat([default, tables["sensitivity"]], ignore_index=True)
     return tables

@@ -1,5 +1,6 @@
 """The headline results under other readings of the paper."""
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Iterable
@@ -13,14 +14,18 @@ from ..files.export import Tables
 from ..model.checks import integer
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, RlnumbaError, RlnumbaWarning, unknown
+from ..model.presets import CORRECTED_ROW, PRESETS
 from ..runtime.progress import track
 from ..runtime.scope import scoped
 from .ensemble import MAX_REPLICATIONS, bands, comparison, inside, replications_of
+from .versions import score
 
 # Some readings never reach the tolerance, and more attempts would only cost time.
 _HARD = {"network.attempts": 2}
 READINGS: dict[str, tuple[str, dict[str, Any]]] = {
     "default": ("As configured", {}),
+    "corrected-row": ("The unemployment row the right way round", CORRECTED_ROW),
+    "corrected": ("That row, unit inputs and pre-training from 0.01", PRESETS["corrected"]),
     "raw-inputs": ("Raw inputs", {"network.inputs": "raw", **_HARD}),
     "unit-inputs": ("Inputs mapped to [−1, 1]", {"network.inputs": "unit"}),
     "literal-weights": ("Initial weights of s.d. √2", {"network.init": "literal", **_HARD}),
@@ -73,13 +78,15 @@ def applicable(names: Iterable[str], config: Config) -> list[str]:
 def summary_row(
     name: str, draws: pd.DataFrame, fit_errors: list[float], tolerance: float
 ) -> dict[str, Any]:
-    """One line of the sensitivity table, from learners' replications."""
+    """One line of the sensitivity table, from learners' and rational households' replications."""
+    control, draws = (draws[draws["agent"] == agent] for agent in ("rational", "learner"))
     table = comparison(bands(draws)).set_index("statistic")
     row: dict[str, Any] = {
         "reading": name,
         "label": READINGS[name][0],
         "networks": len(fit_errors),
-        "inside": inside(table).sum(),
+        **score(draws),
+        **{f"rational_{key}": value for key, value in score(control).items()},
     }
     for statistic in SHOWN:
         row[statistic] = table.loc[statistic, "estimate"]
@@ -89,7 +96,9 @@ def summary_row(
     return row | {"best_fit_only": max(fit_errors) >= tolerance, "missed": missed, "error": ""}
 
 
-def _run(name: str, base: Config, seed: int, count: int, networks: int) -> dict[str, Any]:
+def _run(
+    name: str, base: Config, seed: int, count: int, networks: int, controls: dict[Any, pd.DataFrame]
+) -> dict[str, Any]:
     changes = READINGS[name][1] | {"network.accept_best": True}
     if name == "capped-rational":
         changes["rational.max_assets"] = base.grid.max_assets
@@ -98,7 +107,16 @@ def _run(name: str, base: Config, seed: int, count: int, networks: int) -> dict[
         warnings.simplefilter("ignore", RlnumbaWarning)
         fitted = pretrain_many(config, seed, networks)
     regressions = [regression + suffix for regression in AS_PUBLISHED]
+    # Most readings leave rational households as they are.
+    plain = dataclasses.replace(
+        config, network=PAPER.network, learning=PAPER.learning, anchor=PAPER.anchor
+    )
+    if (plain, suffix) not in controls:
+        controls[plain, suffix] = replications_of(
+            plain, seed, count, [None], ["rational"], regressions
+        )
     draws = replications_of(config, seed, count, fitted, regressions=regressions)
+    draws = pd.concat([draws, controls[plain, suffix]], ignore_index=True)
     if suffix:
         draws = draws.assign(**{c.replace(suffix, ""): draws[c] for c in draws if suffix in c})
     errors = [network.fit["error"] for network in fitted]
@@ -118,8 +136,9 @@ def sensitivity(
 ) -> Tables:
     """Learners' headline numbers under each reading, one change at a time (by default, all).
 
-    `inside` counts the paper's 25 numbers within the bands. A reading whose pre-training misses
-    the tolerance runs on its best fit and has `best_fit_only` set.
+    `inside` counts the paper's 25 numbers within the bands, and `rms_z` is their distance in
+    standard deviations of a replication; both are given for rational households too. A reading
+    whose pre-training misses the tolerance runs on its best fit and has `best_fit_only` set.
     """
     names = applicable(READINGS, config) if readings is None else list(readings)
     for name in names:
@@ -130,9 +149,10 @@ def sensitivity(
             raise InputError(f"the reading {name!r} {needs} --preset anchored")
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
     rows = []
+    controls: dict[Any, pd.DataFrame] = {}
     for name in track(names, "Readings"):
         try:
-            rows.append(_run(name, config, seed, replications, networks))
+            rows.append(_run(name, config, seed, replications, networks, controls))
         except RlnumbaError as error:
             if name == "default" or len(names) == 1:
                 raise
@@ -140,5 +160,6 @@ def sensitivity(
             rows.append(row | {"best_fit_only": False, "error": str(error)})
     columns = [f"{statistic}{end}" for statistic in SHOWN for end in ("", "_low", "_high")]
     columns += ["networks", "share_at_top", "fit_error"]  # Absent if every reading failed.
+    columns += ["rms_z", "rational_inside", "rational_rms_z"]
     table = pd.DataFrame(rows)
     return {"sensitivity": table.reindex(columns=list(dict.fromkeys([*table, *columns])))}

@@ -6,6 +6,7 @@ from helpers import GENERAL, SMALL
 
 import rlnumba
 from rlnumba.agents import simulation
+from rlnumba.agents.kinds import KINDS
 
 OUTCOMES = ["consumption", "savings", "mpc", "td_error"]
 
@@ -38,7 +39,7 @@ def test_frozen_and_very_long_lives_match_numpy(network):
     assert_matches_numpy(SMALL.replace({"grid.choices": 300}), network, agents=1, periods=800)
 
 
-@pytest.mark.parametrize("agent", ["learner", "frozen", "rational", "pessimistic"])
+@pytest.mark.parametrize("agent", KINDS)
 def test_a_household_ignores_threads_chunks_company_and_horizon(agent, monkeypatch):
     whole = rlnumba.simulate(SMALL, agents=37, periods=20, agent=agent, threads=2)
     monkeypatch.setattr(simulation, "CHUNK_ROWS", 9 * 12)

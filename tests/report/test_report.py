@@ -8,6 +8,7 @@ from helpers import SMALL, cli, succeeded
 import rlnumba
 from rlnumba.model.published import HEADLINE
 from rlnumba.report.catalogue import SECTIONS
+from rlnumba.report.topics import evidence, macro, research
 
 NASTY = "=1+1 <b>&_%$#{\\input}[*~^ 日本"
 
@@ -36,10 +37,23 @@ def test_every_exhibit_is_on_the_page_and_in_both_formats(folder):
     assert all(
         "\\toprule" in path.with_suffix(".tex").read_text(encoding="utf-8") for path in tables
     )
-    others = ("Macroeconomics", "Sweeps and estimates")
-    drawn = {e.name for s in SECTIONS if s.title not in others for e in s.exhibits if e.caption}
+    others = [macro.SECTION, research.SECTION, *evidence.SECTIONS]
+    drawn = {e.name for s in SECTIONS if s not in others for e in s.exhibits if e.caption}
     assert {path.stem for path in figures} == drawn
     assert "chosen after looking" in page and ">nan<" not in page
+    assert page.count("<b>In the paper: ") + page.count("<b>Not in the paper.") == len(
+        figures + tables
+    )
+    assert "scarring2_r2" not in page and "R² in (2)" in page and "EV more concave" in page
+
+
+def test_the_page_opens_with_the_runs_own_verdict(folder):
+    opening = (folder / "report.html").read_text(encoding="utf-8").split("<nav>")[0]
+    scores = pd.read_csv(folder / "data/scores.csv", index_col=["version", "agent"])["inside"]
+    assert f"As printed, {scores['As printed', 'learner']} of" in opening
+    assert f"corrected, {scores['Corrected', 'learner']} of" in opening
+    curves = pd.read_csv(folder / "data/cross_section.csv")
+    assert curves["near_top"].equals(curves["assets"] > 4.5 - 0.784)
 
 
 def nasty_report(folder):

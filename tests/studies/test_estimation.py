@@ -86,4 +86,4 @@ def test_rare_unemployment_leaves_empty_blocks_that_do_no_harm():
 
 def test_blocks_that_share_a_network_count_once():
     simulator = MomentSimulator(SMALL, MPCS, 0, 800, 2)
-    assert len(simulator.samples) == 8 and simulator.blocks({}).shape == (2, 2)
+    assert len(simulator.draws) == 8 and simulator.blocks({}).shape == (2, 2)

@@ -1,11 +1,15 @@
 import math
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import SMALL
 
 import rlnumba
-from rlnumba.studies.claims import verdict
+from rlnumba.experiments.scarring import experience
+from rlnumba.model.published import HEADLINE
+from rlnumba.studies.claims import other_claims, verdict
+from rlnumba.studies.implied import PAPERS
 
 
 def test_the_default_configuration_gives_the_papers_headline_results():
@@ -57,3 +61,49 @@ def test_every_reading_runs_and_differs_from_the_default():
     assert set(alike) <= {"default", "classify-at-start", "capped-rational"}
     with pytest.raises(rlnumba.InputError, match="did you mean 'raw-inputs'"):
         rlnumba.sensitivity(config, readings=["raw-input"])
+
+
+def test_the_corrected_row_is_the_papers_monthly_chain_cubed():
+    cubed = np.linalg.matrix_power([[0.972, 0.028], [0.28, 0.72]], 3)
+    corrected = rlnumba.Config.preset("corrected")
+    np.testing.assert_allclose(corrected.income.transition, cubed, atol=3e-4)
+    assert rlnumba.Config().income.transition[1] == corrected.income.transition[1][::-1]
+
+
+def test_implied_moments_are_those_of_the_panel():
+    results = rlnumba.replicate(SMALL, replications=1, networks=1, exhibits=False)
+    found = results["versions"].query("agent == 'learner'").set_index("statistic")["estimate"]
+    panel = rlnumba.simulate(SMALL)
+    index = experience(panel["state"].to_numpy().reshape(50, 50), 1.0).ravel()
+    c, y, a = panel.query("period >= 3")[["consumption", "income", "assets"]].to_numpy().T
+
+    def regress(left, *right):
+        slopes, squares = np.linalg.lstsq(np.column_stack(right), left, rcond=None)[:2]
+        return slopes, np.sqrt(squares[0] / len(left))
+
+    slopes, spread = regress(a, y, index)
+    expected = [regress(c, y, index)[1], regress(c, y, index, a)[1], c.std(), regress(index, y)[1]]
+    assert found[list(PAPERS)].tolist() == pytest.approx([*expected, spread, *slopes], rel=2e-3)
+
+
+def test_scores_count_and_measure_both_kinds():
+    results = rlnumba.replicate(SMALL, replications=10, networks=2, exhibits=False)
+    for row in results["scores"].itertuples():
+        draws = results["replications"].query(f"agent == '{row.agent}'")[list(HEADLINE)]
+        paper = pd.Series(HEADLINE)
+        assert row.inside == paper.between(draws.quantile(0.025), draws.quantile(0.975)).sum()
+        assert row.rms_z**2 == pytest.approx((((paper - draws.mean()) / draws.std()) ** 2).mean())
+    assert results["scores"]["agent"].tolist() == ["learner", "rational"]
+
+
+def test_claims_in_words_are_judged_on_their_sign():
+    updates = pd.DataFrame({"slope": [1, 1.1, 0.9], "curvature": [1, 1.1, 0.9]})
+    changes = [
+        ("learner", "consumption", -1, 0.1),
+        ("learner", "mpc", 0.1, 0.2),
+        ("pessimistic", "mpc", -1, math.nan),
+    ]
+    directions = pd.DataFrame(changes, columns=["agent", "outcome", "change", "margin"])
+    distance = pd.DataFrame({"measure": "bias", "period": [10, 240], "mean": [0.3, 0.2]})
+    verdicts = other_claims(updates, directions.assign(over="usual assets"), distance)["verdict"]
+    assert verdicts.str[:4].tolist() == ["Hold", "Miss", "Hold", "Not ", "Hold", "Miss"]

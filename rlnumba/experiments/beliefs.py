@@ -1,0 +1,67 @@
+"""The fear of job loss that would make a rational household act as a learner does."""
+
+import numpy as np
+import pandas as pd
+
+from ..agents.curves import asset_points
+from ..agents.optimisers import believed_savings
+from ..agents.pretraining import pretrain_many
+from ..agents.rational import solve
+from ..agents.sample import Sampler
+from ..files.export import Tables
+from ..model.checks import Floats
+from ..model.config import Config
+from .policies import CURVE_POINTS, lived, stationary_weights
+
+PAST, BEFORE, SPELL, AFTER = 8, 4, 4, 12  # quarters: of its own luck, in work, jobless, in work
+_FACTORS = np.r_[0, np.geomspace(1 / 64, 64, 961)]
+
+
+def implied_beliefs(config: Config, consumption: Floats) -> pd.DataFrame:
+    """The pessimist or optimist nearest each policy in ``(households, states, CURVE_POINTS)``.
+
+    Nearness is squared consumption, weighted by the rational stationary distribution. `job_loss` is
+    that household's perceived chance, `gap` the squared distance from the rational policy, and
+    `left` what remains of it. `at_edge` says that no belief goes far enough.
+    """
+    income, weights = config.income, stationary_weights(solve(config)).ravel()
+    states, points = np.indices((len(income.levels), CURVE_POINTS)).reshape(2, -1)
+    cash = config.household.gross_rate * asset_points(config, CURVE_POINTS)[points]
+    cash += np.array(income.levels)[states]
+    rational = cash - believed_savings(config, np.ones(1), states, cash)
+    options = cash - believed_savings(config, _FACTORS[:, None], states, cash) - rational
+    own = consumption.reshape(len(consumption), -1) - rational
+    gap = own**2 @ weights
+    misses = gap[:, None] - 2 * (own * weights) @ options.T + options**2 @ weights
+    best = misses.argmin(axis=1)
+    true = np.array(income.transition)[income.employed_state, income.jobless_states].sum()
+    feared = _FACTORS[best] * true
+    found = {"job_loss": feared / (feared + 1 - true), "true": true, "gap": gap}
+    edge = (best == 0) | (best == len(_FACTORS) - 1)
+    return pd.DataFrame(found | {"left": misses.min(axis=1).clip(min=0), "at_edge": edge})
+
+
+def beliefs(config: Config, seed: int, networks: int) -> Tables:
+    """Implied beliefs around a jobless spell, and of twins who stay in work."""
+    size, income, rows = config.experiment.agents, config.income, []
+    points = asset_points(config, CURVE_POINTS)
+    for k, network in enumerate(pretrain_many(config, seed, networks)):
+        sample = Sampler(config, seed).draw(k * size, (k + 1) * size, PAST + BEFORE + SPELL + AFTER)
+        sample.states[:, PAST:] = income.employed_state
+        for household in ("employed", "jobless"):
+            if household == "jobless":
+                sample.states[:, PAST + BEFORE : PAST + BEFORE + SPELL] = income.jobless_state
+            for t, population in enumerate(lived(config, network, sample)):
+                if t >= PAST:
+                    found = implied_beliefs(config, population.policy(points))
+                    rows.append(found.assign(household=household, quarter=t - PAST - BEFORE))
+    groups = pd.concat(rows).groupby(["household", "quarter"])
+    chances = groups["job_loss"]
+    summary = {
+        "median": chances.median(),
+        "low": chances.quantile(0.25),
+        "high": chances.quantile(0.75),
+    }
+    summary |= {"true": groups["true"].first(), "at_edge": groups["at_edge"].mean()}
+    summary["unexplained"] = groups["left"].sum() / groups["gap"].sum()
+    return {"beliefs": pd.DataFrame(summary).reset_index()}

@@ -1,0 +1,1 @@
+"""One file for each topic: its tables, its figures, and its section of the page."""

@@ -1,0 +1,267 @@
+"""Learners and their rivals against outside facts, and what learners believe."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ...experiments.beliefs import SPELL
+from ...model.facts import FACTS, FAMILIES, IN_SAMPLE, PRIZES
+from ...model.published import EMPIRICAL_MPC
+from ...studies.evidence import MODELS
+from ..exhibit import Exhibit, Section
+from ..sheet import Sheet, fixed, plus_minus
+from ..style import BLUE, GREY, LINES, panels, shade, with_legend
+
+HIGH_MPC = sum(EMPIRICAL_MPC.values()) / 2
+NEAR_MPC, SCARRED = 0.03, -0.02  # what counts as reaching that MPC, and as scarring
+_LEARNERS = ("learner", "anchored")
+_DATA = {"color": "black", "marker": "D", "linestyle": "", "markersize": 5, "label": "Data"}
+
+
+def _look(agent: str) -> dict[str, Any]:
+    name = agent.removesuffix("-sgd")
+    look = LINES["frozen" if name == "anchored" else name] | {"label": MODELS[name].label}
+    if name != agent:
+        return look | {"linestyle": ":", "label": f"{look['label']}, plain SGD"}
+    return look | ({"linestyle": "-", "linewidth": 2.4} if name in _LEARNERS else {})
+
+
+def facts(table: pd.DataFrame, models: pd.DataFrame) -> Sheet:
+    cells, rows = table.set_index(["statistic", "agent"]), []
+    marked = models.set_index("agent")["best_fit_only"].str.split()
+    for name, fact in FACTS.items():
+        rows.append([fact.label + " (in sample)" * (fact.family == IN_SAMPLE), fixed(fact.value)])
+        for agent in models["agent"]:
+            cell = cells.loc[name, agent]
+            mark = " †" * (fact.family in marked[agent])
+            rows[-1].append(plus_minus(cell["estimate"], cell["high"] - cell["estimate"]) + mark)
+    return Sheet(
+        "Every fact",
+        "± is the simulation's 95% band. † The network missed its fit tolerance in this economy, "
+        "and its best fit was used. The empirical scarring coefficient is biennial and in other "
+        "units, so only its sign compares.",
+        ["Fact", "Data", *models["label"]],
+        rows,
+        table,
+    )
+
+
+def distances(table: pd.DataFrame, models: pd.DataFrame) -> Sheet:
+    cells, best = table.set_index(["agent", "family"]), table.groupby("family")["distance"].min()
+    rows = []
+    for model in models.itertuples():
+        rows.append([model.label])
+        for family in FAMILIES:
+            distance, half = cells.loc[model.agent, family]
+            marks = " *" * (distance == best[family]) + " †" * (
+                family in model.best_fit_only.split()
+            )
+            rows[-1].append(plus_minus(distance, half) + marks)
+    return Sheet(
+        "Distance from the data",
+        "The root mean square gap over each family of facts, in the facts' own units, with its 95% "
+        "band. * The nearest. † The network missed its fit tolerance, and its best fit was used.",
+        ["Model", *FAMILIES.values()],
+        rows,
+        table,
+    )
+
+
+def gives_both(frontier: pd.DataFrame) -> pd.Series:
+    """For each model, whether any value tried gives the empirical MPC and clear scarring."""
+    scarred = frontier["scarring"] + frontier["scarring_margin"] < 0
+    both = (frontier["mpc"] > HIGH_MPC - NEAR_MPC) & scarred & (frontier["scarring"] < SCARRED)
+    return both.groupby(frontier["agent"], sort=False).any()
+
+
+def parameters(models: pd.DataFrame, table: pd.DataFrame, frontier: pd.DataFrame) -> Sheet:
+    cells, both = table.set_index(["agent", "statistic"])["estimate"], gives_both(frontier)
+    names = [name for name, fact in FACTS.items() if fact.family == IN_SAMPLE]
+    rows = [
+        [
+            model.label,
+            model.setting,
+            f"{model.value:.4g}" + " (edge)" * model.at_edge,
+            *(fixed(cells[model.agent, name]) for name in names),
+            "yes" if both[model.agent] else "no",
+        ]
+        for model in models.itertuples()
+    ]
+    return Sheet(
+        "One parameter each, fitted to the two empirical MPCs",
+        f"The targets are {' and '.join(map(str, EMPIRICAL_MPC.values()))}. Edge: the best value "
+        "is at an end of the range searched. Scarring is the coefficient on experience with "
+        "splines in assets. Both: some value of the parameter gives a mean MPC above "
+        f"{HIGH_MPC - NEAR_MPC:.2f} and scarring clearly below zero, and below {SCARRED}.",
+        ["Model", "Parameter", "Value", "MPC, low", "MPC, high", "Scarring", "Both"],
+        rows,
+        models,
+    )
+
+
+def _family(axis: Any, table: pd.DataFrame, prefix: str, x: Any, suffix: str = "") -> None:
+    names = table["statistic"]
+    own = table[names.str.startswith(prefix) & names.str.endswith(suffix)]
+    for agent, part in own.groupby("agent", sort=False):
+        axis.plot(x, part["estimate"], **_look(agent))
+        shade(axis, x, part["low"], part["high"], color=_look(agent)["color"])
+    axis.errorbar(x, part["data"], 1.96 * part["se"].fillna(0), **_DATA, zorder=3)
+    axis.set_xticks(x)
+
+
+def draw_lottery(table: pd.DataFrame) -> Figure:
+    figure, axes = panels(2, 2, 7)
+    _family(axes[0], table, "lottery_year", range(5))
+    axes[0].set(title="Over five years", xlabel="Years after the win")
+    _family(axes[1], table, "lottery_size", range(1, 5), "liquidity1")
+    axes[1].set(title="By prize, for the least liquid", xlabel="Prize (quarters of income)")
+    axes[1].set_xticklabels(PRIZES)
+    for axis, size, name in ((axes[2], 1, "smallest"), (axes[3], 4, "largest")):
+        _family(axis, table, f"lottery_size{size}", range(1, 5))
+        axis.set(title=f"By liquidity, for the {name} prize", xlabel="Quartile of liquid assets")
+    figure.supylabel("Share of the prize spent in the year", size="medium")
+    return with_legend(figure)
+
+
+def draw_wealth(table: pd.DataFrame) -> Figure:
+    figure, (left, right) = panels(1, 2, 4.4)
+    _family(left, table, "lorenz", [20, 40, 60, 80])
+    left.set(title="Lorenz curve", xlabel="Poorest % of households", ylabel="Share of wealth")
+    _family(right, table, "poor_again", [2, 4])
+    right.set(title="Still hand to mouth", xlabel="Years later", ylabel="Share of those who were")
+    return with_legend(figure)
+
+
+def draw_spell(table: pd.DataFrame) -> Figure:
+    figure, (axis,) = panels(1, 1, 5)
+    _family(axis, table, "jobless_month", range(1, 11))
+    axis.set(xlabel="Months without work", ylabel="Spending (1 four months before job loss)")
+    return with_legend(figure)
+
+
+def draw_frontier(table: pd.DataFrame) -> Figure:
+    figure, (axis,) = panels(1, 1, 5.4)
+    for agent, part in table.groupby("agent", sort=False):
+        errors = {"xerr": part["mpc_margin"], "yerr": part["scarring_margin"], "elinewidth": 0.6}
+        axis.errorbar(part["mpc"], part["scarring"], marker=".", **errors, **_look(agent))
+    axis.axvline(HIGH_MPC, color="black", linewidth=0.8, label="Empirical MPC")
+    axis.set(xlabel="Mean MPC of the two groups", ylabel="Scarring, with splines in assets")
+    return with_legend(figure)
+
+
+def frontier(table: pd.DataFrame) -> Sheet:
+    rows = [
+        [
+            row.label,
+            f"{row.value:.3g}",
+            plus_minus(row.mpc, row.mpc_margin),
+            plus_minus(row.scarring, row.scarring_margin),
+        ]
+        for row in table.itertuples()
+    ]
+    note = "± is the simulation's 95% band. A rate at which learning diverges is left out."
+    header = ["Model", "Parameter", "Mean MPC", "Scarring"]
+    return Sheet("MPCs and scarring along each parameter", note, header, rows, table)
+
+
+def draw_beliefs(table: pd.DataFrame) -> Figure:
+    agents = list(table["agent"].unique())
+    figure, axes = panels(2, len(agents), 6, sharex=True, sharey="row")
+    for top, bottom, agent in zip(axes, axes[len(agents) :], agents, strict=False):
+        for household, part in table[table["agent"] == agent].groupby("household"):
+            look = LINES[household] | ({"label": "In work"} if household == "employed" else {})
+            top.plot(part["quarter"], part["median"], **look)
+            shade(top, part["quarter"], part["low"], part["high"], color=look["color"])
+            bottom.plot(part["quarter"], part["unexplained"], **look)
+        top.axhline(part["true"].iloc[0], color=GREY, linestyle=":", label="True chance")
+        top.set_title(MODELS[agent].label)
+        bottom.set(xlabel="Quarters since job loss", ylim=(0, 1), xticks=np.arange(-4, 17, 4))
+        for axis in (top, bottom):
+            axis.axvspan(0, SPELL - 1, color=BLUE, alpha=0.06, linewidth=0)
+    axes[0].set_ylabel("Implied chance of job loss")
+    axes[len(agents)].set_ylabel("Share left unexplained")
+    return with_legend(figure)
+
+
+def opening(results: Mapping[str, pd.DataFrame]) -> list[str]:
+    """A few sentences of verdict, from the run."""
+    table, labels = results["distances"], results["models"].set_index("agent")["label"]
+    nearest = table.loc[table.dropna(subset="distance").groupby("family")["distance"].idxmin()]
+    sentences = [
+        f"Learners are nearest the data in {nearest['agent'].isin(_LEARNERS).sum()} of "
+        f"{len(FAMILIES)} families of facts."
+    ]
+    for agent, won in nearest.groupby("agent", sort=False):
+        families = "; ".join(FAMILIES[family] for family in won["family"])
+        sentences.append(f"Nearest on {families}: {labels[agent].lower()}.")
+    both = gives_both(results["frontier"])
+    rivals = [
+        labels[agent].lower() for agent in labels.index if agent not in _LEARNERS and both[agent]
+    ]
+    if rivals:
+        return [
+            *sentences,
+            f"High MPCs and scarring at once also come from {' and '.join(rivals)}.",
+        ]
+    return [*sentences, "No rival that was run gives high MPCs and scarring at once."]
+
+
+SECTIONS = [
+    Section(
+        "Evidence",
+        "Every model has the same income processes and luck, and one free parameter. Lottery wins "
+        "and the paper's facts use the configured income. Wealth and the hand to mouth add a "
+        "persistent skill, and jobless spells follow Ganong and Noel's monthly chain.",
+        [
+            Exhibit("distances", "distances models", distances),
+            Exhibit(
+                "lottery",
+                "evidence",
+                draw_lottery,
+                "Spending out of a lottery prize. Data: Fagereng, Holm and Natvik (2021).",
+            ),
+            Exhibit(
+                "wealth",
+                "evidence",
+                draw_wealth,
+                "Liquid wealth (SCF 2004), and who stays hand to mouth (Aguiar, Bils and Boar).",
+            ),
+            Exhibit(
+                "jobless_spell",
+                "evidence",
+                draw_spell,
+                "Spending through a jobless spell; benefits end after month 7. Data: Ganong and "
+                "Noel (2019).",
+            ),
+            Exhibit("facts", "evidence models", facts),
+        ],
+    ),
+    Section(
+        "High MPCs and scarring",
+        "The paper argues that only learning gives both. Plain SGD keeps TD learning and drops "
+        "Adam.",
+        [
+            Exhibit("models", "models evidence frontier", parameters),
+            Exhibit("frontier", "frontier", draw_frontier, "Each model as its parameter moves."),
+            Exhibit("frontier", "frontier", frontier),
+        ],
+    ),
+    Section(
+        "What learners believe",
+        "For each learner, the chance of job loss at which a rational household's consumption "
+        "comes nearest its own, at usual assets. The share unexplained is what remains of its "
+        "squared distance from the rational policy.",
+        [
+            Exhibit(
+                "beliefs",
+                "beliefs",
+                draw_beliefs,
+                "Medians and quartiles around four jobless quarters, beside twins who stay in "
+                "work.",
+            )
+        ],
+    ),
+]

@@ -1,0 +1,26 @@
+"""Two households with opposite luck."""
+
+from functools import partial
+
+from ...experiments.shocks import SPELL
+from ..curves import policies
+from ..exhibit import Exhibit, Section, both
+
+SECTION = Section(
+    "Extreme shocks",
+    "Two households start employed, with median assets and the same network. One is jobless "
+    "in quarters 1 to 4. Policies at t = 5 are those that each carries into that quarter, "
+    "before seeing its income. This is one network, and curves use the polynomial fit to EV.",
+    [
+        Exhibit(
+            "shocks_start",
+            "shocks",
+            partial(policies, outcome="consumption", period=0),
+            "Consumption at t = 0, when the two households are alike.",
+            "Figure A3",
+        ),
+        *both(
+            "shocks", "shocks", policies, "at t = 5.", ("Figure 1", "Figure 2"), period=SPELL + 1
+        ),
+    ],
+)

@@ -1,0 +1,98 @@
+"""The outside studies' designs, on households whose answers are known."""
+
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+from sequence_jacobian import grids
+
+import rlnumba
+from rlnumba.agents.curves import asset_points
+from rlnumba.agents.lives import Lives, live, steady_prices
+from rlnumba.agents.sample import Sampler
+from rlnumba.experiments import designs
+from rlnumba.experiments.beliefs import implied_beliefs
+from rlnumba.experiments.policies import CURVE_POINTS
+
+PAPER = rlnumba.Config()
+LOTTERY, WEALTH, SPELL = designs.DESIGNS
+
+
+def measured(design, share, agents=80):
+    """For households who spend a fixed `share` of cash on hand."""
+    config = design.economy(PAPER)
+
+    def run(sample, prices=None):
+        states = sample.states[:, :-1]
+        prices = steady_prices(config, states.shape[1]) if prices is None else prices
+        income, held = np.array(config.income.levels)[states], [sample.assets]
+        for t in range(states.shape[1]):
+            held.append((1 - share) * (prices[0, t] * held[-1] + income[:, t] + prices[2, t]))
+        held = np.array(held).T
+        spent = held[:, 1:] * share / (1 - share)
+        return Lives(0, states, income, held[:, :-1], spent, held[:, 1:], 0 * spent, None)
+
+    return design.measure(config, Sampler(config, 0).draw(0, agents, design.periods), run)
+
+
+def test_a_prize_is_spent_by_calendar_year():
+    found, left = measured(LOTTERY, 0.2, 800), 0.8 * 1.00985
+    path = 0.2 * left ** np.arange(20)
+    years = np.mean([np.r_[np.zeros(q), path][:20].reshape(5, 4).sum(1) for q in range(4)], axis=0)
+    assert [found[f"lottery_year{k}"] for k in range(5)] == pytest.approx(years, rel=0.01)
+    by_liquidity = [found[f"lottery_size4_liquidity{j}"] for j in (1, 2, 3, 4)]
+    assert np.mean(by_liquidity) == pytest.approx(years[0]) and np.ptp(by_liquidity) < 0.06
+
+
+def test_the_hand_to_mouth_follow_income_through_a_spell():
+    found = measured(SPELL, 1 - 1e-9)
+    assert [found[f"jobless_month{m}"] for m in range(1, 11)] == pytest.approx(
+        [0.83] * 7 + [0.54] * 3
+    )
+    chain = np.array(SPELL.economy(PAPER).income.transition)
+    assert (chain[0, 1], chain[1, 0], chain[7, 8], chain[8, 8]) == pytest.approx(
+        (0.025, 0.193, 0.837, 0.837)
+    )
+
+
+def test_the_skill_chain_is_rouwenhorsts():
+    levels, _, transition = grids.markov_rouwenhorst(0.966, 0.5, 7)
+    skills, chain = designs.skill_chain()
+    np.testing.assert_allclose(skills, levels, rtol=1e-6)
+    np.testing.assert_allclose(chain, transition, atol=1e-12)
+
+
+def test_balance_sheets_match_pandas_and_statsmodels():
+    config = WEALTH.economy(PAPER)
+    sample = Sampler(config, 0).draw(0, 60, WEALTH.periods)
+    lives = live(config, "rational", sample, mpc=False)
+    found, panel = WEALTH.measure(config, sample, lambda _: lives), lives.frame()
+    for name in ("income", "consumption"):
+        panel[name] = panel.groupby("agent")[name].transform(lambda x: x.rolling(4).sum().shift())
+    waves = panel.query("period >= 80 and period % 8 == 0").copy()
+    waves["poor"] = (waves["assets"] < waves["income"] * 2 / 12) * 1.0
+    ahead = waves.groupby("agent")[["poor", "consumption"]].shift(-1)
+    waves["growth"] = np.log(ahead["consumption"] / waves["consumption"]) / 2
+    expected = {
+        "lorenz_60": waves["assets"].nsmallest(324).sum() / waves["assets"].sum(),
+        "poor_share": waves["poor"].mean(),
+        "poor_again_2y": ahead["poor"][waves["poor"] == 1].mean(),
+        "poor_growth_pooled": smf.ols("growth ~ poor", waves).fit().params["poor"],
+        "poor_growth_fixed_effects": smf.ols("growth ~ poor + C(agent)", waves)
+        .fit()
+        .params["poor"],
+    }
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
+
+
+def test_a_pessimists_belief_is_recovered_and_spending_everything_is_no_belief():
+    points, policies = asset_points(PAPER, CURVE_POINTS), []
+    for factor in (1.5, 0.4, 7):
+        config = PAPER.replace({"rational.pessimism": factor})
+        policies.append(rlnumba.solve(config, pessimistic=True).consumption(points))
+    policies.append(np.tile(points * 1.00985, (2, 1)) + np.array([[1], [0.472]]))
+    found = implied_beliefs(PAPER, np.array(policies))
+    chances = [f * 0.0607 / (f * 0.0607 + 0.9393) for f in (1.5, 0.4, 7)]
+    assert found["job_loss"][:3].tolist() == pytest.approx(chances, rel=0.02)
+    unexplained = found["left"] / found["gap"]
+    assert (unexplained[:3] < 1e-3).all() and unexplained[3] > 0.3
+    assert found["at_edge"].tolist() == [False] * 3 + [True]
