@@ -6,6 +6,7 @@ import click
 
 import rlnumba
 
+from . import reading
 from . import running as shared
 from .running import FILE, Run, command, say
 
@@ -47,6 +48,38 @@ def load_network(run: Run, path: str | None) -> Any:
     return network
 
 
+def _own_tables(run: Run, options: dict[str, Any]) -> tuple[Any, Any, Any]:
+    """Initial assets, their weights and the income history. The role agent is in both tables."""
+    assets = weights = history = None
+    arguments = reading.panel_arguments(options)
+    named = arguments.pop("columns", {})
+    of_assets = {role: named.pop(role) for role in ("assets", "weight") if role in named}
+    for role, option in (("assets", "asset"), ("weight", "weight"), ("agent", "id")):
+        given = options[f"{option}_column"]
+        name = reading.name_or_none(given)
+        if given and of_assets.setdefault(role, name) != name:
+            raise click.UsageError(f"--{option}-column and --column name different columns")
+    if options["initial_assets"]:
+        both = {role: name for role, name in named.items() if role == "agent"}
+        assets, weights = rlnumba.read_initial_assets(
+            options["initial_assets"], options["asset_unit"], columns=both | of_assets
+        )
+    elif of_assets or options["asset_unit"] != 1 or options["below_limit"] != "refuse":
+        raise click.UsageError(
+            "--asset-unit, --below-limit and the column names need --initial-assets"
+        )
+    if options["income_history"]:
+        history = rlnumba.read_income_history(
+            options["income_history"], run.config, columns=named, **arguments
+        )
+    elif arguments or set(named) - ({"agent"} if options["initial_assets"] else set()):
+        raise click.UsageError(
+            "--state, --spacing, --unbalanced and any --column but agent, assets and weight need "
+            "--income-history"
+        )
+    return assets, weights, history
+
+
 @command
 @shared.count("--agents", None, "Households.  [default: experiment.agents]")
 @shared.count("--periods", None, "Quarters.  [default: experiment.periods]")
@@ -55,8 +88,16 @@ def load_network(run: Run, path: str | None) -> Any:
 @click.option("--initial-assets", type=FILE, help="A table with a column of assets.")
 @click.option("--asset-column", metavar="NAME", help="That column.  [default: assets]")
 @click.option("--weight-column", metavar="NAME", help="Its survey weights.  [default: weight]")
+@click.option("--id-column", metavar="NAME", help="Its ids, or none.  [default: agent]")
 @click.option("--asset-unit", type=float, default=1.0, help="Dollars in one model unit, e.g. 9042.")
+@click.option(
+    "--below-limit",
+    type=click.Choice(["refuse", "floor", "drop"]),
+    default="refuse",
+    help="What to do with assets below the borrowing limit.",
+)
 @click.option("--income-history", type=FILE, help="A table of agent, period and state.")
+@reading.panel_options
 @click.option("--no-mpc", is_flag=True, help="Leave out the column mpc, which is faster.")
 @click.option("--format", type=click.Choice(["csv", "dta", "parquet", "npz"]), default="csv")
 @shared.seed
@@ -67,15 +108,9 @@ def simulate(run: Run, agent: str, seed: int, **options: Any) -> None:
     from rlnumba.files.panels import require_room, write_panel
 
     network = load_network(run, options["network"])
-    assets = weights = history = None
-    reading = (options["asset_unit"], options["asset_column"], options["weight_column"])
-    if options["initial_assets"]:
-        assets, weights = rlnumba.read_initial_assets(options["initial_assets"], *reading)
-    elif reading != (1.0, None, None):
-        raise click.UsageError("--asset-unit and the column names need --initial-assets")
-    if options["income_history"]:
-        history = rlnumba.read_income_history(options["income_history"], run.config)
-    who = plan(run.config, options["agents"], options["periods"], seed, assets, weights, history)
+    with reading.accounts():
+        given = (*_own_tables(run, options), options["below_limit"])
+        who = plan(run.config, options["agents"], options["periods"], seed, *given)
     path = run.stage / f"panel.{options['format']}"
     require_room(path, who.agents * who.periods)
     chunks = who.run(agent, network, not options["no_mpc"])

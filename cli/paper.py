@@ -6,6 +6,7 @@ import click
 
 import rlnumba
 
+from . import reading
 from . import running as shared
 from .households import load_network
 from .running import FILE, Run, command
@@ -28,8 +29,13 @@ def replicate(run: Run, **options: Any) -> None:
 
 
 def _headline(run: Run, name: str, panel: str | None, options: dict[str, Any]) -> None:
+    arguments = reading.panel_arguments(options)
     if panel:
-        run.publish({name: getattr(rlnumba, name)(panel, run.config)})
+        with reading.accounts():
+            table = getattr(rlnumba, name)(panel, run.config, **arguments)
+        run.publish({name: table})
+    elif arguments:
+        raise click.UsageError("--column, --state, --spacing and --unbalanced need --panel")
     else:
         results = rlnumba.replicate(run.config, exhibits=False, **options)
         run.publish({f"{name}_bands": results[f"{name}_bands"]})
@@ -37,6 +43,7 @@ def _headline(run: Run, name: str, panel: str | None, options: dict[str, Any]) -
 
 @command
 @_panel
+@reading.panel_options
 @shared.replications(200)
 @shared.networks(8)
 @shared.seed
@@ -48,6 +55,7 @@ def mpc(run: Run, panel: str | None, **options: Any) -> None:
 
 @command
 @_panel
+@reading.panel_options
 @shared.replications(200)
 @shared.networks(8)
 @shared.seed

@@ -7,6 +7,7 @@ import click
 
 import rlnumba
 
+from . import reading
 from . import running as shared
 from .running import FILE, Refusal, Run, command, say
 
@@ -56,6 +57,7 @@ def sweep(run: Run, vary: tuple[str, ...], seeds: int, seed: int, **options: Any
     type=FILE,
     help="A table of statistic, value and se.  [default: the empirical MPCs]",
 )
+@reading.column
 @click.option(
     "--parameter",
     type=click.Choice(["rate", "decay", "beta"]),
@@ -67,6 +69,13 @@ def sweep(run: Run, vary: tuple[str, ...], seeds: int, seed: int, **options: Any
 @shared.networks(8)
 @shared.seed
 @shared.threads
-def estimate(run: Run, parameter: tuple[str, ...], **options: Any) -> None:
+def estimate(run: Run, parameter: tuple[str, ...], column: tuple[str, ...], **options: Any) -> None:
     """Estimate learning parameters by simulated moments. Writes estimates.csv."""
+    from rlnumba.files.inputs import read_moments
+
+    if options["moments"]:
+        with reading.accounts():
+            options["moments"] = read_moments(options["moments"], columns=reading.columns(column))
+    elif column:
+        raise click.UsageError("--column needs --moments")
     run.publish(rlnumba.estimate(run.config, parameters=parameter, **options))

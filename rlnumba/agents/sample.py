@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..model.checks import Floats, Ints, floats, integer, state_indices
 from ..model.config import Config
 from ..model.errors import InputError, note
 
+BELOW_LIMIT = ("refuse", "floor", "drop")
 _ASSETS, _INCOME = 1, 2
 
 
@@ -83,30 +84,48 @@ def checked_history(config: Config, history: ArrayLike) -> Ints:
     return states
 
 
-def checked_assets(
-    config: Config, assets: ArrayLike, weights: ArrayLike | None, agents: int
-) -> tuple[Floats, Floats | None]:
-    """A user's assets and, unless there is exactly one for each household, their chances."""
-    values, grid = floats("initial_assets", np.atleast_1d(assets), ndim=1), config.grid
+def checked_assets(assets: ArrayLike, weights: ArrayLike | None) -> tuple[Floats, Floats]:
+    """A user's assets and their weights, which are equal unless given."""
+    values = floats("initial_assets", np.atleast_1d(assets), ndim=1)
     shares = np.ones(len(values)) if weights is None else floats("asset_weights", weights, ndim=1)
     if len(values) == 0 or shares.shape != values.shape:
         raise InputError(f"there are {len(values)} initial assets and {len(shares)} weights")
     if shares.min() < 0 or shares.sum() == 0:
         raise InputError("survey weights cannot be negative or all zero")
-    if values.min() < grid.min_assets:
+    return values, shares
+
+
+def on_grid(
+    config: Config, values: Floats, shares: Floats, below_limit: str
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """The assets within the grid's bounds, and which to keep. Every guard uses the weights."""
+    grid, order = config.grid, np.argsort(values)
+    median = values[order[pick(shares[order], np.array([0.5]))[0]]]
+    if median > grid.min_assets + 10 * (grid.max_assets - grid.min_assets):
         raise InputError(
-            f"initial assets of {values.min():g} (entry {values.argmin() + 1}) lie below the "
-            f"borrowing limit, grid.min_assets = {grid.min_assets:g}"
-        )
-    if np.median(values) > grid.min_assets + 10 * (grid.max_assets - grid.min_assets):
-        raise InputError(
-            f"median initial assets are {np.median(values):g}, far above grid.max_assets = "
+            f"median initial assets are {median:g}, far above grid.max_assets = "
             f"{grid.max_assets:g}. If they are dollars, give their unit (--asset-unit)"
         )
-    if above := int((values > grid.max_assets).sum()):
-        note(f"{above} of {len(values)} initial assets are above grid.max_assets; capped there")
-    values = np.minimum(values, grid.max_assets)
-    if weights is None and len(values) == agents:
-        return values, None
-    order = np.lexsort((shares, values))  # Draws then do not depend on the order of the rows.
-    return values[order], shares[order]
+
+    def counted(which: NDArray[np.bool_]) -> str:
+        share = f"{100 * shares[which].sum() / shares.sum():.3g}%" + " by weight" * weighted
+        return f"{which.sum():,} of {len(values):,} initial assets ({share})"
+
+    below, weighted = values < grid.min_assets, bool(np.ptp(shares) > 0)
+    keep = ~below if below_limit == "drop" else np.ones(len(values), bool)
+    if shares[below].any():
+        problem = (
+            f"{counted(below)} lie below the borrowing limit, grid.min_assets = "
+            f"{grid.min_assets:g}; the lowest is {values.min():g}"
+        )
+        if below_limit == "refuse":
+            raise InputError(
+                f"{problem}. Lower the limit, or pass --below-limit floor or drop (below_limit= "
+                "in Python)"
+            )
+        if not shares[keep].any():
+            raise InputError(f"{problem}. Dropping them leaves nobody")
+        note(f"{problem}. They are {'dropped' if below_limit == 'drop' else 'raised to it'}")
+    if (above := values > grid.max_assets).any():
+        note(f"{counted(above)} are above grid.max_assets; capped there")
+    return values.clip(grid.min_assets, grid.max_assets), keep

@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..files.ids import has_ids, joined, note_pairing
 from ..files.panels import ROW_BYTES
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, integer
 from ..model.config import PAPER, Config
-from ..model.errors import InputError, note
+from ..model.errors import InputError, note, unknown
 from ..runtime.memory import require_memory
 from ..runtime.progress import bar
 from ..runtime.scope import scoped
@@ -17,7 +19,7 @@ from .kinds import kind
 from .lives import Lives, live, share_at_top, top_setting, warn_if_crowded
 from .network import Network
 from .pretraining import pretrain
-from .sample import Sampler, checked_assets, checked_history
+from .sample import BELOW_LIMIT, Sampler, checked_assets, checked_history, on_grid
 
 CHUNK_ROWS = 250_000
 
@@ -57,26 +59,46 @@ def plan(
     initial_assets: ArrayLike | None = None,
     asset_weights: ArrayLike | None = None,
     income_history: ArrayLike | None = None,
+    below_limit: str = "refuse",
 ) -> Plan:
     """Check the arguments of `simulate` and fill in the sizes."""
+    if below_limit not in BELOW_LIMIT:
+        raise unknown("below_limit", below_limit, BELOW_LIMIT)
     history = None if income_history is None else checked_history(config, income_history)
     size = (config.experiment.agents, config.experiment.periods)
     size = size if history is None else history.shape
-    agents = integer("agents", size[0] if agents is None else agents, 1, MAX_AGENTS)
+    wanted = integer("agents", size[0] if agents is None else agents, 1, MAX_AGENTS)
     periods = integer("periods", size[1] if periods is None else periods, 1, MAX_PERIODS)
-    if history is not None and (agents > size[0] or periods > size[1]):
-        raise InputError(
-            f"the income history has {size[0]} agents and {size[1]} periods, "
-            f"too few for {agents} agents and {periods} periods"
-        )
     assets = shares = None
     if initial_assets is not None:
-        assets, shares = checked_assets(config, initial_assets, asset_weights, agents)
-        if asset_weights is None and shares is not None and len(assets) > 1:
-            note(f"{agents} households draw at random from {len(assets)} initial assets")
+        assets, shares = checked_assets(initial_assets, asset_weights)
+        own = asset_weights is None and len(assets) == wanted  # one entry for each household
+        if has_ids(initial_assets) and has_ids(income_history):
+            assets, own = assets[joined(initial_assets, income_history)], True
+            shares = np.ones(len(assets))
+            if asset_weights is not None:
+                note("the survey weights are not used, since each household has its own assets")
+        elif own:
+            note_pairing(initial_assets, income_history)
+        assets, keep = on_grid(config, assets, shares, below_limit)
+        assets, shares = assets[keep], shares[keep]
+        if own:  # A household that is dropped takes its history with it.
+            history = None if history is None else history[: len(keep)][keep[: len(history)]]
+            shares, wanted = None, wanted - int((~keep[:wanted]).sum())
+            wanted = integer("agents", wanted, 1)
+        else:
+            order = np.lexsort((shares, assets))  # Draws then do not depend on the rows' order.
+            assets, shares = assets[order], shares[order]
+            if (asset_weights is None or has_ids(income_history)) and len(assets) > 1:
+                note(f"{wanted} households draw at random from {len(assets)} initial assets")
     elif asset_weights is not None:
         raise InputError("asset_weights need initial_assets")
-    return Plan(Sampler(config, integer("seed", seed), assets, shares, history), agents, periods)
+    if history is not None and (wanted > len(history) or periods > size[1]):
+        raise InputError(
+            f"the income history has {len(history)} agents and {size[1]} periods, "
+            f"too few for {wanted} agents and {periods} periods"
+        )
+    return Plan(Sampler(config, integer("seed", seed), assets, shares, history), wanted, periods)
 
 
 @scoped
@@ -91,6 +113,7 @@ def simulate(
     initial_assets: ArrayLike | None = None,
     asset_weights: ArrayLike | None = None,
     income_history: ArrayLike | None = None,
+    below_limit: str = "refuse",
     mpc: bool = True,
     threads: int | None = None,
     progress: bool = False,
@@ -104,9 +127,11 @@ def simulate(
     network : the network at birth; by default ``pretrain(config, seed)``
     initial_assets : (n,), optional
         In model units. Household i gets entry i if there is one for each and no `asset_weights`.
-        Otherwise households draw from them.
+        Otherwise households draw from them. If these and `income_history` were read from tables
+        with ids, they are joined on those instead.
     income_history : (agents, periods), optional
         Indices into ``config.income.levels``.
+    below_limit : "refuse", "floor" or "drop" initial assets below the borrowing limit
     mpc : whether to add the column `mpc`, which costs a third argmax each period
 
     Returns
@@ -114,7 +139,8 @@ def simulate(
     Columns `agent`, `period`, `state`, `income`, `assets`, `consumption`, `savings`, `td_error`
     and `mpc`.
     """
-    who = plan(config, agents, periods, seed, initial_assets, asset_weights, income_history)
+    given = (initial_assets, asset_weights, income_history)
+    who = plan(config, agents, periods, seed, *given, below_limit)
     rows = who.agents * who.periods
     advice = "The command `rlnumba simulate` streams to a file"
     require_memory(2 * ROW_BYTES * rows, f"a panel of {rows:,} rows", advice)

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from ..files.inputs import Source, read_panel
+from ..files.inputs import Columns, Source, States, read_panel
 from ..model.checks import Floats
 from ..model.config import PAPER, Config
 from ..model.errors import InputError
 from ..model.published import QUARTERS
+from ..runtime.scope import scoped
 
 LAG, WINDOW = 8, 2  # MPCs are measured in the two quarters that start eight after classification.
 
@@ -30,13 +31,18 @@ def _welch(low: Floats, high: Floats) -> tuple[float, float]:
 def liquidity_rows(
     config: Config, assets: Floats, jobless: Floats, mpcs: Floats
 ) -> list[dict[str, float]]:
-    """A row for each classification quarter that ``(households, periods)`` arrays reach."""
+    """A row for each classification quarter that ``(households, periods)`` arrays reach.
+
+    They are NaN where a household is not observed.
+    """
     rows = []
     for quarter in (q for q in QUARTERS if q + LAG + WINDOW <= assets.shape[1]):
         held = assets[:, quarter if config.experiment.classify == "each" else 0]
-        poor = (held <= np.median(held))[:, None]
+        seen = held[~np.isnan(held)]
+        middle = np.median(seen) if len(seen) else math.nan
+        poor, rich = (held <= middle)[:, None], (held > middle)[:, None]
         window = np.s_[:, quarter + LAG : quarter + LAG + WINDOW]
-        groups = [mpcs[window][(jobless[window] > 0) & side] for side in (poor, ~poor)]
+        groups = [mpcs[window][(jobless[window] > 0) & side] for side in (poor, rich)]
         low, high = (group.mean() if len(group) else math.nan for group in groups)
         t, p = _welch(*groups)
         counts = {"n_low": len(groups[0]), "n_high": len(groups[1])}
@@ -45,14 +51,32 @@ def liquidity_rows(
     return rows
 
 
-def mpc(panel: Source, config: Config = PAPER) -> pd.DataFrame:
+@scoped
+def mpc(
+    panel: Source,
+    config: Config = PAPER,
+    *,
+    columns: Columns | None = None,
+    states: States | None = None,
+    spacing: int = 1,
+    unbalanced: bool = False,
+    progress: bool = False,
+) -> pd.DataFrame:
     """The mean MPC of the unemployed, by whether they held low or high assets two years before.
 
     `panel` is a DataFrame or file with the columns `agent`, `period`, `state`, `assets` and `mpc`.
     The result has `quarter`, `low`, `high`, `gap`, Welch's `t` and `p`, `n_low` and `n_high`. A
     group with no observations has a count of 0 and a mean of NaN.
+
+    Parameters
+    ----------
+    columns : the column for any role, as in ``{"agent": "pid", "unemployed": "u"}``
+    states : the state for any label or code: "employed", "unemployed" or an index
+    spacing : how far apart the waves are, in quarters if they are dated
+    unbalanced : whether to use each household's longest unbroken run of periods
     """
-    arrays = read_panel(panel, config, ("assets", "mpc"))
+    read = read_panel(panel, config, ("assets", "mpc"), columns, states, spacing, unbalanced)
+    arrays = read.by_date(max(QUARTERS) + LAG + WINDOW)
     rows = liquidity_rows(config, arrays["assets"], arrays["jobless"], arrays["mpc"])
     if not rows:
         raise InputError(

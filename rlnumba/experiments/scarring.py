@@ -1,18 +1,18 @@
 """Consumption on past unemployment, after Malmendier and Shen (2024)."""
 
-import math
-import threading
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
-from ..files.inputs import Source, read_panel
+from ..files.inputs import Columns, Source, States, read_panel
 from ..model.checks import Floats
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, note
+from ..runtime.progress import track
+from ..runtime.scope import scoped
+from .least_squares import FIT, least_squares
 
 FIRST_PERIOD = 3  # the first with any experience
 SPLINE_KNOTS = 10  # interior knots in each income state, at quantiles of its assets
@@ -27,10 +27,7 @@ REGRESSIONS = {
     **{f"{name}_intercept": (*terms, "constant") for name, terms in AS_PUBLISHED.items()},
     "scarring_flexible": ("experience", "splines"),
 }
-FIT = ("observations", "r2", "adjusted_r2", "log_likelihood", "aic", "bic", "f")
-
-# statsmodels swaps the warning filters while it reports, and two threads would leave them changed.
-_reporting = threading.Lock()
+_PARTS = ("se", "p", "low", "high")
 
 
 def experience(jobless: Floats, recency: float) -> Floats:
@@ -39,23 +36,31 @@ def experience(jobless: Floats, recency: float) -> Floats:
     return np.cumsum(jobless[:, 1:-2] * weights, axis=1) / np.cumsum(weights)
 
 
-def _splines(assets: Floats, income: Floats, jobless: Floats) -> Floats:
-    """A cubic B-spline basis in assets for each income state. It spans the constant."""
+def _splines(assets: Floats, income: Floats, jobless: Floats) -> Callable[[slice], Floats]:
+    """A cubic B-spline basis in assets for each income state, by rows. It spans the constant."""
     continuous = len(np.unique(income)) > MOST_STATES
     groups = jobless if continuous else income
-    blocks = [income[:, None]] if continuous else []
+    bases = []  # each group, with its knots, or its values if they are too few for a spline
     for group in np.unique(groups):
-        rows = groups == group
-        held = assets[rows]
-        count = min(SPLINE_KNOTS, len(held) // 20)
-        knots = np.unique(np.quantile(np.unique(held), np.linspace(0, 1, count + 2)))
-        if len(np.unique(held)) < 5:
-            basis = held[:, None] == np.unique(held)
-        else:
-            basis = BSpline.design_matrix(held, np.pad(knots, 3, "edge"), 3).toarray()
-        blocks.append(np.zeros((len(assets), basis.shape[1])))
-        blocks[-1][rows] = basis
-    return np.hstack(blocks)
+        held = assets[groups == group]
+        values, count = np.unique(held), min(SPLINE_KNOTS, len(held) // 20)
+        if curved := len(values) >= 5:
+            values = np.pad(np.unique(np.quantile(values, np.linspace(0, 1, count + 2))), 3, "edge")
+        bases.append((group, values, curved))
+
+    def basis(part: slice) -> Floats:
+        blocks = [income[part, None]] if continuous else []
+        for group, points, curved in bases:
+            rows = groups[part] == group
+            held = assets[part][rows]
+            blocks.append(np.zeros((len(rows), len(points) - 4 * curved)))
+            if not curved:
+                blocks[-1][rows] = held[:, None] == points
+            elif len(held):
+                blocks[-1][rows] = BSpline.design_matrix(held, points, 3).toarray()
+        return np.hstack(blocks)
+
+    return basis
 
 
 def regress(
@@ -66,57 +71,79 @@ def regress(
     Those as published have no intercept, classical errors and a centred R². The others have
     errors clustered by household.
     """
-    from statsmodels.regression.linear_model import OLS  # Its import adds warning filters.
+    return _regress(_observations(config, [arrays]), names)
 
-    households, periods = arrays["jobless"].shape
-    if periods <= FIRST_PERIOD:
+
+def _observations(config: Config, groups: Iterable[Mapping[str, Floats]]) -> dict[str, Floats]:
+    """Columns for the periods with experience, from groups of ``(households, periods)`` arrays."""
+    parts = []
+    for arrays in groups:
+        households, periods = arrays["jobless"].shape
+        if periods > FIRST_PERIOD:
+            part = {name: array[:, FIRST_PERIOD:].ravel() for name, array in arrays.items()}
+            part["experience"] = experience(arrays["jobless"], config.experiment.recency).ravel()
+            parts.append(part | {"lengths": np.full(households, periods - FIRST_PERIOD)})
+    names = list(parts[0]) if parts else []
+    return {name: np.concatenate([part.pop(name) for part in parts]) for name in names}
+
+
+def _design(data: Mapping[str, Floats], terms: tuple[str, ...]) -> Callable[[slice], Floats]:
+    columns = {**data, "constant": np.broadcast_to(1.0, len(data["experience"]))}
+    curves = (
+        [_splines(data["assets"], data["income"], data["jobless"])] if "splines" in terms else []
+    )
+    plain = [columns[term] for term in terms if term != "splines"]
+    return lambda rows: np.column_stack([*(c[rows] for c in plain), *(f(rows) for f in curves)])
+
+
+def _regress(data: Mapping[str, Floats], names: Iterable[str]) -> dict[str, dict[str, float]]:
+    if not data:
         return {}
-    data = {name: array[:, FIRST_PERIOD:].ravel() for name, array in arrays.items()}
-    data["experience"] = experience(arrays["jobless"], config.experiment.recency).ravel()
-    data["constant"] = np.ones(len(data["experience"]))
-    clusters = np.repeat(np.arange(households), periods - FIRST_PERIOD)
-    results = {}
+    starts, results = (np.cumsum(data["lengths"]) - data["lengths"]).astype(np.int64), {}
     for name in names:
         terms = REGRESSIONS[name]
-        if "splines" in terms:
-            data["splines"] = _splines(data["assets"], data["income"], data["jobless"])
-        design = np.column_stack([data[term] for term in terms])
-        if (
-            len(design) <= design.shape[1]
-            or np.ptp(data["consumption"]) == 0
-            or np.linalg.matrix_rank(design.T @ design, hermitian=True) < design.shape[1]
-        ):
-            continue
-        model = OLS(data["consumption"], design, hasconst=True)
-        if name in AS_PUBLISHED:
-            results[name] = _summary(model.fit(), terms, classical=True)
-        elif households > 1:
-            fit = model.fit(cov_type="cluster", cov_kwds={"groups": clusters}, use_t=True)
-            results[name] = _summary(fit, terms, classical=False)
+        design = _design(data, terms)
+        if fit := least_squares(design, data["consumption"], starts, name not in AS_PUBLISHED):
+            results[name] = dict(fit.statistics)
+            for i, term in enumerate(term for term in terms if term != "splines"):
+                results[name][term] = fit.estimate[i]
+                results[name] |= {f"{term}_{part}": getattr(fit, part)[i] for part in _PARTS}
     return results
 
 
-def _summary(fit: Any, terms: tuple[str, ...], classical: bool) -> dict[str, float]:
-    f = fit.fvalue if classical else math.nan
-    values = (fit.nobs, fit.rsquared, fit.rsquared_adj, fit.llf, fit.aic, fit.bic, f)
-    summary = dict(zip(FIT, values, strict=True))
-    with _reporting:
-        bounds, errors, chances = fit.conf_int(), fit.bse, fit.pvalues
-    for i, term in enumerate(term for term in terms if term != "splines"):
-        summary |= {term: fit.params[i], f"{term}_se": errors[i], f"{term}_p": chances[i]}
-        summary |= {f"{term}_low": bounds[i, 0], f"{term}_high": bounds[i, 1]}
-    return summary
-
-
-def scarring(panel: Source, config: Config = PAPER) -> pd.DataFrame:
+@scoped
+def scarring(
+    panel: Source,
+    config: Config = PAPER,
+    *,
+    columns: Columns | None = None,
+    states: States | None = None,
+    spacing: int = 1,
+    unbalanced: bool = False,
+    progress: bool = False,
+) -> pd.DataFrame:
     """Regress consumption on the unemployment-experience index, in five ways.
 
     `panel` is a DataFrame or file with the columns `agent`, `period`, `state`, `income`, `assets`
     and `consumption`. The result has a row for each `regression` and `term`, with `estimate`,
     `se`, `p`, the 95% interval `low` and `high`, and the regression's fit statistics.
+
+    Parameters
+    ----------
+    columns : the column for any role, as in ``{"agent": "pid", "unemployed": "u"}``
+    states : the state for any label or code: "employed", "unemployed" or an index
+    spacing : how far apart the waves are, in quarters if they are dated
+    unbalanced : whether to use each household's longest unbroken run of periods
     """
-    arrays = read_panel(panel, config, ("consumption", "income", "assets"))
-    results = regress(config, arrays)
+    roles = ("consumption", "income", "assets")
+    read = read_panel(panel, config, roles, columns, states, spacing, unbalanced)
+    data, brief = _observations(config, read.by_length()), read.runs.lengths <= FIRST_PERIOD
+    del read  # It is as large as the data.
+    results = _regress(data, track(REGRESSIONS, "Regressions", len(REGRESSIONS)))
+    if results and brief.any():
+        note(
+            f"{brief.sum():,} households have too few periods for any experience, and are left out"
+        )
     if not results:
         raise InputError(
             f"the scarring regressions need more than {FIRST_PERIOD} periods and observations "
@@ -126,7 +153,7 @@ def scarring(panel: Source, config: Config = PAPER) -> pd.DataFrame:
         note(f"too little variation in the panel for {', '.join(missing)}")
     return pd.DataFrame(
         {"regression": name, "term": term, "estimate": result[term]}
-        | {part: result[f"{term}_{part}"] for part in ("se", "p", "low", "high")}
+        | {part: result[f"{term}_{part}"] for part in _PARTS}
         | {part: result[part] for part in FIT}
         for name, result in results.items()
         for term in REGRESSIONS[name]

@@ -1,8 +1,7 @@
 """What each of the users' tables must hold: assets, income histories, panels and moments."""
 
-import contextlib
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,181 +9,222 @@ import pandas as pd
 from ..model.checks import Floats, Ints, number
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, note
-from .atomic import PathLike
-from .tables import Table, from_frame, plain_name, read_table
+from ..runtime.memory import require_memory
+from ..runtime.scope import scoped
+from . import periods
+from .cells import Table
+from .ids import identified
+from .roles import ALIASES, Reading
+from .roles import Columns as Columns
+from .roles import Source as Source
+from .runs import Runs, read_runs
+from .states import ROLES as STATE_ROLES
+from .states import States as States
+from .states import read_states
 
-Source: TypeAlias = PathLike | pd.DataFrame
-
-AGENT = ("agent", "household", "id", "agent_id", "household_id", "hhid")
-PERIOD = ("period", "quarter", "t", "time")
-ASSETS = ("assets", "initial_assets", "asset", "wealth")
-WEIGHT = ("weight", "weights", "wgt", "survey_weight")
-SUMMARIES = ("total", "totals", "grand_total", "sum")
-STATISTIC = ("statistic", "moment", "name")
-VALUE = ("value", "target", "estimate")
-ERROR = ("se", "standard_error", "std_error", "std_err", "stderr", "s_e")
-
-
-def _table(source: Source, what: str, expected: Sequence[str]) -> Table:
-    if isinstance(source, pd.DataFrame):
-        return from_frame(source, f"the {what}")
-    return read_table(source, expected)
+ASSET_ROLES = ("agent", "assets", "weight")
+HISTORY_ROLES = ("agent", *periods.ROLES, *STATE_ROLES)
+LARGEST_MPC = 1.5  # A larger target is taken to be a percentage.
+_TOTALS = r"(?:(?:grand|sub)[\W_]*)?totals?|sum"
+_SUMMARIES = rf"(?:{_TOTALS}|mean|average|median|overall|all)(?:\W+(?:\D.*)?)?"
 
 
 def read_initial_assets(
-    source: Source, unit: float = 1.0, column: str | None = None, weights: str | None = None
+    source: Source,
+    unit: float = 1.0,
+    column: str | None = None,
+    weights: str | None = None,
+    *,
+    columns: Columns | None = None,
 ) -> tuple[Floats, Floats | None]:
-    """Assets divided by `unit`, and their survey weights if the table has any."""
+    """Assets divided by `unit`, and their survey weights if the table has any.
+
+    `columns` names the column for any of the roles "assets", "weight" and "agent", or turns one
+    off with None; `column` and `weights` are short for the first two. The assets remember the
+    table's ids, and `simulate` joins them on those to a history from `read_income_history`.
+    """
     if number("the asset unit", unit) <= 0:
         raise InputError(f"the asset unit must be positive, not {unit}")
-    asset_names = (column,) if column else ASSETS
-    weight_names = (weights,) if weights else WEIGHT
-    table = _table(source, "initial assets", (*asset_names, *weight_names))
-    weight = table.require(weights) if weights else table.find(*WEIGHT)
-    others = [name for name in table.data_columns() if name != weight and name not in AGENT]
-    if not column and not table.find(*ASSETS) and len(others) == 1:
-        asset_names = (others[0],)
-    for cell in table.cells.iloc[-1]:
-        if plain_name(cell) in SUMMARIES:
-            raise table.error(-1, f"{cell!r} looks like a summary, not a household; remove the row")
-    values = table.numbers(table.require(*asset_names)) / unit
-    if weight is None:
-        if lookalike := [name for name in others if "weight" in name or "wgt" in name]:
-            note(f"{table.source}: {lookalike[0]!r} is not used as a weight unless you name it")
-        identity = table.find(*AGENT)
-        if identity and table.cells[identity].is_unique:
-            values = values[np.argsort(_households(table, identity)[0])]
-        return values, None
-    shares = table.numbers(weight)
-    if shares.min() < 0:
-        raise table.error(int(shares.argmin()), f"{weight} is negative")
-    return values, shares
+    named = {role: name for role, name in (("assets", column), ("weight", weights)) if name}
+    for role, name in dict(columns or {}).items():
+        if named.setdefault(role, name) != name:  # type: ignore[arg-type]
+            raise InputError(f"the column of {role} is named as both {named[role]!r} and {name!r}")
+    reading = Reading(source, "initial assets", ASSET_ROLES, named)
+    table, weight = reading.table, reading.find("weight")
+    agent = reading.find("agent", reading.grouping)
+    spoken_for = {weight, agent, "agent", "weight", *ALIASES["agent"][0], *ALIASES["weight"][0]}
+    others = [name for name in table.data_columns() if name not in spoken_for]
+    if "assets" not in named and not reading.candidates("assets") and len(others) == 1:
+        reading.taken["assets"] = others[0]
+    name = reading.taken.get("assets") or reading.require("assets")
+    _refuse_summaries(table, agent)
+    values, shares, ids = table.amounts(name) / unit, None, None
+    for end, rest in ((0, values[1:]), (-1, values[:-1])):
+        if len(rest) > 3 and abs(values[end] - rest.sum()) < 1e-6 * (values[end] - rest.max()):
+            note(f"{table.source}, row {table.rows[end]} is the sum of the others. Is it a total?")
+    if weight is not None:
+        shares = table.amounts(weight)
+        if shares.min() < 0:
+            raise table.error(shares.argmin(), f"{table.title(weight)} is negative")
+    if agent is not None:
+        ranks, ids = reading.households(agent)
+        if shares is None and len(ids) == len(values):
+            values = values[np.argsort(ranks)]
+        else:
+            ids = ids[ranks]
+    reading.report()
+    return identified(values, table.source, ids), shares
 
 
-def _households(table: Table, name: str) -> tuple[Ints, pd.Index]:
-    """Each row's household as a rank among the sorted labels, and those labels."""
-    labels = table.labels(name)
-    try:
-        labels = pd.to_numeric(labels)
-    except ValueError:
-        if table.separator:
-            with contextlib.suppress(InputError):  # If not numbers, they are names.
-                labels = pd.Series(table.numbers(name))
-    return pd.factorize(labels, sort=True)
+def _refuse_summaries(table: Table, agent: str | None) -> None:
+    """Stop at "Total" or "Mean" among the ids or row labels, or at a lone "Total" anywhere."""
+    for i, (name, column) in enumerate(table.cells.items()):
+        if pd.api.types.is_numeric_dtype(column):
+            continue
+        text = column if table.separator else column.astype("string")
+        labels = name == agent or (i == 0 and column.is_unique)
+        pattern = rf"(?i)^\s*(?:{_SUMMARIES if labels else _TOTALS})[\s:]*$"
+        found = np.flatnonzero(text.str.contains(pattern).fillna(False).to_numpy(bool))
+        if len(found) and (labels or len(found) == 1 or found[-1] == len(text) - 1):
+            cell = table.cell(name, found[0])
+            problem = f"{cell!r} looks like a summary, not a household; remove the row"
+            raise table.error(found[0], problem)
 
 
-def _periods(table: Table) -> Ints:
-    name = table.require(*PERIOD)
-    if pd.api.types.is_datetime64_any_dtype(table.cells[name]):  # Stata's %tq
-        dates = table.labels(name).astype("datetime64[s]").dt
-        values = (4 * dates.year + dates.quarter).to_numpy(np.float64)
-    else:
-        values = table.numbers(name)
-    wrong = (values % 1 != 0) | (np.abs(values) > 1e12)
-    if wrong.any():
-        raise table.error(int(wrong.argmax()), f"{name} must be a whole number")
-    return values.astype(np.int64)
+@scoped
+def read_income_history(
+    source: Source,
+    config: Config = PAPER,
+    *,
+    columns: Columns | None = None,
+    states: States | None = None,
+    spacing: int = 1,
+    unbalanced: bool = False,
+    progress: bool = False,
+) -> Ints:
+    """Income states as ``(agents, periods)`` in order of id, from rows of agent, period and state.
 
-
-def _balanced_order(table: Table) -> Ints:
-    """Row positions as ``(households, periods)``. Gaps and duplicates are errors."""
-    households, labels = _households(table, table.require(*AGENT))
-    periods = _periods(table)
-    order = np.lexsort((periods, households))
-    households, periods = households[order], periods[order]
-    repeated = (np.diff(households) == 0) & (np.diff(periods) == 0)
-    if repeated.any():
-        i = int(repeated.argmax())
-        raise table.error(
-            order[i + 1],
-            f"duplicate of row {table.cells.index[order[i]]}: agent {labels[households[i]]} "
-            f"appears twice in period {periods[i]}",
+    Parameters
+    ----------
+    columns : the column for any role, as in ``{"agent": "pid", "unemployed": "u"}``
+    states : the state for any label or code: "employed", "unemployed" or an index
+    spacing : how far apart the waves are, in quarters if they are dated
+    unbalanced : whether to leave out, with a note, households that lack a period
+    """
+    reading = Reading(source, "income history", HISTORY_ROLES, columns, narrow=True)
+    found = read_states(reading, config, states, indices=True)
+    runs = read_runs(reading, spacing, unbalanced)
+    whole = runs.lengths == runs.periods
+    rows = runs.rows[np.repeat(whole, runs.lengths)]
+    if not whole.any():
+        raise InputError(f"{reading.source}: no household has all {runs.periods:,} periods")
+    if not whole.all():
+        note(
+            f"{reading.source}: left out {(~whole).sum():,} of {len(whole):,} households, and "
+            f"their {len(found.states) - len(rows):,} rows, since a history needs every period"
         )
-    first, length = periods.min(), int(np.ptp(periods)) + 1
-    short = np.flatnonzero(np.bincount(households) != length)
-    if len(short):
-        own = np.flatnonzero(households == short[0])
-        gap = int((periods[own] == first + np.arange(len(own))).sum())
-        raise table.error(
-            order[own[min(gap, len(own) - 1)]],
-            f"gap in the panel: agent {labels[short[0]]} is missing period {first + gap}. Every "
-            f"agent needs every period from {first} to {first + length - 1}",
+    reading.facts.append(f"{found.jobless[rows].mean():.1%} unemployed")
+    reading.report(unweighted=True)
+    history = found.states[rows].astype(np.int64).reshape(-1, runs.periods)
+    return identified(history, reading.source, runs.ids[whole])
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Columns by household and then period. Each household has one unbroken run."""
+
+    columns: dict[str, Floats]
+    runs: Runs
+
+    def by_length(self) -> Iterator[dict[str, Floats]]:
+        """For each length of run, its households as ``(households, periods)`` arrays."""
+        lengths = self.runs.lengths
+        each = np.repeat(lengths, lengths) if np.ptp(lengths) else None
+        for length in np.unique(lengths):
+            rows = slice(None) if each is None else each == length
+            yield {name: column[rows].reshape(-1, length) for name, column in self.columns.items()}
+
+    def by_date(self, periods: int) -> dict[str, Floats]:
+        """Up to the first `periods` as ``(households, periods)`` arrays, NaN outside a run."""
+        runs = self.runs
+        shape = (len(runs.ids), min(periods, runs.periods))
+        require_memory(8 * (len(self.columns) + 2) * shape[0] * shape[1], "this panel")
+        since = np.arange(shape[1]) - runs.starts[:, None]
+        present = (since >= 0) & (since < runs.lengths[:, None])
+        rows = (since + (np.cumsum(runs.lengths) - runs.lengths)[:, None])[present]
+        arrays = {name: np.full(shape, np.nan) for name in self.columns}
+        for name, array in arrays.items():
+            array[present] = self.columns[name][rows]
+        return arrays
+
+
+def read_panel(
+    source: Source,
+    config: Config,
+    roles: Sequence[str],
+    columns: Columns | None = None,
+    states: States | None = None,
+    spacing: int = 1,
+    unbalanced: bool = False,
+) -> Panel:
+    """The columns for `roles`, and "jobless"."""
+    every = list(dict.fromkeys((*HISTORY_ROLES, *roles)))
+    reading = Reading(source, "panel", every, columns, narrow=True)
+    names = {role: reading.require(role) for role in roles}
+    jobless = read_states(reading, config, states, indices=False).jobless
+    runs = read_runs(reading, spacing, unbalanced)
+    arrays = {role: reading.table.amounts(name)[runs.rows] for role, name in names.items()}
+    if short := int((runs.lengths < runs.periods).sum()):
+        note(
+            f"{reading.source}: {short:,} of {len(runs.ids):,} households lack a period. Each "
+            f"one's longest unbroken run is used, which keeps {len(runs.rows):,} rows and drops "
+            f"{len(jobless) - len(runs.rows):,}"
         )
-    if first != 0:
-        note(f"{table.source}: periods start at {first}, which is taken as period 0")
-    return order.reshape(-1, length)
+    arrays["jobless"] = jobless[runs.rows].astype(np.float64)
+    reading.facts.append(f"{arrays['jobless'].mean():.1%} unemployed")
+    reading.report(unweighted=True)
+    return Panel(arrays, runs)
 
 
-def _states(table: Table, config: Config) -> Ints:
-    """From the column `state`, or else from an `income` that holds the configured levels."""
-    levels = np.array(config.income.levels)
-    name = table.require("state", "income")
-    values = table.numbers(name)
-    if name == "income" and len(np.unique(levels)) < len(levels):
-        raise InputError(
-            f"{table.source} needs the column state: some states have the same income.levels"
-        )
-    known = levels if name == "income" else np.arange(len(levels))
-    states = np.zeros(len(values), np.int64)
-    for state, value in enumerate(known):
-        states[np.abs(values - value) < np.abs(values - known[states])] = state
-    wrong = ~np.isclose(values, known[states], rtol=1e-6, atol=0)
-    if wrong.any():
-        meaning = "an entry" if name == "income" else f"an index, 0 to {len(levels) - 1},"
-        problem = f"{name} is {values[wrong][0]:g}, which is not {meaning} of income.levels"
-        raise table.error(int(wrong.argmax()), problem)
-    if name == "state" and table.find("income"):
-        income = table.numbers("income", optional=True)
-        means = pd.Series(income).groupby(states).mean().dropna()
-        pairs = means.to_numpy()[np.argsort(levels[means.index], kind="stable")]
-        if len(np.unique(levels[means.index])) > 1 and pairs[0] > pairs[-1]:
-            raise InputError(
-                f"{table.source}: income is higher in the state that income.levels makes the "
-                "lowest. state must index income.levels; pass the settings that go with the file"
-            )
-    return states
+def _texts(table: Table, name: str) -> pd.Index:
+    codes, values = table.distinct(name)
+    return values.astype(str)[codes]
 
 
-def read_income_history(source: Source, config: Config = PAPER) -> Ints:
-    """Income states as ``(agents, periods)``, from rows of agent, period and state."""
-    table = _table(source, "income history", (*AGENT, *PERIOD, "state", "income"))
-    return _states(table, config)[_balanced_order(table)]
-
-
-def read_panel(source: Source, config: Config, columns: Sequence[str]) -> dict[str, Floats]:
-    """`columns` and "jobless" as ``(agents, periods)`` arrays."""
-    table = _table(source, "panel", (*AGENT, *PERIOD, "state", "unemployed", *columns))
-    arrays = {name: table.numbers(table.require(name)) for name in columns}
-    if table.find("state", "unemployed") == "unemployed":
-        jobless = table.numbers("unemployed")
-        if (wrong := ~np.isin(jobless, (0, 1))).any():
-            raise table.error(int(wrong.argmax()), "unemployed must be 0 or 1")
-    else:
-        jobless = np.isin(_states(table, config), config.income.jobless_states).astype(np.float64)
-    order = _balanced_order(table)
-    return {name: values[order] for name, values in (arrays | {"jobless": jobless}).items()}
-
-
-def read_moments(source: Source) -> pd.DataFrame:
+def read_moments(source: Source, *, columns: Columns | None = None) -> pd.DataFrame:
     """Rows of `statistic`, `value` and `se`, which is NaN where the table gives none."""
-    table = _table(source, "moments", (*STATISTIC, *VALUE, *ERROR))
-    names = table.labels(table.require(*STATISTIC)).astype(str).str.casefold()
-    if names.duplicated().any():
-        position = int(names.duplicated().to_numpy().argmax())
-        raise table.error(position, f"duplicate statistic {names.iloc[position]!r}")
-    values, column = table.numbers(table.require(*VALUE)), table.find(*ERROR)
-    errors = table.numbers(column, optional=True) if column else np.full(len(values), np.nan)
-    if (errors <= 0).any():
-        raise table.error(int((errors <= 0).argmax()), f"{column} must be positive")
+    reading = Reading(source, "moments", ("statistic", "value", "se"), columns)
+    table = reading.table
+    written = _texts(table, reading.require("statistic", lambda name: _texts(table, name)))
+    names, value, column = written.str.casefold(), reading.require("value"), reading.find("se")
+    if (twice := names.duplicated()).any():
+        raise table.error(twice.argmax(), f"duplicate statistic {written[twice][0]!r}")
+    values, errors = table.numbers(value), np.full(len(names), np.nan)
+    if column:
+        errors = table.numbers(column, optional=True, accounting=False)
+        if (errors <= 0).any():
+            raise table.error((errors <= 0).argmax(), f"{table.title(column)} must be positive")
+    large = names.str.startswith("mpc_") & (np.abs(values) > LARGEST_MPC)
+    if (large := large | (names.str.endswith("_r2") & (values > 1))).any():
+        i = large.argmax()
+        raise table.error(
+            i,
+            f"{written[i]} is {table.cell(value, i)}. Are these percentages? Give them, and "
+            f"their standard errors, as fractions: {values[i] / 100:g}",
+        )
+    reading.report()
     moments = pd.DataFrame({"statistic": names.to_numpy(), "value": values, "se": errors})
     return moments.sort_values("statistic", ignore_index=True)
 
 
 def read_jacobian(source: Source, column: str) -> dict[str, dict[str, Floats]]:
     """Matrices ``[period, shock_period]`` by output and input."""
-    table = _table(source, "Jacobian", ("output", "input", "period", "shock_period", column))
-    names = {key: table.labels(table.require(key)).to_numpy() for key in ("output", "input")}
-    cells = {key: table.numbers(table.require(key)) for key in ("period", "shock_period", column)}
+    keys, numeric = ("output", "input"), ("period", "shock_period", "response")
+    named = {role: role for role in keys + numeric} | {"response": column}
+    reading = Reading(source, "Jacobian", keys + numeric, named)
+    table = reading.table
+    names = {key: _texts(table, reading.require(key)).to_numpy() for key in keys}
+    cells = {key: table.numbers(reading.require(key)) for key in numeric}
     horizon = len(np.unique(cells["period"]))
     matrices: dict[str, dict[str, Floats]] = {}
     for (output, shocked), block in pd.DataFrame(names | cells).groupby(list(names), sort=False):
@@ -192,4 +232,5 @@ def read_jacobian(source: Source, column: str) -> dict[str, dict[str, Floats]]:
         if not np.array_equal(ordered[:2], np.indices((horizon, horizon)).reshape(2, -1)):
             raise InputError(f"{table.source} has gaps or duplicates for {output} and {shocked}")
         matrices.setdefault(output, {})[shocked] = ordered[2].reshape(horizon, horizon)
+    reading.report()
     return matrices

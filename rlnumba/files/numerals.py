@@ -1,20 +1,23 @@
-"""Numbers as spreadsheets print them."""
+"""Numbers as spreadsheets print them, a column at a time."""
 
-import re
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..model.checks import Floats
 
-MISSING = {"", "na", "n/a", "#n/a", "nan", ".", "null", "none"}
-_DECORATION = re.compile(r"[$€£]|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
+MISSING = ("", "na", "n/a", "#n/a", "nan", ".", "null", "none", "<na>", "nat")
+_GAP = "[ \xa0\u2009\u202f'\u2019]"  # between groups of thousands
+_STEP = 100_000  # cells converted at a time
 
 
-def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+def _pattern(decimal: str, group: str) -> str:
     whole = rf"\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+"
-    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+    return rf"^[+-]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?$"
 
 
 _STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}  # by decimal mark
@@ -26,61 +29,82 @@ class NumeralError(ValueError):
         self.position = position
 
 
-def _bare(cell: object) -> str:
-    """The cell without currency signs and grouping spaces; empty if it is missing."""
-    text = "" if pd.isna(cell) else str(cell).strip()
-    if text.casefold() in MISSING:
-        return ""
-    text = _DECORATION.sub("", text).strip().replace("−", "-")
-    return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
+def _bare(cells: Any, bracketed: str = "-") -> Any:
+    """The cells without currency signs and grouping spaces; empty where missing."""
+    text = pc.utf8_trim_whitespace(cells.cast(pa.string()).fill_null(""))
+    text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(MISSING)), "", text)
+    if not pc.any(pc.match_substring_regex(text, r"[^\d.,eE+-]")).as_py():
+        return text
+    text = pc.replace_substring_regex(text, r"\s*[$€£¥₩₹]\s*", "")
+    text = pc.replace_substring(pc.utf8_trim_whitespace(text), "−", "-")
+    grouped = pc.match_substring_regex(text, rf"^\D*\d+(?:{_GAP}\d{{3}})+(?:[.,]\d*)?\)?$")
+    text = pc.if_else(grouped, pc.replace_substring_regex(text, _GAP, ""), text)
+    brackets = r"^\((.*)\)$" if bracketed else r"^[(\[](.*)[)\]]$"
+    return pc.replace_substring_regex(text, brackets, rf"{bracketed}\1")
 
 
-def _marks(text: str) -> list[str]:
-    """The decimal marks under which `text` is a number."""
-    return [mark for mark, pattern in _STYLES.items() if pattern.fullmatch(text)]
+def _readable(text: Any) -> dict[str, Any]:
+    """For each decimal mark, which cells are numbers under it."""
+    return {mark: np.asarray(pc.match_substring_regex(text, p)) for mark, p in _STYLES.items()}
 
 
-def is_numeral(cell: str) -> bool:
-    return bool(_marks(_bare(cell)))
+def are_numerals(cells: Sequence[str]) -> Any:
+    readable = _readable(_bare(pa.array(cells, pa.string())))
+    return readable["."] | readable[","]
 
 
-def _evidence(texts: Iterable[str]) -> set[str]:
-    """The decimal marks that some text can only be read with."""
-    return {marks[0] for marks in map(_marks, texts) if len(marks) == 1}
+def _pieces(cells: Any, bracketed: str = "-") -> Iterator[tuple[int, Any]]:
+    for start in range(0, len(cells), _STEP):
+        yield start, _bare(cells[start : start + _STEP], bracketed)
 
 
-def parse_numerals(column: pd.Series, separator: str, table: pd.DataFrame) -> Floats:
-    """A column of text as numbers, NaN where missing.
+def _evidence(cells: Any, bracketed: str = "-") -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    marks = set()
+    for _, text in _pieces(cells, bracketed):
+        point, comma = _readable(text).values()
+        marks |= {m for m, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+    return marks
+
+
+def parse_numerals(
+    cells: Any, separator: str, others: Callable[[], Sequence[str]], accounting: bool = True
+) -> Floats:
+    """An Arrow column of text as numbers, NaN where missing.
 
     ``1.234`` and ``1,234`` mean different things in different countries. The rest of the column
-    decides, then the rest of the table; failing both, only a point outside a semicolon file is
-    taken as decimal, and anything else is an error.
+    decides, then the `others` in the table; failing both, only a point outside a semicolon file is
+    taken as decimal, and anything else is an error. In `accounting`, ``(5)`` is negative.
     """
-    if separator != ";" and "_" not in "".join(map(str, column)):
-        try:
-            return np.array(column.to_numpy(), dtype=np.float64)
-        except (TypeError, ValueError):
-            pass
-    texts = [_bare(cell) for cell in column]
-    marks = _evidence(set(texts))
+    values, bracketed = np.empty(len(cells)), "-" * accounting
+    if separator != ";":
+        with contextlib.suppress(pa.ArrowInvalid):
+            for start in range(0, len(cells), _STEP):
+                values[start : start + _STEP] = cells[start : start + _STEP].cast(pa.float64())
+            return values
+    marks = _evidence(cells, bracketed)
     if not marks:
-        marks = _evidence(map(_bare, table.head(1000).to_numpy().ravel()))
+        marks = _evidence(pa.array(others(), pa.string()))
         marks = marks if len(marks) == 1 else set()
     mark = "." if len(marks) != 1 else next(iter(marks))
-    values = np.full(len(texts), np.nan)
-    for position, text in enumerate(texts):
-        if not text:
-            continue
-        cell, readable = str(column.iloc[position]).strip(), _marks(text)
-        if not readable:
-            raise NumeralError(position, f"is {cell!r}, which is not a number")
-        if mark not in readable:
-            raise NumeralError(position, f"is {cell!r}, but other rows have a decimal point")
-        if not marks and ("," in text or ("." in text and separator == ";")):
-            raise NumeralError(
-                position,
-                f"is {cell!r}, and nothing in the file shows whether that mark is a decimal or "
-                "groups thousands. Save the numbers with a decimal point and no grouping",
-            )
-        values[position] = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+    for start, text in _pieces(cells, bracketed):
+        readable, empty = _readable(text), np.asarray(pc.equal(text, ""))
+        wrong = ~readable[mark] & ~empty
+        if not marks:
+            wrong |= np.asarray(pc.match_substring_regex(text, "[.,]" if separator == ";" else ","))
+        if wrong.any():
+            i = int(wrong.argmax())
+            if readable[mark][i]:
+                problem = (
+                    "and nothing in the file shows whether that mark is a decimal or groups "
+                    "thousands. Save the numbers with a decimal point and no grouping"
+                )
+            elif readable["."][i] or readable[","][i]:
+                problem = "but other rows have a decimal point"
+            else:
+                problem = "which is not a number"
+            raise NumeralError(start + i, f"is {cells[start + i].as_py().strip()!r}, {problem}")
+        text = pc.replace_substring(text, "," if mark == "." else ".", "")
+        text = pc.replace_substring(pc.utf8_ltrim(text, "+"), ",", ".")
+        values[start : start + _STEP] = pc.if_else(empty, "nan", text).cast(pa.float64())
     return values

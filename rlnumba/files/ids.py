@@ -1,0 +1,77 @@
+"""Arrays that remember whose rows they hold, so that two files can be joined on their ids."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..model.checks import Ints
+from ..model.errors import InputError, note
+from .roles import LOG, listing
+
+
+class Identified(np.ndarray):
+    """An array read from a table. Arithmetic keeps its ids; selecting or copying drops them."""
+
+    source: str | None = None
+    ids: pd.Index | None = None  # one for each row, if the table had any
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        array = np.asarray(array)
+        if context is not None and self.source is not None and array.shape == self.shape:
+            return identified(array, self.source, self.ids)
+        return array[()] if array.ndim == 0 else array
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+def identified(array: Any, source: str, ids: pd.Index | None) -> Identified:
+    result = np.asarray(array).view(Identified)
+    result.source, result.ids = source, ids
+    return result
+
+
+def has_ids(array: object) -> bool:
+    return isinstance(array, Identified) and array.ids is not None
+
+
+def joined(assets: Any, history: Any) -> Ints:
+    """The row of `assets` for each household in `history`. Both have ids."""
+    held, wanted = assets.ids, history.ids
+    advice = "To ignore the ids, pass --id-column none, or columns={'agent': None} in Python"
+    if not held.is_unique:
+        raise InputError(
+            f"{assets.source} has several rows for household {held[held.duplicated()][0]}, so it "
+            f"cannot be joined to {history.source}. {advice}"
+        )
+    if held.dtype.kind not in "iuf" or wanted.dtype.kind not in "iuf":
+        held, wanted = (
+            ids.astype(str).str.replace(r"^0+(\d+)$", r"\1", regex=True) for ids in (held, wanted)
+        )
+        if not (held.is_unique and wanted.is_unique):
+            held, wanted = assets.ids.astype(str), history.ids.astype(str)
+    rows = held.get_indexer(wanted)
+    if len(lacking := history.ids[rows < 0]):
+        raise InputError(
+            f"household {listing(lacking)} in {history.source} has no assets in {assets.source} "
+            f"({len(lacking):,} of {len(wanted):,} households). {advice}"
+        )
+    if len(spare := assets.ids.delete(rows)):
+        note(
+            f"{len(spare):,} household(s) in {assets.source} have no income history and are left "
+            f"out: {listing(spare)}"
+        )
+    LOG.info("Joined %s households on their ids.", f"{len(rows):,}")
+    return rows
+
+
+def note_pairing(assets: Any, history: Any) -> None:
+    """Say so if a table without ids is paired, row by row, with ids that are not row numbers."""
+    if has_ids(history) and isinstance(assets, Identified) and assets.source is not None:
+        ids = history.ids
+        if not (ids.dtype.kind in "iu" and ids[0] in (0, 1) and ids[-1] - ids[0] == len(ids) - 1):
+            note(
+                f"{assets.source} has no ids, so its rows go in turn to households {listing(ids)} "
+                f"of {history.source}. To join on ids, name their column with --id-column"
+            )

@@ -1,0 +1,86 @@
+"""Putting a panel's rows in order, as one unbroken run of periods for each household."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..model.checks import Ints, integer
+from ..model.errors import InputError, note
+from .periods import Periods, read_periods
+from .roles import Reading, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    ids: pd.Index  # of the households, sorted
+    rows: Ints  # positions in the table, by household and then period
+    starts: Ints  # each household's first period, counted from the panel's
+    lengths: Ints
+    periods: int  # from the panel's first to its last
+
+
+def read_runs(reading: Reading, spacing: int, unbalanced: bool) -> Runs:
+    """A duplicate is an error, and so is a gap unless `unbalanced`: then the longest run counts."""
+    table, agent = reading.table, reading.require("agent", reading.grouping)
+    households, ids = reading.households(agent)
+    periods = read_periods(reading)
+    order = np.lexsort((periods.counts, households))
+    households, counts = households[order], periods.counts[order]
+
+    def who(i: int) -> str:
+        return f"{table.title(agent)} {table.cell(agent, order[i])}"
+
+    same = households[1:] == households[:-1]
+    if (repeated := same & (counts[1:] == counts[:-1])).any():
+        i = int(repeated.argmax())
+        when = f"{periods.title} {periods.spell(int(counts[i]))}"
+        rule = ". A household has one row in each quarter" * (periods.unit == "quarters")
+        raise table.error(
+            order[i + 1],
+            f"duplicate of row {table.rows[order[i]]}: {who(i)} appears twice in {when}{rule}",
+        )
+    first, last = int(counts.min()), int(counts.max())
+    spacing = _checked_spacing(reading, periods, integer("spacing", spacing, 1, 10**12))
+    counts = (counts - first) // spacing
+    length = (last - first) // spacing + 1
+    reading.facts.append(
+        f"{len(ids):,} households; {length:,} periods, from {periods.spell(first)} "
+        f"to {periods.spell(last)}"
+    )
+    short = np.flatnonzero(np.bincount(households) != length)
+    if len(short) and not unbalanced:
+        own = np.flatnonzero(households == short[0])
+        gap = int((counts[own] == np.arange(len(own))).sum())
+        raise table.error(
+            order[own[min(gap, len(own) - 1)]],
+            f"gap in the panel: {who(own[0])} is missing {periods.title} "
+            f"{periods.spell(first + gap * spacing)}. {len(short):,} of {len(ids):,} households "
+            f"lack a period between {periods.spell(first)} and {periods.spell(last)}. To go on "
+            "with what is unbroken, pass --unbalanced, or unbalanced=True in Python",
+        )
+    begins = np.flatnonzero(np.r_[True, ~same | (np.diff(counts) != 1)])
+    lengths = np.diff(begins, append=len(order))
+    ranked = np.lexsort((-lengths, households[begins]))  # Of equal runs, the earliest is first.
+    best = ranked[np.unique(households[begins][ranked], return_index=True)[1]]
+    if len(best) < len(begins):
+        order = order[np.repeat(np.isin(np.arange(len(begins)), best), lengths)]
+    return Runs(ids, order, counts[begins[best]], lengths[best], length)
+
+
+def _checked_spacing(reading: Reading, periods: Periods, spacing: int) -> int:
+    waves = np.sort(pd.unique(periods.counts))
+    step = int(np.gcd.reduce(np.diff(waves))) if len(waves) > 1 else spacing
+    if step != spacing:
+        unit = periods.unit.removesuffix("s") if step == 1 else periods.unit
+        apart = f"{step} {unit}".strip()
+        shown = listing([periods.spell(int(wave)) for wave in waves], 3)
+        raise InputError(
+            f"{reading.source}: the waves in {periods.title} are {apart} apart ({shown})"
+            + f", not {spacing}" * (spacing > 1)
+            + f". To take each as one period, pass --spacing {step}, or spacing={step} in Python"
+        )
+    if spacing > 1 or reading.taken.get("period") == "year":
+        apart = f"{spacing} {periods.unit}".strip().replace("1 years", "1 year")
+        note(f"{reading.source}: waves {apart} apart are taken as successive model periods")
+    return spacing
