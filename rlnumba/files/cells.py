@@ -72,6 +72,13 @@ class Table:
     def cell(self, name: str, position: Any) -> str:
         return spelled(self.cells[name].iloc[position])
 
+    def missing(self, name: str) -> Any:
+        column = self._column(name)
+        if pd.api.types.is_numeric_dtype(column):
+            return column.isna().to_numpy()
+        text = column if self.separator else column.astype("string").fillna("")
+        return text.str.strip().str.lower().isin(MISSING).to_numpy(bool)
+
     def distinct(self, name: str) -> tuple[Ints, pd.Index]:
         """Each row's place among the column's distinct values, and those. None may be missing."""
         codes, values = pd.factorize(self._column(name))

@@ -46,10 +46,16 @@ class _Splitter:
         if (columns := self._regular(text, lines)) is not None:
             return columns, first + 1 + np.arange(lines), np.empty(0, np.int64)
         reader, rows, numbers, empty = split(text, self.separator), [], [], []
+        written, number = text.split("\n"), first
         for row in reader:
-            number = first + reader.line_num
+            previous, number = number, first + reader.line_num
+            if number > previous + 1:
+                self._check_quoted(written[previous - first + 1 : number - first], previous + 1)
             if self.is_comment(row):
                 self.skipped += 1
+            elif self.width == 1 and written[reader.line_num - 1] == '""':
+                rows.append([""])  # This is how pandas writes a missing value.
+                numbers.append(number)
             elif not "".join(row).strip(_BLANK):
                 if self.width == 1 or len(row) > 1:
                     empty.append(number)
@@ -61,16 +67,21 @@ class _Splitter:
                     f"{self.width}. A number with a comma needs quotes, or semicolons between "
                     "the fields"
                 )
-            elif row[-1].endswith("\n") and reader.line_num == lines:
-                raise InputError(
-                    f"{self.source}, row {number - row[-1].count(chr(10)) + 1}: a quotation mark "
-                    "is never closed"
-                )
             else:
                 rows.append([row[i] if i < len(row) else "" for i in self.wanted])
                 numbers.append(number)
         columns = [pa.array([r[i] for r in rows], pa.string()) for i in range(len(self.wanted))]
         return columns, np.array(numbers, np.int64), np.array(empty, np.int64)
+
+    def _check_quoted(self, lines: list[str], number: int) -> None:
+        """A cell in quotes runs on over `lines`, which must not be rows of their own."""
+        for line in lines:
+            cells = line.split(self.separator)
+            if len(cells) == self.width and are_numerals(cells).any():
+                raise InputError(
+                    f"{self.source}, row {number}: a quotation mark is not closed, and takes in "
+                    "the rows after it"
+                )
 
     def is_comment(self, row: list[str]) -> bool:
         if not row or not is_comment(row[0]):

@@ -11,10 +11,26 @@ from .roles import LOG, listing
 
 
 class Identified(np.ndarray):
-    """An array read from a table. Arithmetic keeps its ids; selecting or copying drops them."""
+    """An array read from a table. Its ids follow it through arithmetic and indexing.
+
+    Anything else might reorder the rows, and so keeps only the `source`.
+    """
 
     source: str | None = None
     ids: pd.Index | None = None  # one for each row, if the table had any
+
+    def __array_finalize__(self, parent: Any) -> None:
+        self.source = getattr(parent, "source", None)
+
+    def __getitem__(self, key: Any) -> Any:
+        result = super().__getitem__(key)
+        rows, *others = key if isinstance(key, tuple) and key else (key,)
+        whole_rows = isinstance(rows, slice) or (
+            np.ndim(rows) == 1 and all(isinstance(other, slice) for other in others)
+        )
+        if self.ids is not None and whole_rows and np.ndim(result) == self.ndim:
+            result.ids = self.ids[rows if isinstance(rows, slice) else np.asarray(rows)]
+        return result
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         array = np.asarray(array)
@@ -67,11 +83,13 @@ def joined(assets: Any, history: Any) -> Ints:
 
 
 def note_pairing(assets: Any, history: Any) -> None:
-    """Say so if a table without ids is paired, row by row, with ids that are not row numbers."""
-    if has_ids(history) and isinstance(assets, Identified) and assets.source is not None:
-        ids = history.ids
-        if not (ids.dtype.kind in "iu" and ids[0] in (0, 1) and ids[-1] - ids[0] == len(ids) - 1):
-            note(
-                f"{assets.source} has no ids, so its rows go in turn to households {listing(ids)} "
-                f"of {history.source}. To join on ids, name their column with --id-column"
-            )
+    """Say so if two tables are paired row by row, unless the history's ids are row numbers."""
+    if not all(isinstance(array, Identified) and array.source for array in (assets, history)):
+        return
+    ids, count = history.ids, len(history)
+    if ids is None or not any(ids.equals(pd.RangeIndex(n, n + count)) for n in (0, 1)):
+        note(
+            f"the rows of {assets.source} go in turn to the households of {history.source}, in "
+            "order of id, since they do not both have ids. To join them, name the assets' ids "
+            "with --id-column, or columns= in Python"
+        )

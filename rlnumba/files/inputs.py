@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..model.checks import Floats, Ints, number
 from ..model.config import PAPER, Config
@@ -20,7 +21,7 @@ from .roles import Source as Source
 from .runs import Runs, read_runs
 from .states import ROLES as STATE_ROLES
 from .states import States as States
-from .states import read_states
+from .states import read_states, state_roles
 
 ASSET_ROLES = ("agent", "assets", "weight")
 HISTORY_ROLES = ("agent", *periods.ROLES, *STATE_ROLES)
@@ -112,6 +113,8 @@ def read_income_history(
     unbalanced : whether to leave out, with a note, households that lack a period
     """
     reading = Reading(source, "income history", HISTORY_ROLES, columns, narrow=True)
+    if unbalanced:
+        reading.drop_incomplete(state_roles(reading))
     found = read_states(reading, config, states, indices=True)
     runs = read_runs(reading, spacing, unbalanced)
     whole = runs.lengths == runs.periods
@@ -171,6 +174,8 @@ def read_panel(
     every = list(dict.fromkeys((*HISTORY_ROLES, *roles)))
     reading = Reading(source, "panel", every, columns, narrow=True)
     names = {role: reading.require(role) for role in roles}
+    if unbalanced:
+        reading.drop_incomplete((*roles, *state_roles(reading)))
     jobless = read_states(reading, config, states, indices=False).jobless
     runs = read_runs(reading, spacing, unbalanced)
     arrays = {role: reading.table.amounts(name)[runs.rows] for role, name in names.items()}
@@ -183,6 +188,8 @@ def read_panel(
     arrays["jobless"] = jobless[runs.rows].astype(np.float64)
     reading.facts.append(f"{arrays['jobless'].mean():.1%} unemployed")
     reading.report(unweighted=True)
+    del reading
+    pa.default_memory_pool().release_unused()  # Arrow would hold on to the text's memory.
     return Panel(arrays, runs)
 
 

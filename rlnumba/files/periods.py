@@ -110,10 +110,29 @@ def _counted(table: Table, name: str) -> Periods:
     if (wrong := ~whole | (np.abs(values) > 1e12)).any():
         raise table.error(wrong.argmax(), f"{title} must be a whole number")
     counts = values.astype(np.int64)
-    if low >= 18001 and high <= 22004 and np.isin(counts % 10, (1, 2, 3, 4)).all():  # 20161
-        counts = counts // 10 * 4 + counts % 10 - 1
-        return Periods(title, counts, "quarters", lambda n: f"{n // 4}{n % 4 + 1}")
+    for scale in (10, 100, 10_000):  # 20161, 201603 and 20160331
+        if low > 1800 * scale and high < 2200 * scale and (found := _packed(title, counts, scale)):
+            return found
     return Periods(title, counts, "years" if calendar_years else "", str)
+
+
+def _packed(title: str, numbers: Ints, scale: int) -> Periods | None:
+    """Numbers that are a year followed by a quarter, a month, or a month and a day."""
+    codes, distinct = pd.factorize(numbers)
+    years, rests = divmod(distinct, scale)
+    if rests.min() >= 1 and rests.max() <= 4:
+        counts = (4 * years + rests - 1)[codes]
+        return Periods(title, counts, "quarters", lambda n: str(n // 4 * scale + n % 4 + 1))
+    months, days = divmod(rests, 100) if scale > 100 else (rests, np.ones_like(rests))
+    try:
+        quarters = list(map(_of_date, years.tolist(), months.tolist(), days.tolist()))
+    except ValueError:
+        return None
+    seen = dict(zip(quarters, map(str, distinct), strict=True))
+    dated = Periods(
+        title, np.array(quarters)[codes], "quarters", lambda n: seen.get(n) or _like("", n)
+    )
+    return dated if scale > 10 else None
 
 
 def _quarter(text: str) -> int | None:

@@ -1,5 +1,6 @@
 """Which column plays which role, and the account that every read gives of itself."""
 
+import dataclasses
 import logging
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -31,7 +32,7 @@ ALIASES: dict[str, list[tuple[str, ...]]] = {
 }
 # An unused column that matches draws a note.
 _LOOKALIKES = {
-    "weight": r"weight|wgt|wght|wt\d*$|^wt|^pw$|^w$",
+    "weight": r"weight|wgt|wght|wt\d*$|^wt|^pw$",
     "se": r"(^|_)(se|s_e|sd|std|stdev|stderr|err|errors?)(_|$)",
     "assets": r"^((initial|liquid|total|net)_?)?(assets?|wealth|worth)$",
     "agent": r"^(household|id|agent_id|household_id|hhid)$",
@@ -122,6 +123,19 @@ class Reading:
         if (name := self.find(role, read)) is None:
             raise self.absent(role)
         return name
+
+    def drop_incomplete(self, roles: Iterable[str]) -> None:
+        """Leave out, with a note, the rows that lack a value for any of `roles`."""
+        table = self.table
+        gaps = {name: table.missing(name) for role in roles for name in self.candidates(role)}
+        if lacking := [table.title(name) for name in gaps if gaps[name].any()]:
+            keep = ~np.logical_or.reduce(list(gaps.values()))
+            note(
+                f"{self.source}: dropped {(~keep).sum():,} of {len(keep):,} rows, from row "
+                f"{table.rows[keep.argmin()]}, in which {' or '.join(lacking)} is missing"
+            )
+            cells = {name: column[keep] for name, column in table.cells.items()}
+            self.table = dataclasses.replace(table, cells=cells, rows=table.rows[keep])
 
     def grouping(self, name: str) -> Ints:
         """Equal for two columns that group the rows alike."""

@@ -246,12 +246,18 @@ def _agree(reading: Reading, first: Employment, second: Employment) -> None:
         )
 
 
+def state_roles(reading: Reading) -> list[str]:
+    """The roles that tell the state: those named, or else those present, or else income."""
+    named = [role for role in ROLES[:3] if reading.named.get(role) is not None]
+    return named or [role for role in ROLES[:3] if reading.candidates(role)] or ["income"]
+
+
 def read_states(
     reading: Reading, config: Config, states: States | None, indices: bool
 ) -> Employment:
     """From every column that tells, which must agree, or else only from those that were named."""
     table, interpreter = reading.table, _Interpreter(reading, config, states)
-    roles = [role for role in ROLES[:3] if reading.named.get(role) is not None] or ROLES[:3]
+    roles = [role for role in state_roles(reading) if role != "income"]
     names = {role: name for role in roles for name in reading.candidates(role)}
     told = [interpreter.flag(role, name) for role, name in names.items() if role != "state"]
     if "state" in names:

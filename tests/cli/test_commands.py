@@ -74,6 +74,48 @@ def test_own_files_and_repeating_a_run(tmp_path):
         assert (tmp_path / "b" / name).read_bytes() == (tmp_path / name).read_bytes()
 
 
+def repeated(command, folder, *names):
+    """Assert that the run.json in `folder` gives the same files again."""
+    succeeded(cli(command, "--config", folder / "run.json", "--out", folder / "b", small=False))
+    for name in (*names, "run.json"):
+        assert (folder / "b" / name).read_bytes() == (folder / name).read_bytes()
+
+
+def test_survey_files_are_named_joined_and_accounted_for(tmp_path):
+    (tmp_path / "a.csv").write_text("hh,liq,age\n8,-1,30\n7,2,40\n")
+    rows = "8,1999,Laid off\n8,2001,At work\n7,1999,At work\n7,2001,At work\n9,1999,At work\n"
+    (tmp_path / "h.csv").write_text("pid,year,lfs\n" + rows)
+    done = cli(
+        *("simulate", "--agent", "rational", "--out", tmp_path),
+        *("--initial-assets", tmp_path / "a.csv", "--id-column", "hh", "--column", "assets=liq"),
+        *("--income-history", tmp_path / "h.csv", "--column", "agent=pid", "--column", "state=lfs"),
+        *("--state", "Laid off=unemployed", "--state", "At work=0", "--below-limit", "floor"),
+        *("--spacing", 2, "--unbalanced"),
+    )
+    for said in ("agent = hh, assets = liq. Unused: age", "25.0% unemployed", "left out 1 of 3"):
+        assert succeeded(done).stderr.count(said) == 1
+    panel = pd.read_csv(tmp_path / "panel.csv")
+    assert panel["state"].tolist() == [0, 0, 1, 0] and panel["assets"][[0, 2]].tolist() == [2, 0]
+    repeated("simulate", tmp_path, "panel.csv")
+
+
+def test_a_panels_options_are_repeated(tmp_path):
+    panel = rlnumba.simulate(SMALL, agents=30, periods=12, agent="rational")
+    panel.rename(columns={"mpc": "share"})[:-1].to_csv(tmp_path / "p.csv")
+    options = ("--panel", tmp_path / "p.csv", "--column", "mpc=share", "--unbalanced")
+    succeeded(cli("mpc", *options, "--out", tmp_path))
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "tables/mpc.csv"), rlnumba.mpc(panel))
+    repeated("mpc", tmp_path, "tables/mpc.csv")
+
+
+def test_the_columns_of_moments_can_be_named(tmp_path):
+    (tmp_path / "m.csv").write_text("statistic,value,Robust SE\nmpc_low_q0,0.53,(0.02)\n")
+    options = ("--moments", tmp_path / "m.csv", "--column", "se=Robust SE", "--networks", 1)
+    done = succeeded(cli("estimate", *options, "--agents", 400, "--out", tmp_path))
+    assert done.stderr.count("Read ") == 1
+    assert pd.read_csv(tmp_path / "data/fit.csv")["se"].tolist() == [0.02]
+
+
 @pytest.mark.parametrize(
     ("args", "message"),
     [
@@ -86,6 +128,11 @@ def test_own_files_and_repeating_a_run(tmp_path):
         (["simulate", "--network", __file__], "not a network file"),
         (["simulate", "--set", "learning.optimizer=sgd", "--set", "learning.rate=1e6"], "diverged"),
         (["simulate", "--agents", 10**9, "--format", "dta"], "parquet or csv"),
+        (["simulate", "--below-limit", "drop"], "need --initial-assets"),
+        (["simulate", "--state", "a=0"], "need --income-history"),
+        (["mpc", "--unbalanced"], "need --panel"),
+        (["mpc", "--panel", "p.csv", "--column", "pid"], "takes ROLE=NAME"),
+        (["estimate", "--column", "se=s"], "needs --moments"),
         (["sweep", "--vary", "learning.rate=-1"], "every cell failed"),
         (["sweep", "--vary", "learning.rate=1", "--seeds", 10**30], "limit"),
         (["jacobian", "--agent", "rational", "--shock", 0], "positive"),
