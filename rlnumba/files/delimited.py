@@ -50,7 +50,7 @@ class _Splitter:
         for row in reader:
             previous, number = number, first + reader.line_num
             if number > previous + 1:
-                self._check_quoted(written[previous - first + 1 : number - first], previous + 1)
+                self._check_quoted(row, previous + 1)
             if self.is_comment(row):
                 self.skipped += 1
             elif self.width == 1 and written[reader.line_num - 1] == '""':
@@ -73,9 +73,9 @@ class _Splitter:
         columns = [pa.array([r[i] for r in rows], pa.string()) for i in range(len(self.wanted))]
         return columns, np.array(numbers, np.int64), np.array(empty, np.int64)
 
-    def _check_quoted(self, lines: list[str], number: int) -> None:
-        """A cell in quotes runs on over `lines`, which must not be rows of their own."""
-        for line in lines:
+    def _check_quoted(self, row: list[str], number: int) -> None:
+        """A cell in quotes may run over several lines, if they are not rows of their own."""
+        for line in (line for cell in row for line in cell.split("\n")[1:]):
             cells = line.split(self.separator)
             if len(cells) == self.width and are_numerals(cells).any():
                 raise InputError(

@@ -71,6 +71,11 @@ def read_runs(reading: Reading, spacing: int, unbalanced: bool) -> Runs:
 def _checked_spacing(reading: Reading, periods: Periods, spacing: int) -> int:
     waves = np.sort(pd.unique(periods.counts))
     step = int(np.gcd.reduce(np.diff(waves))) if len(waves) > 1 else spacing
+    if step == 1 and not periods.unit and len(waves) > 2 and np.diff(waves).min() >= 28:
+        raise InputError(
+            f"{reading.source}: {periods.title} ({listing(waves.tolist(), 3)}) looks like a count "
+            "of days, as Excel and Stata store dates. Save it as dates, such as 2016-03-31"
+        )
     if step != spacing:
         unit = periods.unit.removesuffix("s") if step == 1 else periods.unit
         apart = f"{step} {unit}".strip()

@@ -133,7 +133,7 @@ def test_what_was_assumed_is_said(read, text, values, message):
 def test_what_pandas_and_numpy_write(read, tmp_path):
     assert read("0\n0.5\n0\n", column="0")[0].tolist() == [0.5, 0]
     assert read(pd.Series([0.5, 1.5]).to_csv())[0].tolist() == [0.5, 1.5]
-    assert read('assets,health,note\n1,Average,"two\nlines"\n2,Average,\n')[0].tolist() == [1, 2]
+    assert read('note,assets,health\n"two\nlines",1,Average\n,2,Average\n')[0].tolist() == [1, 2]
     np.savetxt(tmp_path / "a.txt", [[0.5, 1], [1.5, 2]], header="assets weight")
     assert np.array_equal(rlnumba.read_initial_assets(tmp_path / "a.txt"), [[0.5, 1.5], [1, 2]])
 
@@ -168,7 +168,13 @@ def test_workbooks(tmp_path):
                 pd.DataFrame(rows).to_excel(writer, sheet_name=name, header=False, index=False)
         return tmp_path / "a.xlsx"
 
-    rows = [["Survey of 2016"], [], ["Assets", "Weight"], [1.125, 2], ["$1,250.50", 1]]
+    rows = [
+        ["Survey of 2016", None],
+        [None, None],
+        ["Assets", "Weight"],
+        [1.125, 2],
+        ["$1,250.50", 1],
+    ]
     assets, weights = rlnumba.read_initial_assets(book(Notes=[["From the survey"]], Data=rows))
     assert assets.tolist() == [1.125, 1250.5] and weights.tolist() == [2, 1]
     with pytest.raises(rlnumba.InputError, match="several sheets: Old, New"):

@@ -234,6 +234,8 @@ def test_waves_that_are_not_quarters():
         rlnumba.InputError, match=r"twice in period 2016-0.*one row in each quarter"
     ):
         rlnumba.mpc(dated(pd.period_range("2016-01", periods=12, freq="M")))
+    with pytest.raises(rlnumba.InputError, match="looks like a count of days"):
+        rlnumba.mpc(dated((STARTS - pd.Timestamp("1899-12-30")).days))
     with pytest.raises(rlnumba.InputError, match="row 12: period is '2018Q5', which is not a"):
         rlnumba.mpc(dated([*SPELLINGS["2017Q2"][:-1], "2018Q5"]))
 
