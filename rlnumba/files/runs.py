@@ -86,6 +86,6 @@ def _checked_spacing(reading: Reading, periods: Periods, spacing: int) -> int:
             + f". To take each as one period, pass --spacing {step}, or spacing={step} in Python"
         )
     if spacing > 1 or reading.taken.get("period") == "year":
-        apart = f"{spacing} {periods.unit}".strip().replace("1 years", "1 year")
+        apart = f"{spacing} {periods.unit}".strip() if spacing > 1 else "a year"
         note(f"{reading.source}: waves {apart} apart are taken as successive model periods")
     return spacing
