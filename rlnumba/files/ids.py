@@ -29,7 +29,7 @@ class Identified(np.ndarray):
             np.ndim(rows) == 1 and all(isinstance(other, slice) for other in others)
         )
         if self.ids is not None and whole_rows and np.ndim(result) == self.ndim:
-            result.ids = self.ids[rows if isinstance(rows, slice) else np.asarray(rows)]
+            result.ids = self.ids[rows if isinstance(rows, slice) else np.arange(len(self))[rows,]]
         return result
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:

@@ -67,6 +67,7 @@ def test_assets_and_histories_are_joined_on_ids(read):
 def test_long_ids_stay_apart_and_arrays_stay_ordinary(read):
     assets, _ = read(f"id,assets\n{10**20 + 1},2\n{10**20},1\n")
     assert assets.tolist() == [1, 2] and repr(assets) == "array([1., 2.])"
+    assert assets[[]].size == 0 and assets[assets > 1].tolist() == [2]
     assert type(assets.mean()) is type(assets[0]) is type(assets @ assets) is np.float64
 
 
