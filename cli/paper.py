@@ -22,14 +22,16 @@ _panel = click.option("--panel", type=FILE, help="Analyse this panel instead of 
 def replicate(run: Run, **options: Any) -> None:
     """Replicate the whole paper. Writes report.html and comparison.csv."""
     results = rlnumba.replicate(run.config, **options)
-    shown = ("mpc_by_quarter", "mpc_headline", "scarring", "scarring_controls", "claims")
+    shown = ("mpc_by_quarter", "mpc_headline", "scarring", "scarring_controls", "claims", "scores")
     table = run.publish(results, *shown, page=True)["comparison"]
     missed = [row[0] for row in table.rows if row[-1] != "yes"]
-    shared.say(f"{table.title}." + (f" Missed: {', '.join(missed)}." if missed else ""))
+    shared.say(f"{table.title}." + (f" Missed: {'; '.join(missed)}." if missed else ""))
 
 
 def _headline(run: Run, name: str, panel: str | None, options: dict[str, Any]) -> None:
     arguments = reading.panel_arguments(options)
+    if panel and options["agent"] != "learner":
+        raise click.UsageError("--agent is for simulated households, and does not go with --panel")
     if panel:
         with reading.accounts():
             table = getattr(rlnumba, name)(panel, run.config, **arguments)
@@ -37,13 +39,15 @@ def _headline(run: Run, name: str, panel: str | None, options: dict[str, Any]) -
     elif arguments:
         raise click.UsageError("--column, --state, --spacing and --unbalanced need --panel")
     else:
-        results = rlnumba.replicate(run.config, exhibits=False, **options)
-        run.publish({f"{name}_bands": results[f"{name}_bands"]})
+        from rlnumba.studies.replication import headline
+
+        run.publish(headline(run.config, name=name, **options))
 
 
 @command
 @_panel
 @reading.panel_options
+@shared.agent
 @shared.replications(200)
 @shared.networks(8)
 @shared.seed
@@ -56,6 +60,7 @@ def mpc(run: Run, panel: str | None, **options: Any) -> None:
 @command
 @_panel
 @reading.panel_options
+@shared.agent
 @shared.replications(200)
 @shared.networks(8)
 @shared.seed

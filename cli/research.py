@@ -1,4 +1,4 @@
-"""Commands for sweeps and estimation."""
+"""Commands for sweeps, estimation and outside evidence."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -79,3 +79,17 @@ def estimate(run: Run, parameter: tuple[str, ...], column: tuple[str, ...], **op
     elif column:
         raise click.UsageError("--column needs --moments")
     run.publish(rlnumba.estimate(run.config, parameters=parameter, **options))
+
+
+@command
+@click.option(
+    "--model", multiple=True, metavar="NAME", help="Only this one, e.g. splurge. Repeatable."
+)
+@shared.count("--agents", 4000, "Households in each study.")
+@shared.networks(8)
+@shared.seed
+@shared.threads
+def evidence(run: Run, model: tuple[str, ...], **options: Any) -> None:
+    """Score learners and their rivals on outside facts. Writes evidence.csv and report.html."""
+    results = rlnumba.evidence(run.config, models=model or None, **options)
+    run.publish(results, "models", "distances", page=True)

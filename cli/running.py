@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 FILE = click.Path(dir_okay=False, resolve_path=True)
 COUNT = click.IntRange(min=1)
+_PAGES = ("replicate", "evidence")
 _NOT_RECORDED = ("scheduler",)  # Like --threads, it never changes a result.
 
 seed = click.option(
@@ -152,7 +153,7 @@ def command(function: Callable[..., None]) -> click.Command:
                 recorded = {key: options[key] for key in options if key not in _NOT_RECORDED}
                 write_run(stage, name, run.config, recorded)
         page = out / "report.html"
-        click.echo(f"Open {page}" if name == "replicate" else f"Results are in {out}", err=True)
+        click.echo(f"Open {page}" if name in _PAGES else f"Results are in {out}", err=True)
 
     built = click.command(function.__name__.replace("_", "-"))(invoke)
     built.params += [

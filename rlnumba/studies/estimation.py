@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -160,6 +160,7 @@ def estimate(
     seed: int = 0,
     *,
     moments: Source | None = None,
+    columns: Mapping[str, str | None] | None = None,
     parameters: Iterable[str] = ("rate",),
     agents: int = 8000,
     networks: int = 8,
@@ -169,7 +170,8 @@ def estimate(
     """Estimate "rate", and optionally "decay" and "beta", with common random numbers.
 
     `moments` is a table or file with `statistic`, `value` and optionally `se`; by default, the
-    empirical MPCs. Standard errors need an `se` for every moment, and take the moments to be
+    empirical MPCs. `columns` names the table's own columns for those roles. Any statistic of
+    `evidence` can be a moment. Standard errors need an `se` for every moment, and take the moments to be
     independent. With them, moments are weighted by precision; without, equally. They also need
     two or more `networks`, and widen quickly with fewer than eight.
 
@@ -180,7 +182,7 @@ def estimate(
     and "objective", along each parameter with the others at their estimates.
     """
     default = pd.DataFrame({"statistic": list(EMPIRICAL_MPC), "value": EMPIRICAL_MPC.values()})
-    targets = read_moments(default if moments is None else moments)
+    targets = read_moments(default if moments is None else moments, columns=columns)
     free, agents = _parameters(parameters, config), integer("agents", agents, 1, MAX_AGENTS)
     if 0 < targets["se"].count() < len(targets):
         note("only some moments have standard errors, so none is used and none is reported")

@@ -27,6 +27,8 @@ THREE_STATES = [
         (["pretrain"], "network.npz"),
         (["mpc", *FEW], "tables/mpc_by_quarter.csv"),
         (["scarring", *FEW], "tables/scarring.tex"),
+        (["mpc", "--agent", "types", *FEW], "figures/mpc_by_quarter.png"),
+        (["scarring", "--agent", "experienced", *FEW], "tables/scarring_controls.csv"),
         (["shocks"], "figures/shocks_mpc.png"),
         (["mechanism"], "figures/update_reach.pdf"),
         (["cross-section", "--networks", 1], "figures/cross_section_mpc.png"),
