@@ -169,11 +169,11 @@ def estimate(
 ) -> Tables:
     """Estimate "rate", and optionally "decay" and "beta", with common random numbers.
 
-    `moments` is a table or file with `statistic`, `value` and optionally `se`; by default, the
-    empirical MPCs. `columns` names the table's own columns for those roles. Any statistic of
-    `evidence` can be a moment. Standard errors need an `se` for every moment, and take the moments to be
-    independent. With them, moments are weighted by precision; without, equally. They also need
-    two or more `networks`, and widen quickly with fewer than eight.
+    `moments` is a table or file with `statistic`, `value` and optionally `se`, or with the
+    `columns` that you name for those roles; by default, the empirical MPCs. Any statistic of
+    `evidence` can be a moment. Standard errors need an `se` for every moment, and take the moments
+    to be independent. They also need two or more `networks`, and widen quickly with fewer than
+    eight. With an `se`, moments are weighted by precision; without, equally.
 
     Returns
     -------
