@@ -45,11 +45,11 @@ _SPENDING_SE = (0.0013, 0.0014, 0.0017, 0.0022, 0.0028, 0.0044, 0.0056, 0.0063, 
 
 IN_SAMPLE = "paper"  # the family of the two facts that the model was built for
 FAMILIES = {
-    "lottery": "Lottery, by year",
-    "lottery_sizes": "Lottery, by size",
+    "lottery": "Lottery years",
+    "lottery_sizes": "Lottery sizes",
     "wealth": "Lorenz curve",
     "hand_to_mouth": "Hand to mouth",
-    "growth": "Their growth",
+    "growth": "Spending growth",
     "unemployment": "Jobless spell",
 }
 FACTS = {

@@ -194,9 +194,12 @@ def opening(results: Mapping[str, pd.DataFrame]) -> list[str]:
         f"Learners are nearest the data in {nearest['agent'].isin(_LEARNERS).sum()} of "
         f"{len(FAMILIES)} families of facts."
     ]
+    marked = results["models"].set_index("agent")["best_fit_only"].str.split()
     for agent, won in nearest.groupby("agent", sort=False):
-        families = "; ".join(FAMILIES[family] for family in won["family"])
-        sentences.append(f"Nearest on {families}: {labels[agent].lower()}.")
+        families = ", ".join(FAMILIES[family] for family in won["family"])
+        sentences.append(f"{labels[agent]}: nearest on {families}.")
+        if doubtful := won["family"].isin(marked[agent]).sum():
+            sentences.append(f"In {doubtful} of those the network missed its fit tolerance.")
     both = gives_both(results["frontier"])
     rivals = [
         labels[agent].lower() for agent in labels.index if agent not in _LEARNERS and both[agent]
