@@ -10,10 +10,12 @@ from numba.core.codegen import ll
 
 import rlnumba
 
-from . import assembly, learner, scale, solvers
+from . import assembly, embedded, learner, scale, solvers
 
 PARTS = {
     "peers": learner.against_peers,
+    "embedded": embedded.report,
+    "block": lambda _: embedded.block(),
     "lives": learner.long_lives,
     "dense": learner.dense_against_blas,
     "assembly": assembly.report,

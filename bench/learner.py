@@ -24,6 +24,26 @@ PEERS = [
     ("PyTorch", ".peer_torch", "batched"),
     ("PyTorch", ".peer_torch", "affordable"),
 ]
+THRIFTY_HOUSEHOLDS = 128
+THRIFTY = [
+    (variant, strides)
+    for strides in ((64,), (256, 16), (512, 64, 8))
+    for variant in ("vmap", "map")
+]
+
+
+def _in_own_process(function, *args):
+    """So that no library's thread pool gets in another's way."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(function, *args).result()
+
+
+def _time_thrifty(variant: str, strides: tuple[int, ...], network: rlnumba.Network, reference):
+    """Seconds in float32, and the share of our choices that it makes in float64."""
+    peer, few = importlib.import_module(".peer_jax", __package__), sample(THRIFTY_HOUSEHOLDS)
+    seconds = fastest({0: peer.prepare(network, few, "float32", variant, strides)}, 3)[0]
+    same = peer.prepare(network, few, "float64", variant, strides)() == reference
+    return seconds / reference.size, same.mean()
 
 
 def _time_peer(module: str, variant: str, network: rlnumba.Network, reference) -> float:
@@ -41,25 +61,28 @@ def against_peers(network: rlnumba.Network) -> None:
         raise RuntimeError("the default path and the dense kernel chose differently")
     peers = {}
     for library, module, variant in PEERS:
-        # A fresh process each, so that no library's thread pool gets in another's way.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            timing = process.submit(_time_peer, module, variant, network, reference)
-            peers[f"{library} float32, {variant}"] = timing.result()
-    best = min(peers.values())
+        seconds = _in_own_process(_time_peer, module, variant, network, reference)
+        peers[f"{library} float32, {variant}"] = seconds
+    lives = ours(network, sample(THRIFTY_HOUSEHOLDS), None, {})()
+    thrifty = {case: _in_own_process(_time_thrifty, *case, network, lives) for case in THRIFTY}
+    best, cheapest = min(peers.values()), min(seconds for seconds, _ in thrifty.values())
     print(f"\nAll {reference.size} choices agree in float64: default, dense, JAX and PyTorch")
     print(
         f"{'Microseconds per household-quarter':36}{'1 thread':>10}{f'{threads} threads':>11}"
-        f"{'scaling':>9}{'vs best peer':>14}"
+        f"{'scaling':>9}{'vs exact peer':>14}{'vs thrifty':>12}"
     )
     for name, seconds in peers.items():
         print(f"  {name:34}{'':10}{seconds * 1e6:11,.0f}{'':9}{best / seconds:13.2f}x")
+    for (variant, strides), (seconds, same) in thrifty.items():
+        name = f"JAX float32, {variant}, {strides}"
+        print(f"  {name:44}{seconds * 1e6:11,.0f}{'':9}{best / seconds:13.1f}x  {same:.1%} equal")
     for name, (changes, households) in PATHS.items():
         who = sample(households)
         times = fastest({n: ours(network, who, n, changes) for n in (1, threads)})
         one, every = (times[n] / (households * PERIODS) for n in (1, threads))
         print(
             f"  rlnumba {name:26}{one * 1e6:10,.2f}{every * 1e6:11,.2f}{one / every:8.2f}x"
-            f"{best / every:13,.1f}x"
+            f"{best / every:13,.1f}x{cheapest / every:11,.1f}x"
         )
     for precision in ("float64", "float32"):
         print(f"  floor {precision:28}{floor.seconds(precision) * 1e6:10.2f}")

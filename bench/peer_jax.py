@@ -1,4 +1,8 @@
-"""The learner in JAX: one jitted scan over quarters, vmapped or mapped over households."""
+"""The learner in JAX: one jitted scan over quarters, vmapped or mapped over households.
+
+With `strides`, it is thrifty and not exact: it tries every strides[0]-th grid point, and then, at
+each finer stride, only the points within the last stride of the best so far.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +18,9 @@ from rlnumba.agents.sample import Sample
 from .workload import CONFIG
 
 
-def prepare(network: rlnumba.Network, who: Sample, dtype: str, variant: str) -> Callable[[], Any]:
+def prepare(
+    network: rlnumba.Network, who: Sample, dtype: str, variant: str, strides: tuple[int, ...] = ()
+) -> Callable[[], Any]:
     jax.config.update("jax_enable_x64", dtype == "float64")
     beta, gross, learning = CONFIG.household.beta, CONFIG.household.gross_rate, CONFIG.learning
     bounds = (CONFIG.grid.min_assets, CONFIG.grid.max_assets, CONFIG.grid.choices)
@@ -27,15 +33,25 @@ def prepare(network: rlnumba.Network, who: Sample, dtype: str, variant: str) -> 
         hidden = jax.nn.relu(((savings - mean[1]) / scale[1])[..., None] * p["w1"][:, 1] + offset)
         return jax.nn.relu(hidden @ p["w2"].T + p["b2"]) @ p["w3"] + p["b3"]
 
-    def objective(p: Any, income: Any, assets: Any) -> Any:
-        spent = gross * assets + income - grid
-        return jnp.where(spent > 0, jnp.log(spent), -jnp.inf) + beta * expected(p, income, grid)
+    def best(p: Any, income: Any, assets: Any) -> Any:
+        """The best savings among the points tried, and their value."""
+        steps = (*strides, 1)
+        points = jnp.arange(0, len(grid), steps[0])
+        for level, step in enumerate(steps):
+            options = grid[points] if strides else grid
+            spent = gross * assets + income - options
+            flow = jnp.where(spent > 0, jnp.log(spent), -jnp.inf)
+            scores = flow + beta * expected(p, income, options)
+            if step == 1:
+                return options[scores.argmax()], scores.max()
+            around = jnp.arange(-step, step + 1, steps[level + 1])
+            points = (points[scores.argmax()] + around).clip(0, len(grid) - 1)
 
     def quarter(carry: Any, step: Any) -> Any:
         (p, m, v, assets), (t, income, next_income) = carry, step
-        savings = grid[jnp.argmax(objective(p, income, assets))]
+        savings = best(p, income, assets)[0]
         value, slope = jax.value_and_grad(expected)(p, income, savings)
-        td_error = beta * (objective(p, next_income, savings).max() - value)
+        td_error = beta * (best(p, next_income, savings)[1] - value)
         m = {k: 0.9 * m[k] - 0.1 * td_error * slope[k] for k in p}
         v = {k: 0.999 * v[k] + 0.001 * (td_error * slope[k]) ** 2 for k in p}
         size = learning.rate * t**-learning.decay / (1 - 0.9**t)

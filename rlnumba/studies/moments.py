@@ -116,7 +116,8 @@ class MomentSimulator:
         blocks = networks * -(-BLOCKS // networks)
         # Only households who share a network are not independent.
         self.draws = np.arange(blocks) % networks if kind(agent).has_network else np.arange(blocks)
-        edges = first + max(agents // blocks, 4) * np.arange(blocks + 1)
+        # The lottery splits each block by the quarter of the win.
+        edges = first + max(agents // blocks, 4 if families else 1) * np.arange(blocks + 1)
         self.studies: list[tuple[Design, list[Sample], list[Network]]] = []
         for design in designs:
             own = design.economy(config)

@@ -26,10 +26,12 @@ def test_every_fact_is_scored_beside_its_source(folder):
     source = pd.read_csv(DATA / "evidence.csv", index_col=0)
     for name in MODELS:
         own = table[table["agent"] == name].set_index("statistic")
-        assert len(own) == 43 and (own["low"] <= own["high"]).all()
+        assert len(own) == 43 and not (own["low"] > own["high"]).any()
         np.testing.assert_array_equal(
             own.loc[source.index, ["data", "se"]], source[["value", "se"]]
         )
+    # So coarse a network can leave nobody with assets, and then no Lorenz curve.
+    assert table.query("agent == 'splurge'")[["estimate", "low", "high"]].notna().all(axis=None)
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert "(in sample)" in page and "†" in page and "families of facts" in page
     assert page.count("<img") == 5 and "nan" not in page.split("<img")[0]
