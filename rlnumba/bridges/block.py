@@ -11,7 +11,7 @@ from ..kernels.dynasties import SAVINGS, STATE
 from ..model.checks import Floats
 from ..model.errors import InputError, note
 from ..runtime.scope import running
-from .columns import delayed, filled, smoothed
+from .columns import delayed, smoothed
 from .dynasties import GROUPS, Design
 from .het_block import Day, Economy, check_structure
 from .wedges import Wedges, probe
@@ -109,7 +109,8 @@ class LearningBlock(Block):
         rational = _rational_jacobian(wedges, economy, tuple(inputs), tuple(outputs), T, options)
         matrices: dict[str, dict[str, Floats]] = {o: {} for o in outputs}
         for name in inputs:
-            wedge = self._wedge_matrices(economy, name, outputs, T) if self._simulates else {}
+            felt = self._simulates and name in self.M.inv @ self.inputs
+            wedge = self._wedge_matrices(economy, name, outputs, T) if felt else {}
             for o in outputs:
                 usual = rational[o][name] if wedges.foresight else delayed(rational[o][name][:, 0])
                 matrices[o][name] = self._share * usual + wedge.get(o, 0.0)
@@ -127,18 +128,14 @@ class LearningBlock(Block):
         with running(*self._run):
             columns = wedges.columns(economy, name, horizon)
 
-        def matrix(by_group: Floats) -> Floats:
-            mean = wedges.mean(by_group)
-            return filled(mean) if wedges.foresight else delayed(smoothed(mean[0]))
-
-        found = {o: matrix(columns[o]) for o in {asset, *outputs}}
+        found = {o: wedges.matrix(columns[o]) for o in {asset, *outputs}}
         if self._share:  # The budget gives consumption, so that Walras's law holds exactly.
             steady, (_, interest, pay) = wedges.steady(economy), probe(economy, name)
             direct = wedges.mean(interest * steady[asset] + _earnings(steady, pay))
             carried = np.vstack([np.zeros(horizon), economy.day.gross * found[asset][:-1]])
             found["C"] = carried - found[asset] + direct * np.eye(horizon)
             if economy.has_labour:
-                found["C"] += matrix(_earnings(columns, economy.day.pay))
+                found["C"] += wedges.matrix(_earnings(columns, economy.day.pay))
         return found
 
     def _impulse_linear(self, ss: Any, inputs: Any, outputs: Any, Js: Any, **options: Any) -> Any:
@@ -186,7 +183,7 @@ class LearningBlock(Block):
         for name, path in changes.items():
             if (further := path - simulated.changes[name]).any():
                 for key, by_group in wedges.columns(economy, name, len(days)).items():
-                    wedge[key] = wedge[key] + _applied(wedges, by_group, further)
+                    wedge[key] = wedge[key] + (wedges.matrix(by_group) @ further).T
         if self._share:
             steady = {key: wedges.mean(x) for key, x in wedges.steady(economy).items()}
             held = steady[asset] + np.r_[0, wedge[asset]]
@@ -208,20 +205,6 @@ class LearningBlock(Block):
 
 def _earnings(wedge: Mapping[str, Any], pay: Floats) -> Any:
     return wedge["hours"] @ pay if "hours" in wedge else 0.0
-
-
-def _applied(wedges: Wedges, by_group: Floats, shock: Floats) -> Floats:
-    """A wedge's Jacobian times a path, for each state if the wedge has states."""
-
-    def times(columns: Floats) -> Floats:
-        return (filled(columns) if wedges.foresight else delayed(smoothed(columns[0]))) @ shock
-
-    mean = wedges.mean(by_group)
-    return (
-        times(mean)
-        if mean.ndim == 2
-        else np.column_stack([times(x) for x in np.moveaxis(mean, 2, 0)])
-    )
 
 
 def _rational_jacobian(

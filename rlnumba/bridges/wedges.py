@@ -13,7 +13,7 @@ import numpy as np
 
 from ..model.checks import Floats
 from ..runtime.progress import track
-from .columns import DATES, smoothed
+from .columns import DATES, delayed, filled, smoothed
 from .dynasties import GROUPS, Design, Dynasties, Measures
 from .het_block import Day, Economy
 
@@ -82,6 +82,13 @@ class Wedges:
     def mean(self, by_group: Floats) -> Floats:
         kept = by_group if self.left_out is None else np.delete(by_group, self.left_out, axis=0)
         return kept.mean(axis=0)
+
+    def matrix(self, columns: Floats) -> Floats:
+        """The Jacobian from one measure's `columns`; if the measure has states, one for each."""
+        if columns.ndim > 3:
+            return np.array([self.matrix(own) for own in np.moveaxis(columns, 3, 0)])
+        mean = self.mean(columns)
+        return filled(mean) if self.foresight else delayed(smoothed(mean[0]))
 
     @staticmethod
     def error(by_group: Floats) -> Floats:

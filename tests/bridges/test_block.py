@@ -270,3 +270,15 @@ def test_refusals_give_their_reason():
     ]:
         with pytest.raises(rlnumba.InputError, match=message):
             call()
+
+
+@pytest.mark.parametrize("example", [ks, hank], ids=["Krusell-Smith", "HANK"])
+def test_the_librarys_own_examples_run_with_one_line_changed(example, monkeypatch):
+    monkeypatch.setattr(example, "hh", rlnumba.sequence_block(example.hh, agents=160, lifetime=20))
+    _, ss, model, unknowns, targets, inputs = example.dag()
+    general = model.solve_jacobian(ss, unknowns, targets, inputs, T=T)
+    shock = {inputs[0]: -0.002 * 0.6 ** np.arange(T)}
+    linear = model.solve_impulse_linear(ss, unknowns, targets, shock)
+    assert abs(ss["asset_mkt"]) < 1e-8
+    near(general.apply(shock)["C"], linear["C"], 1e-8)
+    assert not model["hh"].jacobian(ss, ["r", "Z"], T=T)["A"]["Z"].any()
