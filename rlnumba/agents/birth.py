@@ -1,5 +1,6 @@
 """Networks before any training: random layers, and the anchored newborn."""
 
+import functools
 import math
 
 import numpy as np
@@ -39,8 +40,9 @@ def blank_network(config: Config, seed: int, index: int) -> dict[str, Floats]:
     )
 
 
+@functools.lru_cache(maxsize=2)  # A solver asks for the same pool at every steady state.
 def network_pool(config: Config, seed: int, count: int) -> Floats:
-    """The kernel weights of a seed's first `count` blank networks."""
+    """The kernel weights of a seed's first `count` blank networks. Callers share them."""
     weights = [pack(blank_network(config, seed, i), config.network.hidden) for i in range(count)]
     return np.array(weights, config.network.precision)
 

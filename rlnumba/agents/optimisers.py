@@ -6,16 +6,14 @@ import functools
 import numpy as np
 
 from ..model.checks import Floats, Ints
-from ..model.config import PAPER, Config
+from ..model.config import PAPER, Config, most_patient
 from ..model.errors import InputError
 from .households import Households
 from .rational import Rules, solve, solve_on
 
 TYPES = 7  # of discount factor
-MOST_PATIENT = 0.998  # βR of the most patient type
-_LADDER = np.r_[
-    0, np.geomspace(1 / 64, 64, 25)
-]  # factors on the chance of unemployment, 1 among them
+# Factors on the chance of unemployment, 1 among them.
+_LADDER = np.r_[0, np.geomspace(1 / 64, 64, 25)]
 
 
 class Rational(Households):
@@ -57,7 +55,7 @@ def type_betas(config: Config) -> Floats:
     betas = household.beta + config.rivals.beta_spread * slices
     if betas.min() <= 0:
         raise InputError("rivals.beta_spread leaves a type with a beta that is not positive")
-    return betas.clip(max=max(min(MOST_PATIENT / household.gross_rate, 0.999), household.beta))
+    return betas.clip(max=max(most_patient(household), household.beta))
 
 
 class Types(Rational):
@@ -105,14 +103,18 @@ class Splurgers(Rational):
         return super().learn(states, savings, next_states, next_cash)
 
 
-def believed_savings(config: Config, factors: Floats, states: Ints, cash: Floats) -> Floats:
+def belief_rules(config: Config) -> Rules:
+    """The ladder of rules that `believed_savings` takes."""
+    plain = dataclasses.replace(config, rivals=PAPER.rivals, learning=PAPER.learning)
+    return _rules(plain, "rational.pessimism", tuple(_LADDER.clip(min=1e-12)))
+
+
+def believed_savings(rules: Rules, factors: Floats, states: Ints, cash: Floats) -> Floats:
     """Savings that are best if every chance of unemployment is `factors` times the true one.
 
     Rows are renormalised as for the pessimist. Rules are solved on a ladder, and interpolated,
     which is good to half a percent of consumption.
     """
-    plain = dataclasses.replace(config, rivals=PAPER.rivals, learning=PAPER.learning)
-    rules = _rules(plain, "rational.pessimism", tuple(_LADDER.clip(min=1e-12)))
     place = np.interp(np.sqrt(factors), np.sqrt(_LADDER), range(len(_LADDER)))
     below = np.minimum(place.astype(np.int64), len(_LADDER) - 2)
     low, high = (rules.savings(below + step, states, cash) for step in (0, 1))
@@ -125,13 +127,17 @@ class Experienced(Rational):
     The index is that of the scarring regressions. Until it exists, they believe the truth.
     """
 
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self.rules = belief_rules(config)
+
     def born(self, assets: Floats, first: int = 0) -> None:
         self.usual = self.config.income.stationary()[self.config.income.jobless_states].sum()
         self.factors, self.age, self.weights = np.ones(len(assets)), 0, 0.0
         self.weighted, self.last = np.zeros((2, len(assets)))
 
     def choose(self, states: Ints, cash: Floats) -> Floats:
-        return believed_savings(self.config, self.factors[:, None], states, cash)
+        return believed_savings(self.rules, self.factors[:, None], states, cash)
 
     def learn(self, states: Ints, savings: Floats, next_states: Ints, next_cash: Floats) -> Floats:
         if self.age >= 2 and self.usual > 0:  # Tomorrow's index ends with yesterday.

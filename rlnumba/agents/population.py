@@ -25,8 +25,8 @@ class Population(Cohort):
     the entry of ``config.income.levels`` for the household's state. The network sees that level,
     or if anchored the state's feature, and savings, but never the prices.
 
-    Each price is a scalar or one number for each household; the
-    interest rate is net and defaults to the configured one, and a tax is a negative transfer.
+    Each price is a scalar or one number for each household; the interest rate is net and defaults
+    to the configured one, and a tax is a negative transfer.
 
     Parameters
     ----------

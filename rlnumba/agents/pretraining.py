@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..files.cache import cache_folder, digest, source_digest
 from ..kernels.fit import predict, train_epoch
 from ..model.checks import Floats, integer
-from ..model.config import PAPER, Config, flatten
+from ..model.config import PAPER, Config, departures
 from ..model.errors import ConvergenceError, InputError, note
 from ..runtime.pools import thread_pool
 from ..runtime.progress import track
@@ -90,8 +90,7 @@ def pretrain_many(config: Config, seed: int, count: int) -> list[Network]:
 
 
 def _note_idle_settings(config: Config) -> None:
-    ours, usual = flatten(config.to_dict()), flatten(PAPER.to_dict())
-    idle = [n for n in ours if ours[n] != usual[n] and not config.bears_on_learners(n)]
+    idle = [name for name in departures(config) if not config.bears_on_learners(name)]
     if idle:
         who = "anchored households" if config.anchor.enabled else "households without an anchor"
         note(f"{who} do not use {', '.join(idle)}")

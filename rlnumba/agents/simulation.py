@@ -123,7 +123,7 @@ def simulate(
     Parameters
     ----------
     agents, periods : by default the shape of `income_history`, or else ``config.experiment``
-    agent : "learner", "frozen", "rational" or "pessimistic"; one seed gives all the same luck
+    agent : the kind of household, such as "learner" or "rational"; one seed gives all the same luck
     network : the network at birth; by default ``pretrain(config, seed)``
     initial_assets : (n,), optional
         In model units. Household i gets entry i if there is one for each and no `asset_weights`.

@@ -21,7 +21,7 @@ NEAR = 0.04  # Steady states this close, by `distance`, share their simulations.
 NEAR_PATH = 0.5  # So do shocks that differ by less than this share of their size.
 SHOCK = 0.05  # A Jacobian's shock moves choices by about this share of mean income.
 _BURN_IN, _AVERAGE, _SHORTEST = 3, 1, 100  # lifetimes, lifetimes, periods
-_STEADY, _COLUMNS, _NONLINEAR = range(3)  # Each has luck of its own.
+_SETTLING, _COLUMNS, _NONLINEAR, _SETTLED = 0, 1, 2, 10  # Each has luck of its own.
 _EPSILON = 1e-4
 _FADED = 0.2  # of a shock's peak
 
@@ -125,10 +125,8 @@ class Wedges:
     def _settle(self, economy: Economy) -> None:
         people, calm = Dynasties(economy, self.design), economy.path([], True)
         span = int(max(self.design.lifetime, _SHORTEST))
-        people.run(economy, calm._replace(order=np.zeros(_BURN_IN * span, int)), _STEADY, False)
-        paths = people.run(
-            economy, calm._replace(order=np.zeros(_AVERAGE * span, int)), _STEADY + 10
-        )
+        people.run(economy, calm._replace(order=np.zeros(_BURN_IN * span, int)), _SETTLING, False)
+        paths = people.run(economy, calm._replace(order=np.zeros(_AVERAGE * span, int)), _SETTLED)
         self._anchors[economy] = {name: path.mean(axis=1) for name, path in paths.items()}
         self._populations[economy] = people
         if len(self._populations) > 4:  # An older one can be simulated again, to the same end.

@@ -1,10 +1,12 @@
 """The fear of job loss that would make a rational household act as a learner does."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 
 from ..agents.curves import asset_points
-from ..agents.optimisers import believed_savings
+from ..agents.optimisers import belief_rules, believed_savings
 from ..agents.pretraining import pretrain_many
 from ..agents.rational import solve
 from ..agents.sample import Sampler
@@ -17,6 +19,17 @@ PAST, BEFORE, SPELL, AFTER = 8, 4, 4, 12  # quarters: of its own luck, in work, 
 _FACTORS = np.r_[0, np.geomspace(1 / 64, 64, 961)]
 
 
+@functools.lru_cache(maxsize=2)
+def _candidates(config: Config) -> tuple[Floats, Floats, Floats]:
+    """Each point's weight, rational consumption there, and each belief's departure from that."""
+    rules, levels = belief_rules(config), np.array(config.income.levels)
+    states, points = np.indices((len(levels), CURVE_POINTS)).reshape(2, -1)
+    cash = config.household.gross_rate * asset_points(config, CURVE_POINTS)[points] + levels[states]
+    rational = cash - believed_savings(rules, np.ones(1), states, cash)
+    options = cash - believed_savings(rules, _FACTORS[:, None], states, cash) - rational
+    return stationary_weights(solve(config)).ravel(), rational, options
+
+
 def implied_beliefs(config: Config, consumption: Floats) -> pd.DataFrame:
     """The pessimist or optimist nearest each policy in ``(households, states, CURVE_POINTS)``.
 
@@ -24,12 +37,7 @@ def implied_beliefs(config: Config, consumption: Floats) -> pd.DataFrame:
     that household's perceived chance, `gap` the squared distance from the rational policy, and
     `left` what remains of it. `at_edge` says that no belief goes far enough.
     """
-    income, weights = config.income, stationary_weights(solve(config)).ravel()
-    states, points = np.indices((len(income.levels), CURVE_POINTS)).reshape(2, -1)
-    cash = config.household.gross_rate * asset_points(config, CURVE_POINTS)[points]
-    cash += np.array(income.levels)[states]
-    rational = cash - believed_savings(config, np.ones(1), states, cash)
-    options = cash - believed_savings(config, _FACTORS[:, None], states, cash) - rational
+    income, (weights, rational, options) = config.income, _candidates(config)
     own = consumption.reshape(len(consumption), -1) - rational
     gap = own**2 @ weights
     misses = gap[:, None] - 2 * (own * weights) @ options.T + options**2 @ weights

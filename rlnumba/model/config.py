@@ -30,6 +30,11 @@ class Household(Section):
         return 1 + self.interest_rate
 
 
+def most_patient(household: Household) -> float:
+    """The highest beta that a search or a type may take, at which βR stays below 1."""
+    return min(0.998 / household.gross_rate, 0.999)
+
+
 @dataclass(frozen=True)
 class Grid(Section):
     min_assets: float = setting(0.0)
@@ -152,10 +157,7 @@ class Config:
 
     def __repr__(self) -> str:
         """The settings that are not the paper's."""
-        ours, usual = flatten(self.to_dict()), flatten(PAPER.to_dict())
-        changed = [
-            f"{name}={_brief(value)}" for name, value in ours.items() if value != usual[name]
-        ]
+        changed = [f"{name}={_brief(value)}" for name, value in departures(self).items()]
         return f"Config({', '.join(changed)})"
 
     @classmethod
@@ -219,14 +221,20 @@ def flatten(settings: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def departures(config: Config) -> dict[str, Any]:
+    """The settings that are not the paper's."""
+    ours = flatten(config.to_dict())
+    return {name: value for name, value in ours.items() if value != DEFAULTS[name]}
+
+
 def check_setting(name: str) -> str:
-    if name in _NAMES:
+    if name in DEFAULTS:
         return name
-    for known in _NAMES:  # The right key in the wrong section, or in none.
+    for known in DEFAULTS:  # The right key in the wrong section, or in none.
         if known.endswith("." + name.rpartition(".")[2]):
             raise InputError(f"unknown setting {name!r}; did you mean {known!r}?")
-    raise unknown("setting", name, _NAMES)
+    raise unknown("setting", name, DEFAULTS)
 
 
 PAPER = Config()
-_NAMES = tuple(flatten(PAPER.to_dict()))
+DEFAULTS = flatten(PAPER.to_dict())

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from ..files.export import Tables
 from ..files.inputs import Source, read_moments
 from ..model.checks import MAX_AGENTS, Floats, integer
-from ..model.config import PAPER, Config, flatten
+from ..model.config import PAPER, Config, flatten, most_patient
 from ..model.errors import DivergenceError, InputError, note, unknown
 from ..model.published import EMPIRICAL_MPC
 from ..runtime.progress import bar
@@ -55,7 +55,7 @@ class Parameter:
 
 
 def _parameters(names: Iterable[str], config: Config) -> list[Parameter]:
-    patient = min(0.998 / config.household.gross_rate, 0.999)
+    patient = most_patient(config.household)
     known = [
         Parameter("learning.rate", 1e-5, 1e-1 if config.anchor.enabled else 1e-2, log=True),
         Parameter("learning.decay", 0.0, 1.5),

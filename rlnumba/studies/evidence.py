@@ -15,7 +15,7 @@ from ..experiments.beliefs import beliefs
 from ..experiments.uncertainty import margin
 from ..files.export import Tables
 from ..model.checks import MAX_AGENTS, Floats, integer
-from ..model.config import PAPER, Config, flatten
+from ..model.config import DEFAULTS, PAPER, Config
 from ..model.errors import DivergenceError, InputError, RlnumbaWarning, unknown
 from ..model.facts import FACTS, FAMILIES, IN_SAMPLE
 from ..model.presets import PRESETS
@@ -59,7 +59,6 @@ WITHOUT_ADAM = {
     "learner-sgd": _learner("Fitted, plain SGD", 1e-4, 4e-3, _SGD),
     "anchored-sgd": _learner("Anchored, plain SGD", 1e-3, 3e-2, PRESETS["anchored"] | _SGD),
 }
-SCARRING = "scarring_flexible_experience"
 _PAPERS = [name for name, fact in FACTS.items() if fact.family == IN_SAMPLE]
 
 
@@ -153,8 +152,7 @@ def evidence(
         integer("seed", seed), integer("agents", agents, 16 * max(count, 8), MAX_AGENTS), count
     )
     if config.anchor.enabled:  # Both learners are scored, so the preset's changes are undone first.
-        usual = flatten(PAPER.to_dict())
-        config = config.replace({setting: usual[setting] for setting in PRESETS["anchored"]})
+        config = config.replace({setting: DEFAULTS[setting] for setting in PRESETS["anchored"]})
 
     rows, fitted, frontier, implied = [], [], [], []
     distances: list[dict[str, Any]] = []

@@ -16,7 +16,7 @@ from ..experiments.scarring import REGRESSIONS
 from ..experiments.shocks import shocks
 from ..files.export import Tables
 from ..model.checks import integer
-from ..model.config import PAPER, Config, flatten
+from ..model.config import DEFAULTS, PAPER, Config, flatten
 from ..runtime.progress import track
 from ..runtime.scope import scoped
 from .claims import CONTROLS, claims, learning_effects, other_claims
@@ -26,14 +26,14 @@ from .versions import side_by_side
 
 
 def parameters(config: Config) -> pd.DataFrame:
-    ours, defaults = flatten(config.to_dict()), flatten(PAPER.to_dict())
+    ours = flatten(config.to_dict())
     names = [
         name
         for name in ours
         if not name.startswith(("firm.", "rivals.")) and config.bears_on_learners(name)
     ]
     return pd.DataFrame(
-        {"setting": name, "value": str(ours[name]), "default": str(defaults[name])}
+        {"setting": name, "value": str(ours[name]), "default": str(DEFAULTS[name])}
         for name in names
     )
 

@@ -8,7 +8,7 @@ import pandas as pd
 from ..agents.pretraining import pretrain_many
 from ..experiments.scarring import AS_PUBLISHED
 from ..files.export import Tables
-from ..model.config import PAPER, Config, flatten
+from ..model.config import DEFAULTS, PAPER, Config
 from ..model.presets import PRESETS
 from ..model.published import HEADLINE
 from .ensemble import LABELS, bands, inside, replications_of
@@ -19,7 +19,7 @@ PRINTED, CORRECTED, OTHER = "As printed", "Corrected", "This run"
 
 def versions_of(config: Config) -> dict[str, Config]:
     """`config` by name and, if it is one of the two versions, the other."""
-    printed = {name: flatten(PAPER.to_dict())[name] for name in PRESETS["corrected"]}
+    printed = {name: DEFAULTS[name] for name in PRESETS["corrected"]}
     if config.income.levels == PAPER.income.levels and not config.anchor.enabled:
         both = {PRINTED: config.replace(printed), CORRECTED: config.replace(PRESETS["corrected"])}
         if config in both.values():
