@@ -3,6 +3,7 @@
 import re
 
 import numba
+import numpy as np
 
 import rlnumba
 from rlnumba.kernels import adam, dense, network, pieces
@@ -23,10 +24,9 @@ def report(fitted: rlnumba.Network) -> None:
         search = (weights, 1.0, 1.0, 0.97, unpack.py_func(state.settings))
         rule = (True, 0.0, 1.0)
         calls = {
-            network.forward: (weights, (0.0, 0.0), signals),
-            network.backward: (weights, 1.0, signals),
-            adam.descend_one: (weights, state.moments[0], (0.0, 0.0), 1.0, signals, rule),
-            pieces.argmax_pieces: search,
+            network.forward: (weights, (0.0, 0.0), signals, weights.shape[1]),
+            adam.descend: (weights, state.moments[0], (0.0, 0.0), 1.0, signals, rule, False),
+            pieces.trace: (weights, 1.0, 0.0, 1e-3, 1e3, np.empty((1000, 2), precision)),
             dense.argmax_dense: search,
         }
         counts = []

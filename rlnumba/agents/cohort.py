@@ -15,6 +15,7 @@ from ..model.checks import (
     floats,
     integer,
     number,
+    one_or_each,
     per_household,
     state_indices,
 )
@@ -137,7 +138,10 @@ class Cohort:
         points, levels = floats("assets", assets, ndim=1), np.array(self._config.income.levels)
         shape = (len(self), len(levels), len(points))
         require_memory(40 * np.prod(shape, dtype=float), f"policies of shape {shape}")
-        gross, pay, extra = (p[:, None] for p in self._prices(interest_rate, wage, transfer))
+        gross, pay, extra = (
+            np.broadcast_to(p, len(self))[:, None]
+            for p in self._prices(interest_rate, wage, transfer)
+        )
         states = np.repeat(np.arange(len(levels)), len(points))
         cash = gross * np.tile(points, len(levels)) + pay * levels[states] + extra
         with self._working():
@@ -155,9 +159,9 @@ class Cohort:
     def _prices(self, rate: Any, wage: Any, transfer: Any) -> tuple[Floats, Floats, Floats]:
         rate = self._config.household.interest_rate if rate is None else rate
         return (
-            1 + per_household("interest_rate", rate, len(self)),
-            per_household("wage", wage, len(self)),
-            per_household("transfer", transfer, len(self)),
+            1 + one_or_each("interest_rate", rate, len(self)),
+            one_or_each("wage", wage, len(self)),
+            one_or_each("transfer", transfer, len(self)),
         )
 
     def _cash(self, assets: Floats, states: Ints, *prices: Any) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ from ..kernels.lockstep import choose_all
 from ..model.checks import Floats
 from ..model.config import Config
 from .network import Network, anchored_parts
+from .state import blank_paths
 
 
 def asset_points(config: Config, count: int) -> Floats:
@@ -27,5 +28,7 @@ def learner_consumption(config: Config, weights: Array, settings: Array, at: Flo
     cash = income + config.household.gross_rate * np.tile(at, len(config.income.levels))
     savings = np.empty_like(cash)
     beta = np.array([config.household.beta])
-    choose_all.serial(weights[None], income, cash, beta, settings, savings)
+    choose_all.serial(
+        weights[None], blank_paths(weights[None]), income, cash, beta, settings, savings
+    )
     return (cash - savings).reshape(-1, len(at))

@@ -11,7 +11,7 @@ from ..model.errors import InputError
 from .households import Households
 from .network import Network
 from .sample import Sample
-from .state import aligned, copies, newborn
+from .state import aligned, blank_paths, copies, newborn
 
 
 class Learners(Households):
@@ -25,6 +25,7 @@ class Learners(Households):
     def born(self, assets: Floats, first: int = 0) -> None:
         count = len(assets)
         self.weights, self.moments = copies(self.start, count)
+        self.paths = blank_paths(self.weights)
         self.age, self.date = np.zeros(count, np.int64), 0
         self.beta = np.full(count, self.config.household.beta)
         self.rate = np.full(count, self.usual_rate)
@@ -32,6 +33,7 @@ class Learners(Households):
     def renew(self, who: Ints) -> None:
         """Put newborns in the places `who`."""
         self.weights[who], self.moments[who] = self.start[0], self.start[1:]
+        self.paths[who] = -1
         self.age = self.age.copy()  # An array that was handed out keeps its values.
         self.age[who] = 0
 
@@ -56,15 +58,17 @@ class Learners(Households):
     def choose(self, states: Ints, cash: Floats) -> Floats:
         savings = np.empty(cash.shape)
         situations = map(np.ascontiguousarray, (self.seen(states), cash))
-        choose_all(self.weights, *situations, self.beta, self.settings, savings)
+        choose_all(self.weights, self.paths, *situations, self.beta, self.settings, savings)
         return savings
 
     def learn(self, states: Ints, savings: Floats, next_states: Ints, next_cash: Floats) -> Floats:
         td_error = np.empty(len(savings))
-        today = np.stack([self.seen(states), savings])
-        tomorrow = np.stack([self.seen(next_states, 1), next_cash])
+        today = (self.seen(states), np.ascontiguousarray(savings))
+        tomorrow = (self.seen(next_states, 1), next_cash)
         traits = (self.beta, self.rate, self.settings)
-        learn_all(self.weights, self.moments, self.age, today, tomorrow, *traits, td_error)
+        learn_all(
+            self.weights, self.moments, self.paths, self.age, today, tomorrow, *traits, td_error
+        )
         self.age, self.date = self.age + 1, self.date + 1
         return td_error
 

@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..files.cache import cache_folder, digest, source_digest
-from ..kernels.fit import predict, train_epoch
+from ..kernels.fit import EPOCHS, ERROR, GROUP, STEPS, train
+from ..kernels.layout import Array
+from ..kernels.network import SIGNALS
 from ..model.checks import Floats, integer
 from ..model.config import PAPER, Config, departures
 from ..model.errors import ConvergenceError, InputError, note
+from ..runtime.memory import require_memory
 from ..runtime.pools import thread_pool
 from ..runtime.progress import track
 from . import supplied
@@ -26,6 +29,7 @@ from .state import aligned, kernel_settings
 
 # After this many attempts, give up if the best error is still that many times the tolerance.
 _PATIENCE, _HOPELESS = 4, 3
+_STINT = 200_000  # points to a call of the kernel, which Ctrl-C cannot stop
 _SOURCES = ("kernels/*.py", "agents/pretraining.py", "agents/network.py", "agents/birth.py")
 
 
@@ -201,24 +205,33 @@ def _initial_weights(config: Config, train: Floats, rng: np.random.Generator) ->
 def _train(config: Config, target: Target, rng: np.random.Generator) -> Network:
     recipe = config.network
     start = _initial_weights(config, target.train, rng)
-    state = aligned((4, *start.shape), np.float64)  # weights, two moments, gradient
+    state = aligned((3, *start.shape), np.float64)  # weights and two moments
     state[0], state[1:] = start, 0
-    income, savings, values = target.held_out.T.copy()
-    fitted = np.empty(len(values))
-    best, fit, steps = state.copy(), {"error": math.inf, "epochs": 0.0, "steps": 0.0}, 0
+    best, record = state.copy(), np.array([math.inf, 0.0, 0.0])
+    work = _work_space(min(recipe.batch, len(target.train)), start.shape[1])
     rates = _coarse(np.geomspace(recipe.fit_rate, recipe.final_fit_rate, recipe.epochs))
-    for epoch, rate in enumerate(rates, start=1):
-        order = rng.permutation(len(target.train))
-        steps = train_epoch(
-            state[0], state[1:3], state[3], target.train, order, recipe.batch, steps, rate
-        )
-        predict(state[0], income, savings, fitted)
-        error = float(np.abs(fitted - values).max())
-        if error < fit["error"]:
-            best, fit = state.copy(), {"error": error, "epochs": epoch, "steps": steps}
-        if recipe.stop_early and error < recipe.tolerance:
+    goal = recipe.tolerance if recipe.stop_early else 0.0
+    stint = max(_STINT // len(target.train), 1)
+    for done in range(0, recipe.epochs, stint):
+        own = rates[done : done + stint]
+        orders = rng.permuted(np.tile(np.arange(len(target.train)), (len(own), 1)), axis=1)
+        train(state, best, record, (target.train, target.held_out), orders, own, done, goal, work)
+        if record[ERROR] < goal:
             break
+    fit = {
+        "error": float(record[ERROR]),
+        "epochs": int(record[EPOCHS]),
+        "steps": int(record[STEPS]),
+    }
     return _busiest_first(best, recipe.hidden, target.train, fit)
+
+
+def _work_space(batch: int, width: int) -> tuple[Array, Array, Array]:
+    shape = (batch + 1, SIGNALS, width)
+    require_memory(8 * math.prod(shape), f"a batch of {batch:,} points", "Lower network.batch")
+    signals = aligned(shape, np.float64)
+    signals[:] = 0
+    return signals, np.zeros((batch, 3)), np.zeros((1, batch + GROUP), np.intp)
 
 
 def _busiest_first(state: Floats, hidden: int, train: Floats, fit: dict[str, float]) -> Network:

@@ -132,7 +132,7 @@ def simulate(
     income_history : (agents, periods), optional
         Indices into ``config.income.levels``.
     below_limit : "refuse", "floor" or "drop" initial assets below the borrowing limit
-    mpc : whether to add the column `mpc`, which costs a third argmax each period
+    mpc : whether to add the column `mpc`, which costs about a quarter more time
 
     Returns
     -------

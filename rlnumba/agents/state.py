@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.layout import FIRED, W2, Array, Settings
+from ..kernels.layout import B2, FIRED, W2, Array, Settings
 from ..kernels.simd import VECTOR_BYTES
 from ..model.checks import integer
 from ..model.config import PAPER, Config
@@ -65,7 +65,7 @@ def newborn(network: Network, config: Config) -> tuple[Array, Array]:
         raise InputError('learning.adam_state = "carried" needs a network with Adam moments')
     for i in (0, 1):
         state[1 + i] = pack({name: pair[i] for name, pair in network.adam.items()}, network.hidden)
-    state[1, FIRED], state[2, FIRED] = state[2, W2:].any(axis=1), state[2, W2:].any(axis=0)
+    state[1, FIRED], state[2, FIRED] = state[2, W2:].any(axis=1), state[2, B2:].any(axis=0)
     return state, kernel_settings(config, int(network.fit.get("steps", 0)))
 
 
@@ -76,6 +76,13 @@ def copies(start: Array, count: int) -> tuple[Array, Array]:
     moments = aligned((count, *start[1:].shape), start.dtype)
     weights[:], moments[:] = start[0], start[1:]
     return weights, moments
+
+
+def blank_paths(weights: Array) -> Array:
+    """Room for each household to keep a path. Few have more pieces than the network has units."""
+    paths = aligned((len(weights), weights.shape[2], 2), weights.dtype)
+    paths[:] = -1
+    return paths
 
 
 def allocate(network: Network, households: int, config: Config = PAPER) -> State:

@@ -75,6 +75,7 @@ class Dynasties:
             [np.column_stack(np.broadcast_arrays(d.gross, d.income)) for d in path.days]
         )
         thresholds = np.array([day.transition.cumsum(axis=1) for day in path.days])
+        tables = path.tables.reshape(-1, *path.tables.shape[2:])
         rng, length = np.random.default_rng([design.seed, 1, luck]), max(_ROWS // design.agents, 1)
         for first in range(0, len(path.order), length):
             own = order[first : first + length + 1]
@@ -85,7 +86,7 @@ class Dynasties:
                 np.ascontiguousarray(draws[0]),
                 np.ascontiguousarray(np.where(chance < 1, heirs, -1)),
             )
-            world = (path.tables, own, budgets[own[1:]], thresholds[own[1:]], *fate, self.networks)
+            world = (tables, own, budgets[own[1:]], thresholds[own[1:]], *fate, self.networks)
             sides = [(self.minds, self.places, design.config.learning.rate)]
             if design.control_variate:  # A network without weights has no kinks to walk along.
                 idle = np.zeros_like(self.minds[:1])

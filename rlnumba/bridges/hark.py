@@ -10,7 +10,7 @@ from ..agents.anchor import for_kernels, header
 from ..agents.birth import network_pool
 from ..agents.rational import utility
 from ..agents.sample import pick
-from ..agents.state import copies
+from ..agents.state import blank_paths, copies
 from ..kernels.lockstep import choose_all, learn_grown_all
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer
 from ..model.config import Config
@@ -81,9 +81,8 @@ class HarkLearners:
     def _step(self) -> dict[str, Any]:
         count, stage, cash = len(self), self._stage, self._cash
         savings = np.empty((count, 1))
-        choose_all(
-            self._weights, stage[:, None] * 1.0, cash[:, None].copy(), cash, self._tables, savings
-        )
+        situations = (stage[:, None] * 1.0, cash[:, None].copy(), cash)
+        choose_all(self._weights, blank_paths(self._weights), *situations, self._tables, savings)
         # Between a natural limit and the grid's first point, a household spends half its room.
         limits = header(self._tables, "limit")
         floors = np.array([own.floor for own in self._life])[stage]

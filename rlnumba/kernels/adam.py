@@ -3,14 +3,36 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from .jit import inline, kernel
-from .layout import B3, FIRED, W1_INCOME, W2, Array
-from .network import DELTA2, HIDDEN1, INPUT2, add_small_rows, clear
-from .simd import flush, fma, gate, lanes, load, positive, scratch, sqrt, store
+from .layout import B1, B2, B3, FIRED, W1_INCOME, W1_SAVINGS, W2, W3, Array
+from .network import DELTA1, DELTA2, HIDDEN1, INPUT2, WORD, output_deltas, signs
+from .simd import (
+    at,
+    flush,
+    fma,
+    gate,
+    keep_rolled,
+    lanes,
+    load,
+    lowest_bit,
+    positive,
+    prefetch,
+    put,
+    scratch,
+    splat,
+    sqrt,
+    store,
+    total,
+)
 
 BETA1, BETA2, EPSILON = 0.9, 0.999, 1e-8
+FLUSH_EVERY = 128  # nights, in which no moment can fall from `flush`'s threshold to a denormal
+TICK = 2.0**-100  # too small to pass for a moment
 
 Rule = tuple[bool, float, float]  # whether to use Adam, step size, epsilon
+Slope = tuple[int, int, Any]  # a row, a column, and the gradient of the vector of weights there
 
 
 @inline
@@ -24,57 +46,149 @@ def step_rule(adam: bool, step: int, rate: float) -> Rule:
 
 
 @inline
-def move(weights: Array, moments: Array, row: int, k: int, slope: Any, rule: Rule) -> None:
-    """Update one vector of weights whose gradient is `slope`."""
-    adam, size, epsilon = rule
-    direction = slope
+def remember(means: Array, squares: Array, slope: Slope, tidy: bool) -> tuple[Any, Any]:
+    """Take a gradient into both moments, and return them."""
+    row, k, g = slope
+    mean = fma(load(means, row, k), BETA1, g * (1.0 - BETA1))
+    square = fma(load(squares, row, k), BETA2, g * g * (1.0 - BETA2))
+    if tidy:
+        mean, square = flush(mean), flush(square)
+    store(means, row, k, mean)
+    store(squares, row, k, square)
+    return mean, square
+
+
+@inline
+def move(weights: Array, means: Array, squares: Array, slope: Slope, rule: Rule) -> None:
+    """Update one vector of weights."""
+    (row, k, direction), (adam, size, epsilon) = slope, rule
     if adam:
-        mean = flush(fma(load(moments[0], row, k), BETA1, slope * (1.0 - BETA1)))
-        square = flush(fma(load(moments[1], row, k), BETA2, slope * slope * (1.0 - BETA2)))
-        store(moments[0], row, k, mean)
-        store(moments[1], row, k, square)
+        mean, square = remember(means, squares, slope, True)
         direction = mean / (sqrt(square) + epsilon)
     store(weights, row, k, fma(direction, -size, load(weights, row, k)))
 
 
-@kernel
-def descend(weights: Array, moments: Array, slopes: Array, rule: Rule) -> None:
-    """One step on as many rows of the weights as `slopes` has."""
-    move(weights, moments, B3, 0, load(slopes, B3, 0), rule)
-    for row in range(W1_INCOME, slopes.shape[0]):
-        for k in range(0, weights.shape[1], lanes(weights)):
-            move(weights, moments, row, k, load(slopes, row, k), rule)
+@inline
+def move_two(weights: Array, means: Array, squares: Array, a: Slope, b: Slope, rule: Rule) -> None:
+    """Update two vectors with one division, since roots and divisions share one slow unit."""
+    first, second, (adam, size, epsilon) = a[2], b[2], rule
+    factor = splat(weights, -size)
+    if adam:
+        mean_a, square_a = remember(means, squares, a, False)
+        mean_b, square_b = remember(means, squares, b, False)
+        root_a, root_b = sqrt(square_a) + epsilon, sqrt(square_b) + epsilon
+        first, second, factor = mean_a * root_b, mean_b * root_a, factor / (root_a * root_b)
+    store(weights, a[0], a[1], fma(first, factor, load(weights, a[0], a[1])))
+    store(weights, b[0], b[1], fma(second, factor, load(weights, b[0], b[1])))
+
+
+@inline
+def move_bias(weights: Array, means: Array, squares: Array, slope: float, rule: Rule) -> None:
+    adam, size, epsilon = rule
+    if adam:
+        means[B3, 0] = BETA1 * means[B3, 0] + (1.0 - BETA1) * slope
+        squares[B3, 0] = BETA2 * squares[B3, 0] + (1.0 - BETA2) * slope * slope
+        slope = means[B3, 0] / (math.sqrt(squares[B3, 0]) + epsilon)
+    weights[B3, 0] -= size * slope
+
+
+@inline
+def flush_now_and_then(means: Array, squares: Array) -> None:
+    """The nights since the last time are counted, in `TICK`s, beside the output bias's mean."""
+    means[B3, 1] += TICK
+    if means[B3, 1] >= FLUSH_EVERY * TICK:
+        means[B3, 1] = 0
+        for row in range(B3, means.shape[0]):
+            for k in range(0, means.shape[1], lanes(means)):
+                keep_rolled()
+                store(means, row, k, flush(load(means, row, k)))
+                store(squares, row, k, flush(load(squares, row, k)))
+
+
+@inline
+def note_firing(means: Array, squares: Array, signals: Array, units: Array) -> tuple[int, int]:
+    """List in `units` an even number of first-layer units, among them all that have ever fired.
+
+    Returns that number, and a column past the last second-layer unit that has.
+    """
+    width, count, end, idle = means.shape[1], 0, 0, 0
+    for k in range(0, width, lanes(means)):
+        keep_rolled()
+        store(means, FIRED, k, load(means, FIRED, k) + gate(load(signals, HIDDEN1, k), 1.0))
+        fired = load(squares, FIRED, k) + gate(load(signals, INPUT2, k), 1.0)
+        store(squares, FIRED, k, fired)
+        end = k + lanes(means) if positive(fired) else end
+    for start in range(0, width, WORD):
+        bits = signs(means, FIRED, start)
+        others = ~bits & (-1 if width - start >= WORD else (1 << (width - start)) - 1)
+        idle = start + lowest_bit(others) if others else idle
+        while bits:
+            put(units, 0, count, start + lowest_bit(bits))
+            count, bits = count + 1, bits & (bits - 1)
+    put(units, 0, count, idle)  # The width is even, so if the count is odd there is one.
+    return count + (count & 1), end
+
+
+@inline
+def fetch_next(weights: Array, means: Array, row: int, end: int) -> None:
+    """Prefetch a row for the household that lies next in memory; of its moments, up to `end`."""
+    rows = weights.shape[0]
+    for k in range(0, weights.shape[1], lanes(weights)):
+        keep_rolled()
+        prefetch(weights, rows + row, k)
+        if k < end:
+            prefetch(means, 2 * rows + row, k)
+            prefetch(means, 3 * rows + row, k)
 
 
 @kernel
-def descend_one(
+def descend(
     weights: Array,
     moments: Array,
     inputs: tuple[float, float],
     scale: float,
     signals: Array,
     rule: Rule,
+    queued: bool,
 ) -> None:
-    """One step on the gradient at a single point, after `backward`.
+    """After `forward`, one step down the gradient of ``scale * EV``.
 
-    The gradient for w2 is an outer product and is never stored. A weight that leaves or enters a
-    unit that has never fired has zero gradient and zero moments, so passing over it is exact.
+    The gradient for w2 is an outer product and is never stored, and the pass that moves w2 also
+    carries the derivatives back through it. A weight that leaves or enters a unit that has never
+    fired has zero gradient and zero moments, so passing over it is exact.
+
+    If another household is `queued`, the same parts of it are fetched meanwhile.
     """
-    width = weights.shape[1]
-    slopes = scratch(W2, width, weights.dtype)
-    clear(slopes)
-    add_small_rows(inputs, scale, signals, slopes)
-    descend(weights, moments, slopes, rule)
-
-    end = 0
+    width, means, squares = weights.shape[1], moments[0], moments[1]
+    units = scratch(1, width + 1, np.intp)
+    output_deltas(weights, scale, signals)
+    count, end = note_firing(means, squares, signals, units)
+    for pair in range(0, count, 2):
+        i, j = at(units, 0, pair), at(units, 0, pair + 1)
+        level_i, level_j = at(signals, HIDDEN1, i), at(signals, HIDDEN1, j)
+        if queued:
+            fetch_next(weights, means, W2 + i, end)
+            fetch_next(weights, means, W2 + j, end)
+        back_i = back_j = splat(weights, 0.0)
+        for k in range(0, end, lanes(weights)):
+            keep_rolled()
+            delta = load(signals, DELTA2, k)
+            back_i = fma(load(weights, W2 + i, k), delta, back_i)
+            back_j = fma(load(weights, W2 + j, k), delta, back_j)
+            a, b = (W2 + i, k, delta * level_i), (W2 + j, k, delta * level_j)
+            move_two(weights, means, squares, a, b, rule)
+        put(signals, DELTA1, i, total(back_i))
+        put(signals, DELTA1, j, total(back_j))
+    for k in range(0, end, lanes(weights)):
+        keep_rolled()
+        z = load(signals, INPUT2, k)
+        a, b = (B2, k, load(signals, DELTA2, k)), (W3, k, gate(z, z) * scale)
+        move_two(weights, means, squares, a, b, rule)
+    move_bias(weights, means, squares, scale, rule)
     for k in range(0, width, lanes(weights)):
-        for layer, row in ((0, HIDDEN1), (1, INPUT2)):
-            fired = load(moments[layer], FIRED, k) + gate(load(signals, row, k), 1.0)
-            store(moments[layer], FIRED, k, fired)
-        if positive(load(moments[1], FIRED, k)):
-            end = k + lanes(weights)
-    for j in range(width):
-        if moments[0, FIRED, j] > 0:
-            activation = signals[HIDDEN1, j]
-            for k in range(0, end, lanes(weights)):
-                move(weights, moments, W2 + j, k, load(signals, DELTA2, k) * activation, rule)
+        keep_rolled()
+        delta = gate(load(signals, HIDDEN1, k), load(signals, DELTA1, k))
+        a, b = (W1_INCOME, k, delta * inputs[0]), (W1_SAVINGS, k, delta * inputs[1])
+        move_two(weights, means, squares, a, b, rule)
+        move(weights, means, squares, (B1, k, delta), rule)
+    flush_now_and_then(means, squares)

@@ -12,32 +12,50 @@ from . import network
 from .arguments import public
 from .jit import inline, kernel
 from .layout import Array, is_network
+from .path import FIRST_PIECE, covers, forget, path_rows
 from .peaks import argmax_every_point, argmax_peaks
-from .search import NOTHING, Point
+from .pieces import trace
+from .search import Point
+from .simd import keep_apart, scratch
 from .spending import last_choice
-from .table import anchor_value, in_utils, is_table, level_of, read, savings_at
+from .table import FIRST_KNOT, anchor_value, in_utils, is_table, level_of, locate, read, savings_at
 from .update import update
 
 __all__ = ["choose", "evaluate", "learn", "learn_from"]
 
 
 @inline
-def best(weights: Array, table: Array, cash: float) -> Point:
-    """The best grid index, or -1, and its objective in the table's units."""
-    if not (is_network(weights) and is_table(table)):
-        return NOTHING
+def survey(weights: Array, path: Array, table: Array, cash: float) -> int:
+    """Make `path` cover what `cash` affords. Returns the last such grid index, or -1."""
     header = read(table)
-    spare = level_of(cash, header)
-    last = last_choice(spare, level_of(header.top, header), header)
-    if last < 0:
-        return NOTHING
-    problem = (weights, table, header, spare, last)
-    return argmax_every_point(problem) if header.dense else argmax_peaks(problem)
+    end = last_choice(level_of(cash, header), level_of(header.top, header), header)
+    if end >= 0 and not (header.dense or covers(path, header.feature, end)):
+        trace(weights, header.feature, 0.0, header.step, float(end), path)
+    return end
+
+
+@kernel
+def best(weights: Array, path: Array, table: Array, cash: float) -> Point:
+    """The best grid index, or -1, and its objective in the table's units."""
+    keep_apart()
+    header, end = read(table), survey(weights, path, table, cash)
+    problem = (path, table, header, level_of(cash, header), end)
+    if end >= 0 and covers(path, header.feature, end):
+        return argmax_peaks(problem)
+    return argmax_every_point(weights, problem)
 
 
 @inline
 def absorb(
-    weights: Array, moments: Array, age: int, table: Array, savings: float, aim: float, rate: float
+    weights: Array,
+    moments: Array,
+    path: Array,
+    age: int,
+    table: Array,
+    savings: float,
+    aim: float,
+    rate: float,
+    queued: bool,
 ) -> float:
     """Learn from the target `aim`, in the table's units. Returns the TD error in utils."""
     if not is_table(table):
@@ -46,10 +64,13 @@ def absorb(
     level = level_of(savings, header)
     if not level >= 1.0:
         return math.nan
-    point = (header.feature, math.log(level))
-    departure = aim - anchor_value(table, level, header.risk_aversion)
+    size = math.log(level)
+    point = (header.feature, size, size / header.step)
+    departure = aim - anchor_value(table, locate(table, level, FIRST_KNOT), level, header)
     optimiser = (header.adam, header.decay, 0)
-    error = update(weights, moments, age, point, departure, header.beta, rate, optimiser)
+    error = update(
+        weights, moments, path, age, point, departure, header.beta, rate, optimiser, queued
+    )
     return header.worth * error
 
 
@@ -63,7 +84,11 @@ def choose(weights: Array, table: Array, cash: float) -> tuple[float, float]:
     savings, value : both NaN if `cash` does not exceed the borrowing limit, or if the network's
         output is not finite.
     """
-    index, value = best(weights, table, float(cash))
+    if not (is_network(weights) and is_table(table)):
+        return math.nan, math.nan
+    path = scratch(path_rows(weights), 2, weights.dtype)
+    forget(path)
+    index, value = best(weights, path, table, float(cash))
     if index < 0:
         return math.nan, math.nan
     return savings_at(index, read(table)), in_utils(value, read(table))
@@ -80,7 +105,7 @@ def evaluate(weights: Array, table: Array, savings: float) -> float:
     if not level >= 1.0:
         return math.nan
     departure = network.evaluate(weights, header.feature, math.log(level))
-    value = anchor_value(table, level, header.risk_aversion) + departure
+    value = anchor_value(table, locate(table, level, FIRST_KNOT), level, header) + departure
     return header.worth * value + header.offset
 
 
@@ -109,8 +134,14 @@ def learn(
     -------
     td_error : NaN, with nothing changed, if `next_cash` is unaffordable or learning has diverged.
     """
-    index, value = best(weights, next_table, float(next_cash))
-    return math.nan if index < 0 else absorb(weights, moments, age, table, savings, value, rate)
+    if not (is_network(weights) and is_table(next_table)):
+        return math.nan
+    path = scratch(path_rows(weights), 2, weights.dtype)
+    forget(path)
+    index, value = best(weights, path, next_table, float(next_cash))
+    if index < 0:
+        return math.nan
+    return absorb(weights, moments, path, age, table, savings, value, rate, False)
 
 
 @public
@@ -130,4 +161,6 @@ def learn_from(
     """
     header = read(table)
     aim = (target - header.offset) / header.worth
-    return absorb(weights, moments, age, table, savings, aim, rate)
+    path = scratch(FIRST_PIECE, 2, weights.dtype)
+    forget(path)
+    return absorb(weights, moments, path, age, table, savings, aim, rate, False)

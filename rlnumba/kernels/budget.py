@@ -19,6 +19,16 @@ def power(base: float, exponent: float) -> float:
 
 
 @inline
+def inverse_power(base: float, exponent: float) -> float:
+    """``base ** -exponent``, sooner for the usual risk aversions and their inverses."""
+    if exponent == 1.0:
+        return 1.0 / base
+    if exponent == 2.0:
+        return 1.0 / (base * base)
+    return 1.0 / math.sqrt(base) if exponent == 0.5 else base**-exponent
+
+
+@inline
 def grid_point(index: int, settings: Settings) -> float:
     """The same number as ``numpy.linspace(min_assets, max_assets, choices)[index]``."""
     if index == settings.choices - 1:

@@ -4,12 +4,13 @@ import math
 
 from numba import prange
 
-from . import anchored
+from .either import day, night
 from .jit import kernel
 from .launch import Parallel
 from .layout import Array
-from .network import clear
-from .panel import copy
+from .network import clear, copy
+from .path import forget, path_rows
+from .simd import scratch
 from .spending import consumption
 from .table import read
 
@@ -33,7 +34,8 @@ def carry(
     """Take one dynasty through a night and a day for each date. A failure leaves NaN savings.
 
     mind : weights and moments, stacked. With a `rate` of 0 they are only read.
-    order : the row of `tables` for the date before the first, and then for each date
+    tables : a stack, with a run of one table for each state
+    order : the run of `tables` for the date before the first, and then for each date
     budgets : (dates, states, 2), the gross rate and the income that needs no work
     thresholds : (dates, states, states), cumulative chances of the state that `luck` draws
     heirs : (dates,), the one of `networks` that takes over, or -1
@@ -41,22 +43,27 @@ def carry(
     """
     weights, moments = mind[0], mind[1:]
     savings, state, age = place[SAVINGS], int(place[STATE]), int(place[AGE])
+    states, path = thresholds.shape[1], scratch(path_rows(weights), 2, weights.dtype)
+    forget(path)
     for t in range(len(luck)):
-        before, drawn = tables[order[t], state], 0
-        while drawn < tables.shape[1] - 1 and luck[t] >= thresholds[t, state, drawn]:
+        today, drawn = (float(order[t] * states + state), savings), 0
+        while drawn < states - 1 and luck[t] >= thresholds[t, state, drawn]:
             drawn += 1
-        state, table = drawn, tables[order[t + 1], drawn]
+        state, seen = drawn, float(order[t + 1] * states + drawn)
         cash, error = budgets[t, state, 0] * savings + budgets[t, state, 1], 0.0
         if rate != 0 and heirs[t] >= 0:
-            copy(networks[heirs[t]], weights)
+            copy(networks[heirs[t] : heirs[t] + 1], mind)
             clear(moments[0])
             clear(moments[1])
+            forget(path)
             age = 0
         elif rate != 0:
-            error = anchored.learn(weights, moments, age, before, savings, table, cash, rate)
+            error = night(
+                weights, moments, path, age, today, (seen, cash), 0.0, rate, tables, False
+            )
             age += 1
-        savings = math.nan if math.isnan(error) else anchored.choose(weights, table, cash)[0]
-        header = read(table)
+        savings = math.nan if math.isnan(error) else day(weights, path, seen, cash, 0.0, tables)
+        header = read(tables[int(seen)])
         outcomes[t, 0], outcomes[t, 1] = savings, state
         outcomes[t, 2] = header.unit * consumption((cash - savings) / header.unit, header)
     place[SAVINGS], place[STATE], place[AGE] = savings, state, age

@@ -4,32 +4,51 @@ What a household has `seen` is its income level if `settings` are the fitted lea
 the number of its table if they are a stack of anchors' tables. Numba compiles one branch only.
 """
 
+import math
+
 from . import anchored, td
 from .jit import inline
 from .layout import Array
+from .table import read, savings_at
 
 
 @inline
-def day(weights: Array, seen: float, cash: float, beta: float, settings: Array) -> float:
+def survey(weights: Array, path: Array, seen: float, cash: float, settings: Array) -> int:
+    """Get `path` ready for a day."""
     if settings.ndim == 1:
-        return td.choose(weights, seen, cash, beta, settings)[0]
-    return anchored.choose(weights, settings[int(seen)], cash)[0]
+        return td.survey(weights, path, seen, cash, settings)
+    return anchored.survey(weights, path, settings[int(seen)], cash)
+
+
+@inline
+def day(
+    weights: Array, path: Array, seen: float, cash: float, beta: float, settings: Array
+) -> float:
+    if settings.ndim == 1:
+        return td.decide(weights, path, seen, cash, beta, settings)[0]
+    index = anchored.best(weights, path, settings[int(seen)], cash)[0]
+    return savings_at(index, read(settings[int(seen)])) if index >= 0 else math.nan
 
 
 @inline
 def night(
     weights: Array,
     moments: Array,
+    path: Array,
     age: int,
     today: tuple[float, float],
     tomorrow: tuple[float, float],
     beta: float,
     rate: float,
     settings: Array,
+    queued: bool,
 ) -> float:
     """`today` is what was seen and saved; `tomorrow`, what is seen and cash on hand."""
-    (seen, savings), (next_seen, cash) = today, tomorrow
     if settings.ndim == 1:
-        return td.learn(weights, moments, age, seen, savings, next_seen, cash, beta, rate, settings)
-    table, next_table = settings[int(seen)], settings[int(next_seen)]
-    return anchored.learn(weights, moments, age, table, savings, next_table, cash, rate)
+        target = td.decide(weights, path, tomorrow[0], tomorrow[1], beta, settings)[1]
+        return td.absorb(weights, moments, path, age, today, target, beta, rate, settings, queued)
+    index, value = anchored.best(weights, path, settings[int(tomorrow[0])], tomorrow[1])
+    if index < 0:
+        return math.nan
+    table = settings[int(today[0])]
+    return anchored.absorb(weights, moments, path, age, table, today[1], value, rate, queued)

@@ -1,43 +1,176 @@
-"""Supervised training of the network."""
+"""Supervised training of the network, by minibatch Adam on the mean squared error.
 
-from .adam import descend, step_rule
-from .jit import kernel
-from .layout import Array
-from .network import SIGNALS, add_gradient, backward, clear, evaluate, forward, standardise
-from .simd import scratch
+Training magnifies the last bit, so every sum here has a fixed order: over a batch's points as they
+were drawn, and over units as they are numbered. The loops are arranged for the cache around that.
+"""
+
+from .adam import Rule, move, step_rule
+from .jit import inline, kernel
+from .layout import B3, W1_INCOME, W2, Array
+from .network import (
+    DELTA1,
+    DELTA2,
+    HIDDEN1,
+    SIGNALS,
+    STRIP,
+    activate,
+    add_small_rows,
+    clear,
+    copy,
+    evaluate,
+    output,
+    output_deltas,
+    second_layer,
+    standardise,
+)
+from .simd import at, fma, keep_apart, keep_rolled, lanes, load, put, scratch, splat, store, total
+
+ERROR, EPOCHS, STEPS = range(3)  # the record of the best epoch so far
+INCOME, SAVINGS, TARGET = range(3)  # the columns of a sample
+GROUP = 4  # points that share a pass over one row of w2
+
+
+@inline
+def pass_back(weights: Array, j: int, signals: Array, group: Array, slopes: Array) -> None:
+    """For four points, add to the gradient of row j of w2 and fill entry j of DELTA1.
+
+    `group` holds the row at which each point's signals begin.
+    """
+    p, q, r, s = group[0], group[1], group[2], group[3]
+    level_p, level_q = at(signals, p + HIDDEN1, j), at(signals, q + HIDDEN1, j)
+    level_r, level_s = at(signals, r + HIDDEN1, j), at(signals, s + HIDDEN1, j)
+    back_p = back_q = back_r = back_s = splat(weights, 0.0)
+    for k in range(0, weights.shape[1], lanes(weights)):
+        keep_rolled()
+        row, slope = load(weights, W2 + j, k), load(slopes, j & 1, k)
+        delta = load(signals, p + DELTA2, k)
+        back_p, slope = fma(row, delta, back_p), fma(delta, level_p, slope)
+        delta = load(signals, q + DELTA2, k)
+        back_q, slope = fma(row, delta, back_q), fma(delta, level_q, slope)
+        delta = load(signals, r + DELTA2, k)
+        back_r, slope = fma(row, delta, back_r), fma(delta, level_r, slope)
+        delta = load(signals, s + DELTA2, k)
+        back_s, slope = fma(row, delta, back_s), fma(delta, level_s, slope)
+        store(slopes, j & 1, k, slope)
+    put(signals, p + DELTA1, j, total(back_p))
+    put(signals, q + DELTA1, j, total(back_q))
+    put(signals, r + DELTA1, j, total(back_r))
+    put(signals, s + DELTA1, j, total(back_s))
 
 
 @kernel
-def train_epoch(
-    weights: Array,
-    moments: Array,
-    slopes: Array,
-    sample: Array,
-    order: Array,
-    batch: int,
-    steps: int,
-    rate: float,
-) -> int:
-    """One pass of minibatch Adam on the mean squared error. Returns the steps taken in all.
+def train_w2(state: Array, signals: Array, size: int, firing: Array, rule: Rule) -> None:
+    """Move w2 and fill DELTA1. Each row's roots are taken amid the next row's multiplications.
 
-    `sample` has rows (income, savings, target); `slopes` is work space shaped like `weights`.
+    `signals` is the first point's. The others' lie behind it, and then those of no point.
     """
-    signals = scratch(SIGNALS, weights.shape[1], weights.dtype)
-    for start in range(0, len(order), batch):
-        size = min(batch, len(order) - start)
-        clear(slopes)
-        for position in range(start, start + size):
-            i = order[position]
-            inputs = standardise(weights, sample[i, 0], sample[i, 1])
-            scale = 2.0 * (forward(weights, inputs, signals) - sample[i, 2]) / size
-            backward(weights, scale, signals)
-            add_gradient(inputs, scale, signals, slopes)
-        steps += 1
-        descend(weights, moments, slopes, step_rule(True, steps, rate))
-    return steps
+    keep_apart()
+    weights, width, step = state[0], state.shape[2], lanes(state)
+    slopes = scratch(2, width, state.dtype)
+    clear(slopes)
+    for j in range(width + 1):
+        count = 0
+        for point in range(0, SIGNALS * size if j < width else 0, SIGNALS):
+            put(firing, 0, count, point)
+            count += at(signals, point + HIDDEN1, j) > 0
+        for spare in range(GROUP):
+            put(firing, 0, count + spare, SIGNALS * (firing.shape[1] - GROUP))
+        first, k = 0, 0 if j else width
+        while first < count or k < width:
+            if first < count:
+                pass_back(weights, j, signals, firing[0, first:], slopes)
+                first += GROUP
+            for _ in range(3):
+                keep_rolled()
+                if k < width:
+                    slope = (W2 + j - 1, k, load(slopes, ~j & 1, k))
+                    move(weights, state[1], state[2], slope, rule)
+                    store(slopes, ~j & 1, k, splat(slopes, 0.0))
+                    k += step
+
+
+@kernel
+def train_batch(
+    state: Array, sample: Array, batch: Array, work: tuple[Array, Array, Array], rule: Rule
+) -> None:
+    keep_apart()
+    weights, size, (signals, points, firing) = state[0], len(batch), work
+    for i in range(size):
+        inputs = standardise(weights, sample[batch[i], INCOME], sample[batch[i], SAVINGS])
+        points[i, INCOME], points[i, SAVINGS] = inputs
+        activate(weights, inputs, signals[i])
+    for k in range(0, weights.shape[1], STRIP * lanes(weights)):
+        for i in range(size):
+            second_layer(weights, signals[i], k, weights.shape[1])
+    for i in range(size):
+        miss = output(weights, signals[i]) - sample[batch[i], TARGET]
+        points[i, TARGET] = 2.0 * miss / size
+    for i in range(size):
+        output_deltas(weights, points[i, TARGET], signals[i])
+    train_w2(state, signals[0], size, firing, rule)
+
+    slopes = scratch(W2, weights.shape[1], weights.dtype)
+    clear(slopes)
+    for i in range(size):
+        inputs = (points[i, INCOME], points[i, SAVINGS])
+        add_small_rows(inputs, points[i, TARGET], signals[i], slopes)
+    for row in range(B3, W2):
+        for k in range(0, weights.shape[1] if row >= W1_INCOME else 1, lanes(weights)):
+            keep_rolled()
+            move(weights, state[1], state[2], (row, k, load(slopes, row, k)), rule)
+
+
+@inline
+def largest_miss(weights: Array, sample: Array, suspect: int, enough: float) -> tuple[float, int]:
+    """The largest absolute error and its point, or the first found that is not below `enough`."""
+    largest, worst = 0.0, suspect
+    for n in range(len(sample)):
+        i = (suspect + n) % len(sample)
+        miss = abs(evaluate(weights, sample[i, INCOME], sample[i, SAVINGS]) - sample[i, TARGET])
+        if not miss < enough:
+            return miss, i
+        if miss > largest:
+            largest, worst = miss, i
+    return largest, worst
 
 
 @kernel
 def predict(weights: Array, income: Array, savings: Array, out: Array) -> None:
     for i in range(len(out)):
         out[i] = evaluate(weights, income[i], savings[i])
+
+
+@kernel
+def train(
+    state: Array,
+    best: Array,
+    record: Array,
+    samples: tuple[Array, Array],
+    orders: Array,
+    rates: Array,
+    done: int,
+    goal: float,
+    work: tuple[Array, Array, Array],
+) -> None:
+    """Train for an epoch at each of `rates`, or until the held-out error is below `goal`.
+
+    state, best : weights and both moments, stacked: now, and after the best epoch so far
+    samples : the points to train on, and those held out
+    orders : the order of the points in each epoch
+    done : the number of earlier epochs
+    work : for a batch of n points, zeros of shapes (n + 1, SIGNALS, width) and (n, 3), and
+        integers of shape (1, n + GROUP)
+    """
+    size, worst = len(work[1]), 0
+    steps = done * -(-orders.shape[1] // size)
+    for epoch in range(len(rates)):
+        for start in range(0, orders.shape[1], size):
+            steps += 1
+            rule = step_rule(True, steps, rates[epoch])
+            train_batch(state, samples[0], orders[epoch, start : start + size], work, rule)
+        error, worst = largest_miss(state[0], samples[1], worst, record[ERROR])
+        if error < record[ERROR]:
+            record[ERROR], record[EPOCHS], record[STEPS] = error, done + epoch + 1, steps
+            copy(state, best)
+            if error < goal:
+                return

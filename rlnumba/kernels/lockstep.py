@@ -1,39 +1,95 @@
-"""One day or one night for many households, each of which keeps its own weights."""
+"""One day or one night for many households, each of which keeps its own weights.
+
+Their weights do not stay in cache. So each night also traces tomorrow's path and keeps its first
+rows in `paths`, and a day that this covers, at whatever prices, never reads the weights.
+"""
 
 from numba import prange
 
 from . import anchored
-from .either import day, night
+from .adam import fetch_next
+from .either import day, night, survey
+from .jit import kernel
 from .launch import Parallel
-from .layout import Array
+from .layout import B3, PADDING, W2, Array
+from .path import copy_path, path_rows
+from .simd import keep_apart, lanes, prefetch, scratch
+
+
+@kernel
+def choose_one(
+    weights: Array, kept: Array, seen: Array, cash: Array, beta: float, settings: Array, out: Array
+) -> None:
+    keep_apart()
+    path = scratch(path_rows(weights), 2, weights.dtype)
+    copy_path(kept, path)
+    for j in range(len(cash) - 1, -1, -1):  # The richest tends to be last, and its path serves all.
+        out[j] = day(weights, path, seen[j], cash[j], beta, settings)
 
 
 @Parallel
 def choose_all(
-    weights: Array, seen: Array, cash: Array, beta: Array, settings: Array, savings: Array
+    weights: Array,
+    paths: Array,
+    seen: Array,
+    cash: Array,
+    beta: Array,
+    settings: Array,
+    savings: Array,
 ) -> None:
     """`seen`, `cash` and `savings` hold one row of situations for each household."""
     for i in prange(len(weights)):
-        for j in range(cash.shape[1]):
-            savings[i, j] = day(weights[i], seen[i, j], cash[i, j], beta[i], settings)
+        choose_one(weights[i], paths[i], seen[i], cash[i], beta[i], settings, savings[i])
+
+
+@kernel
+def learn_one(
+    weights: Array,
+    moments: Array,
+    kept: Array,
+    age: int,
+    today: tuple[float, float],
+    tomorrow: tuple[float, float],
+    beta: float,
+    rate: float,
+    settings: Array,
+) -> float:
+    keep_apart()
+    path = scratch(path_rows(weights), 2, weights.dtype)
+    copy_path(kept, path)
+    for row in range(len(kept), 2 * len(kept), lanes(kept) // 2):
+        prefetch(kept, row, 0)
+    for row in range(W2):  # The update fetches the rows of w2.
+        fetch_next(weights, moments[0], row, 1 if row == B3 else weights.shape[1])
+    td_error = night(weights, moments, path, age, today, tomorrow, beta, rate, settings, True)
+    if weights.shape[1] == PADDING:  # So few units differ too much from neighbours' to guess.
+        for row in range(W2, len(weights)):
+            fetch_next(weights, moments[0], row, PADDING)
+    survey(weights, path, tomorrow[0], tomorrow[1], settings)
+    copy_path(path, kept)
+    return td_error
 
 
 @Parallel
 def learn_all(
     weights: Array,
     moments: Array,
+    paths: Array,
     age: Array,
-    today: Array,
-    tomorrow: Array,
+    today: tuple[Array, Array],
+    tomorrow: tuple[Array, Array],
     beta: Array,
     rate: Array,
     settings: Array,
     td_error: Array,
 ) -> None:
-    """`today` and `tomorrow` each have the two rows that `night` takes as pairs."""
+    """`today` and `tomorrow` each have the two arrays whose entries `night` takes as pairs."""
+    (seen, savings), (next_seen, cash) = today, tomorrow
     for i in prange(len(weights)):
-        now, then = (today[0, i], today[1, i]), (tomorrow[0, i], tomorrow[1, i])
-        td_error[i] = night(weights[i], moments[i], age[i], now, then, beta[i], rate[i], settings)
+        now, then = (seen[i], savings[i]), (next_seen[i], cash[i])
+        td_error[i] = learn_one(
+            weights[i], moments[i], paths[i], age[i], now, then, beta[i], rate[i], settings
+        )
 
 
 @Parallel

@@ -7,16 +7,31 @@ import numpy as np
 from .arguments import public
 from .jit import inline, kernel
 from .layout import B1, B2, B3, INPUTS, W1_INCOME, W1_SAVINGS, W2, W3, Array, is_network
-from .simd import fma, gate, lanes, load, lowest_bit, positive, scratch, splat, store, total
+from .simd import (
+    at,
+    fma,
+    gate,
+    keep_rolled,
+    lanes,
+    load,
+    lowest_bit,
+    positive,
+    put,
+    scratch,
+    splat,
+    store,
+    total,
+)
 
 # Rows of the `signals` matrix that the two passes fill.
 HIDDEN1 = 0  # first-layer activations
 INPUT2 = 1  # second-layer pre-activations
 DELTA1 = 2  # derivatives by the first layer's pre-activations
 DELTA2 = 3  # derivatives by the second layer's pre-activations
-SLOPE1 = 4  # slopes in savings of the first layer's pre-activations
-SLOPE2 = 5  # the same for the second layer's
-SIGNALS = 6
+SIGNALS = 4
+
+WORD = 64  # units whose signs fit in one integer
+STRIP = 5  # vectors of sums that stay in registers, even with AVX2
 
 
 @inline
@@ -35,106 +50,100 @@ def first_layer(weights: Array, inputs: tuple[float, float], k: int) -> Any:
 
 
 @inline
-def combine(weights: Array, rows: Any, factors: Any, k: int, start: Any) -> Any:
-    """`start` plus four rows of weights, each times its factor, at column k."""
-    for i in range(4):
-        start = fma(load(weights, rows[i], k), factors[i], start)
-    return start
-
-
-@inline
-def four(values: Array, i: int) -> Any:
-    return values[i], values[i + 1], values[i + 2], values[i + 3]
-
-
-@inline
-def propagate(weights: Array, inputs: tuple[float, float], signals: Array, slopes: bool) -> float:
-    """EV at standardised inputs. Fills rows HIDDEN1 and INPUT2 of `signals`.
-
-    With `slopes`, the same pass over w2 also carries row SLOPE1 forward and adds it to SLOPE2.
-    """
-    width = weights.shape[1]
-    rows = scratch(1, width + 4, np.intp)[0]
-    factors = scratch(2, width + 4, weights.dtype)
-    count = 0
-    for k in range(0, width, lanes(weights)):
+def activate(weights: Array, inputs: tuple[float, float], signals: Array) -> None:
+    """Fill row HIDDEN1 of `signals`."""
+    for k in range(0, weights.shape[1], lanes(weights)):
+        keep_rolled()
         z = first_layer(weights, inputs, k)
         store(signals, HIDDEN1, k, gate(z, z))
-        store(signals, INPUT2, k, load(weights, B2, k))
-        active = positive(z)
+
+
+@inline
+def signs(matrix: Array, row: int, start: int) -> int:
+    """A bit for each of a row's `WORD` entries from `start`: whether it is above zero."""
+    bits = 0
+    for k in range(start, min(start + WORD, matrix.shape[1]), lanes(matrix)):
+        keep_rolled()
+        bits |= positive(load(matrix, row, k)) << (k - start)
+    return bits
+
+
+@inline
+def second_layer(weights: Array, signals: Array, k: int, end: int) -> None:
+    """Fill `STRIP` vectors of row INPUT2, from column k. Those past `end` repeat the last."""
+    step = lanes(weights)
+    last = end - step
+    kb, kc = min(k + step, last), min(k + 2 * step, last)
+    kd, ke = min(k + 3 * step, last), min(k + 4 * step, last)
+    a, b, c = load(weights, B2, k), load(weights, B2, kb), load(weights, B2, kc)
+    d, e = load(weights, B2, kd), load(weights, B2, ke)
+    for start in range(0, weights.shape[1], WORD):
+        active = signs(signals, HIDDEN1, start)
         while active:  # Only the units that fire are worth their row of w2.
-            j = k + lowest_bit(active)
-            rows[count], factors[0, count] = W2 + j, signals[HIDDEN1, j]
-            factors[1, count] = signals[SLOPE1, j] if slopes else 0
-            count += 1
+            keep_rolled()
+            j = start + lowest_bit(active)
+            level = at(signals, HIDDEN1, j)
+            a = fma(load(weights, W2 + j, k), level, a)
+            b = fma(load(weights, W2 + j, kb), level, b)
+            c = fma(load(weights, W2 + j, kc), level, c)
+            d = fma(load(weights, W2 + j, kd), level, d)
+            e = fma(load(weights, W2 + j, ke), level, e)
             active &= active - 1
-    for spare in range(count, count + 3):
-        rows[spare], factors[0, spare], factors[1, spare] = B2, 0, 0
-    for i in range(0, count, 4):  # Four rows a pass keep the multipliers busy.
-        batch, levels, rises = four(rows, i), four(factors[0], i), four(factors[1], i)
-        for k in range(0, width, lanes(weights)):
-            z = combine(weights, batch, levels, k, load(signals, INPUT2, k))
-            if slopes:
-                rise = combine(weights, batch, rises, k, load(signals, SLOPE2, k))
-                store(signals, SLOPE2, k, rise)
-            store(signals, INPUT2, k, z)
-    output = splat(weights, 0.0)
-    for k in range(0, width, lanes(weights)):
+    store(signals, INPUT2, k, a)
+    store(signals, INPUT2, kb, b)
+    store(signals, INPUT2, kc, c)
+    store(signals, INPUT2, kd, d)
+    store(signals, INPUT2, ke, e)
+
+
+@inline
+def output(weights: Array, signals: Array) -> float:
+    """EV, from rows HIDDEN1 and INPUT2."""
+    sums = splat(weights, 0.0)
+    for k in range(0, weights.shape[1], lanes(weights)):
+        keep_rolled()
         z = load(signals, INPUT2, k)
         # The product with zero lets a NaN in the first layer, which never fires, reach the output.
-        output = fma(gate(z, z), load(weights, W3, k), fma(load(signals, HIDDEN1, k), 0.0, output))
-    return total(output) + weights[B3, 0]
+        sums = fma(gate(z, z), load(weights, W3, k) + load(signals, HIDDEN1, k) * 0.0, sums)
+    return total(sums) + weights[B3, 0]
 
 
 @kernel
-def forward(weights: Array, inputs: tuple[float, float], signals: Array) -> float:
-    return propagate(weights, inputs, signals, False)
+def forward(weights: Array, inputs: tuple[float, float], signals: Array, awake: int) -> float:
+    """EV at standardised inputs. Fills rows HIDDEN1 and INPUT2 of `signals`.
+
+    Second-layer units from number `awake` on are known not to fire.
+    """
+    activate(weights, inputs, signals)
+    for k in range(awake, weights.shape[1], lanes(weights)):
+        keep_rolled()
+        store(signals, INPUT2, k, splat(weights, 0.0))
+    for k in range(0, awake, STRIP * lanes(weights)):
+        second_layer(weights, signals, k, awake)
+    return output(weights, signals)
 
 
-@kernel
-def backward(weights: Array, scale: float, signals: Array) -> None:
-    """After `forward`, fill rows DELTA1 and DELTA2 of `signals` for the function ``scale * EV``."""
-    width, end = weights.shape[1], 0
-    for k in range(0, width, lanes(weights)):
-        z = load(signals, INPUT2, k)
-        store(signals, DELTA2, k, gate(z, load(weights, W3, k) * scale))
+@inline
+def output_deltas(weights: Array, scale: float, signals: Array) -> None:
+    """After `forward`, fill row DELTA2 for the function ``scale * EV``, and clear DELTA1."""
+    for k in range(0, weights.shape[1], lanes(weights)):
+        keep_rolled()
+        store(signals, DELTA2, k, gate(load(signals, INPUT2, k), load(weights, W3, k) * scale))
         store(signals, DELTA1, k, splat(weights, 0.0))
-        if positive(z):
-            end = k + lanes(weights)
-    for start in range(0, width, lanes(weights)):
-        active = positive(load(signals, HIDDEN1, start))
-        while active:
-            j = start + lowest_bit(active)
-            delta = splat(weights, 0.0)
-            for k in range(0, end, lanes(weights)):
-                delta = fma(load(weights, W2 + j, k), load(signals, DELTA2, k), delta)
-            signals[DELTA1, j] = total(delta)
-            active &= active - 1
 
 
-@kernel
+@inline
 def add_small_rows(inputs: tuple[float, float], scale: float, signals: Array, out: Array) -> None:
-    """After `backward`, add the gradient for every row above W2 to `out`."""
+    """With every row of `signals` filled, add the gradient for the rows above W2 to `out`."""
     out[B3, 0] += scale
     for k in range(0, out.shape[1], lanes(out)):
+        keep_rolled()
         delta, z = load(signals, DELTA1, k), load(signals, INPUT2, k)
         store(out, W1_INCOME, k, fma(delta, inputs[0], load(out, W1_INCOME, k)))
         store(out, W1_SAVINGS, k, fma(delta, inputs[1], load(out, W1_SAVINGS, k)))
         store(out, B1, k, load(out, B1, k) + delta)
         store(out, B2, k, load(out, B2, k) + load(signals, DELTA2, k))
         store(out, W3, k, fma(gate(z, z), scale, load(out, W3, k)))
-
-
-@kernel
-def add_gradient(inputs: tuple[float, float], scale: float, signals: Array, out: Array) -> None:
-    """After `backward`, add the whole gradient to `out`."""
-    add_small_rows(inputs, scale, signals, out)
-    for j in range(out.shape[1]):
-        activation = signals[HIDDEN1, j]
-        if activation > 0:
-            for k in range(0, out.shape[1], lanes(out)):
-                delta = load(signals, DELTA2, k)
-                store(out, W2 + j, k, fma(delta, activation, load(out, W2 + j, k)))
 
 
 @inline
@@ -144,6 +153,16 @@ def clear(matrix: Array) -> None:
             store(matrix, row, k, splat(matrix, 0.0))
 
 
+@kernel
+def copy(source: Array, target: Array) -> None:
+    """Copy a stack of matrices."""
+    for part in range(len(source)):
+        for row in range(source.shape[1]):
+            for k in range(0, source.shape[2], lanes(source)):
+                keep_rolled()
+                store(target[part], row, k, load(source[part], row, k))
+
+
 @public
 @kernel
 def evaluate(weights: Array, income: float, savings: float) -> float:
@@ -151,7 +170,7 @@ def evaluate(weights: Array, income: float, savings: float) -> float:
     if not is_network(weights):
         return np.nan
     signals = scratch(SIGNALS, weights.shape[1], weights.dtype)
-    return forward(weights, standardise(weights, income, savings), signals)
+    return forward(weights, standardise(weights, income, savings), signals, weights.shape[1])
 
 
 @public
@@ -165,8 +184,16 @@ def gradient(weights: Array, income: float, savings: float, out: Array) -> float
         return np.nan
     signals = scratch(SIGNALS, weights.shape[1], weights.dtype)
     inputs = standardise(weights, income, savings)
-    value = forward(weights, inputs, signals)
-    backward(weights, 1.0, signals)
+    value = forward(weights, inputs, signals, weights.shape[1])
+    output_deltas(weights, 1.0, signals)
     clear(out)
-    add_gradient(inputs, 1.0, signals, out)
+    for j in range(weights.shape[1]):
+        if signals[HIDDEN1, j] > 0:
+            sums = splat(weights, 0.0)
+            for k in range(0, weights.shape[1], lanes(weights)):
+                delta = load(signals, DELTA2, k)
+                sums = fma(load(weights, W2 + j, k), delta, sums)
+                store(out, W2 + j, k, delta * signals[HIDDEN1, j])
+            put(signals, DELTA1, j, total(sums))
+    add_small_rows(inputs, 1.0, signals, out)
     return value

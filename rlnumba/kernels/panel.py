@@ -8,17 +8,12 @@ from .either import day, night
 from .jit import kernel
 from .launch import Parallel
 from .layout import Array
-from .simd import lanes, load, store
+from .network import copy
+from .path import forget, path_rows
+from .simd import scratch
 
 SAVINGS, TD_ERROR, MPC = range(3)  # the first axis of the outcomes
 GROSS_RATE, WAGE, TRANSFER = range(3)  # the rows of the prices
-
-
-@kernel
-def copy(source: Array, target: Array) -> None:
-    for row in range(source.shape[0]):
-        for k in range(0, source.shape[1], lanes(source)):
-            store(target, row, k, load(source, row, k))
 
 
 @kernel
@@ -41,21 +36,23 @@ def live(
     beta, rate, windfall = parameters
     weights, moments = state[0], state[1:]
     cash = prices[GROSS_RATE, 0] * assets + prices[WAGE, 0] * income[0] + prices[TRANSFER, 0]
+    path = scratch(path_rows(weights), 2, weights.dtype)
+    forget(path)
     for t in range(outcomes.shape[2]):
-        savings = day(weights, seen[t], cash, beta, settings)
+        extra = prices[GROSS_RATE, t] * windfall
+        # The richer household goes first, since its path serves the poorer one too.
+        richer = day(weights, path, seen[t], cash + extra, beta, settings)
+        savings = day(weights, path, seen[t], cash, beta, settings) if windfall != 0 else richer
         outcomes[SAVINGS, i, t] = savings
         if windfall != 0:
-            extra = prices[GROSS_RATE, t] * windfall
-            richer = day(weights, seen[t], cash + extra, beta, settings)
             outcomes[MPC, i, t] = (extra - (richer - savings)) / windfall
         cash = (
             prices[GROSS_RATE, t + 1] * savings
             + prices[WAGE, t + 1] * income[t + 1]
             + prices[TRANSFER, t + 1]
         )
-        td_error = night(
-            weights, moments, t, (seen[t], savings), (seen[t + 1], cash), beta, rate, settings
-        )
+        today, tomorrow = (seen[t], savings), (seen[t + 1], cash)
+        td_error = night(weights, moments, path, t, today, tomorrow, beta, rate, settings, False)
         outcomes[TD_ERROR, i, t] = td_error
         if math.isnan(td_error):
             return
@@ -77,7 +74,6 @@ def live_all(
     workers = len(states)
     for worker in prange(workers):
         for i in range(worker * len(assets) // workers, (worker + 1) * len(assets) // workers):
-            for part in range(3):
-                copy(newborn[part], states[worker, part])
             own = states[worker]
+            copy(newborn, own)
             live(own, income[i], seen[i], assets[i], prices, parameters, settings, outcomes, i)

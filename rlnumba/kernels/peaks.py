@@ -12,47 +12,46 @@ A stretch has at most one peak, and no trough, if
 - the least curvature of u on it, ``cost / give``, exceeds the most of ``drag / z**2``; or
 - the inequality holds, or fails, with every term at its least favourable end.
 
-Any other stretch is halved until one of these holds, or until it is one grid step wide.
+Any other stretch is halved until one of these holds, or until it is one grid step wide. The
+search ends once even the steepest piece that is left could not make the objective rise again.
 """
 
 import math
 
-import numpy as np
-
+from .budget import inverse_power
 from .jit import inline, kernel
 from .layout import Array
-from .network import SIGNALS, evaluate, standardise
-from .pieces import advance, begin
+from .network import evaluate
+from .path import FIRST_PIECE, RIGHT, SLOPE, height, piece
 from .search import NOTHING, Point
-from .simd import keep_apart, scratch
+from .simd import at, keep_apart
 from .spending import consumption, earnings, enjoyment
-from .table import RISE, Header, anchor_value, implied, inverse_power, locate
+from .table import FIRST_KNOT, RISE, Header, anchor_value, implied, locate
 
 TIE = 1e-13  # Scores this close, relative to their size, differ by rounding alone.
 
-Problem = tuple[Array, Array, Header, float, int]  # weights, table, header, spare, last index
-Probe = tuple[float, float, float, float]  # z, pull, cost, consumption
+Problem = tuple[Array, Array, Header, float, int]  # path, table, header, spare, last index
+Probe = tuple[float, float, float, float, int]  # z, pull, cost, consumption, the knot below
 Walk = tuple[Point, bool, Probe]  # the best so far, whether the objective rises, and where
 
 
-@kernel
-def score(problem: Problem, index: int) -> float:
-    keep_apart()
-    weights, table, header, spare, _ = problem
-    position = index * header.step
-    level, gamma = math.exp(position), header.risk_aversion
-    expected = anchor_value(table, level, gamma) + evaluate(weights, header.feature, position)
+@inline
+def score(problem: Problem, index: int, departure: float, knot: int) -> float:
+    """The objective at a grid point at which the network's value is `departure`."""
+    _, table, header, spare, _ = problem
+    level = math.exp(index * header.step)
+    expected = anchor_value(table, locate(table, level, knot), level, header) + departure
     return enjoyment(spare - level, header) + header.beta * expected
 
 
 @kernel
-def around(problem: Problem, peak: float, best: Point) -> Point:
-    """The best of `best` and the grid points on either side of the position `peak`."""
+def around(problem: Problem, peak: float, best: Point, knot: int) -> Point:
+    """The best of `best` and the grid points on either side of `peak`, near `knot`."""
     keep_apart()
     index = min(math.floor(peak), problem[4])
-    value = score(problem, index)
+    value = score(problem, index, height(problem[0], float(index)), knot)
     if index < peak and index < problem[4]:
-        above = score(problem, index + 1)
+        above = score(problem, index + 1, height(problem[0], index + 1.0), knot)
         # Rounding must not pick the winner, or a change of currency would change a life.
         tied = abs(above - value) < TIE * (1.0 + abs(value))
         if peak - index > 0.5 if tied else above > value:
@@ -64,21 +63,22 @@ def around(problem: Problem, peak: float, best: Point) -> Point:
 def probe(problem: Problem, position: float) -> Probe:
     _, table, header, spare, _ = problem
     level, gamma = math.exp(position * header.step), header.risk_aversion
-    pull = header.beta * inverse_power(implied(table, locate(table, level), level), gamma)
+    knot = locate(table, level, FIRST_KNOT)
+    pull = header.beta * inverse_power(implied(table, knot, level), gamma)
     spent = consumption(spare - level, header)
-    return level, pull, inverse_power(spent, gamma), spent
+    return level, pull, inverse_power(spent, gamma), spent, knot
 
 
 @inline
-def summit(problem: Problem, drag: float, low: float, high: float) -> float:
-    """The position of the one peak between two levels, by Newton's method kept inside them.
+def summit(problem: Problem, drag: float, low: float, high: float, row: int) -> tuple[float, int]:
+    """The position and knot of the one peak between two levels, by Newton's method inside them.
 
     It solves ``z + c(z) = spare``, with c from the first-order condition, which is nearly linear.
     """
     _, table, header, spare, _ = problem
     level, gamma = low, header.risk_aversion
     for _ in range(100):
-        row = locate(table, level)
+        row = locate(table, level, row)
         m = implied(table, row, level)
         pull = header.beta * inverse_power(m, gamma)
         marginal = pull - drag / level
@@ -86,13 +86,13 @@ def summit(problem: Problem, drag: float, low: float, high: float) -> float:
         earned = earnings(max(marginal, 0.0), header)
         excess = level + spent - earned - spare
         low, high = (level, high) if excess < 0 else (low, level)
-        fall = gamma * pull * table[row, RISE] / m - drag / (level * level)
+        fall = gamma * pull * at(table, row, RISE) / m - drag / (level * level)
         move = excess / (1.0 + (spent / gamma + header.frisch * earned) * fall / marginal)
         if abs(move) < 1e-4 * header.step * level:
             level = min(max(level - move, low), high)
             break
         level = level - move if low < level - move < high else 0.5 * (low + high)
-    return max(math.log(level), 0.0) / header.step
+    return max(math.log(level), 0.0) / header.step, row
 
 
 @inline
@@ -104,7 +104,7 @@ def visit(problem: Problem, walk: Walk, left: float, right: float, slope: float)
     while left < right:
         stop = right if reach >= right - left else left + reach
         end = probe(problem, stop)
-        (z0, pull0, cost0, spent0), (z1, pull1, cost1, spent1) = start, end
+        (z0, pull0, cost0, spent0, knot), (z1, pull1, cost1, spent1, _) = start, end
         give = spent0 / header.risk_aversion + header.frisch * (spent1 - (spare - z1))
         if not (
             drag * give <= z0 * z0 * cost0 or pull1 - drag / z0 > cost1 or pull0 - drag / z1 < cost0
@@ -112,48 +112,55 @@ def visit(problem: Problem, walk: Walk, left: float, right: float, slope: float)
             if stop - left > 1:
                 reach = 0.5 * (stop - left)
                 continue
-            best = around(problem, stop, around(problem, left, best))
+            best = around(problem, stop, around(problem, left, best, knot), knot)
         starts_rising = pull0 - drag / z0 > cost0
         if rising and not starts_rising:
-            best = around(problem, left, best)
+            best = around(problem, left, best, knot)
         rising = pull1 - drag / z1 > cost1
         if starts_rising and not rising:
-            best = around(problem, summit(problem, drag, z0, z1), best)
+            peak, knot = summit(problem, drag, z0, z1, knot)
+            best = around(problem, peak, best, knot)
         left, start, reach = stop, end, 2.0 * reach
     return best, rising, start
+
+
+@inline
+def falls_from(problem: Problem, row: int, start: Probe) -> bool:
+    """Whether the objective only falls after `start`, where the piece in `row` begins."""
+    path, header, (level, pull, cost, _, _), steepest = problem[0], problem[2], start, 0.0
+    if pull >= cost:
+        return False
+    for later in range(row, len(path)):
+        steepest = max(steepest, at(path, later, SLOPE))
+        if at(path, later, RIGHT) >= problem[4]:
+            break
+    return header.beta * steepest < (cost - pull) * level * header.step
 
 
 @kernel
 def argmax_peaks(problem: Problem) -> Point:
     """The best grid index and its objective; the index is -1 if the network is not finite."""
     keep_apart()
-    weights, header, end = problem[0], problem[2], float(problem[4])
-    width = weights.shape[1]
-    work = scratch(SIGNALS, width, weights.dtype)
-    outer = scratch(width + 1, 2, np.float64)
-    inner = scratch(width + 1, 2, np.float64)
-    inputs = standardise(weights, header.feature, 0.0)
-    outer_count, value = begin(weights, inputs, header.step, end, work, outer)
-
-    walk = (NOTHING, True, probe(problem, 0.0))
-    left, unit = 0.0, -1
-    for i in range(outer_count + 1):
-        slope, inner_count = advance(weights, unit, left, outer[i, 0], work, inner)
-        for j in range(inner_count + 1):
-            if not math.isfinite(value + slope):
-                return NOTHING
-            walk = visit(problem, walk, left, inner[j, 0], slope)
-            left, slope = inner[j, 0], slope + inner[j, 1]
-        unit = int(outer[i, 1])
-    return around(problem, end, walk[0]) if walk[1] else walk[0]
+    path, end = problem[0], float(problem[4])
+    if not math.isfinite(height(path, end)):
+        return NOTHING
+    walk, left = (NOTHING, True, probe(problem, 0.0)), 0.0
+    for row in range(FIRST_PIECE, len(path)):
+        if left == end or falls_from(problem, row, walk[2]):
+            break
+        right, slope = piece(path, row, end)
+        walk, left = visit(problem, walk, left, right, slope), right
+    return around(problem, left, walk[0], walk[2][4]) if walk[1] else walk[0]
 
 
 @kernel
-def argmax_every_point(problem: Problem) -> Point:
+def argmax_every_point(weights: Array, problem: Problem) -> Point:
     """The reference for `argmax_peaks`: the objective at every affordable grid point."""
-    best = NOTHING
+    best, header = NOTHING, problem[2]
     for index in range(problem[4] + 1):
-        value = score(problem, index)
+        value = score(
+            problem, index, evaluate(weights, header.feature, index * header.step), FIRST_KNOT
+        )
         if math.isnan(value):
             return NOTHING
         if value > best[1]:

@@ -1,4 +1,4 @@
-"""The exact grid argmax, found by walking along the network's linear pieces.
+"""The network's linear pieces, found by walking from kink to kink.
 
 For a fixed income the network is piecewise linear in savings. Between two kinks of the first
 layer, the second layer's pre-activations are affine, and their zeros are the remaining kinks.
@@ -6,37 +6,52 @@ Crossing a first-layer kink changes their slopes by one row of weights. Position
 grid steps from the borrowing limit.
 """
 
-import math
+from typing import Any
 
 import numpy as np
 
-from .budget import last_affordable
 from .jit import inline, kernel
-from .layout import INPUTS, W1_SAVINGS, W2, W3, Array, Settings
-from .network import INPUT2, SIGNALS, SLOPE1, SLOPE2, first_layer, propagate, standardise
-from .search import NOTHING, Point, better, visit
+from .layout import B2, INPUTS, W1_SAVINGS, W2, W3, Array
+from .network import HIDDEN1, INPUT2, WORD, first_layer, output, signs, standardise
+from .path import AWAKE, FIRST_PIECE, REACH, RIGHT, ROWS_USED, SEEN, SLOPE, START, WHOLE, origin_row
 from .simd import (
+    at,
     fma,
     gate,
     keep_apart,
+    keep_rolled,
     lanes,
+    larger,
     load,
     lowest_bit,
     positive,
+    put,
     scratch,
     splat,
     store,
     total,
 )
 
+HEADROOM = 1.125  # A path goes this much further than asked, so that it may serve again.
+
+# Rows of the walk's `work`, after HIDDEN1 and INPUT2.
+SPARE = 2  # It takes turns with INPUT2.
+SLOPE1 = 3  # slopes of the first layer's pre-activations
+SLOPE2 = 4  # the same for the second layer's
+ROWS = 5
+# Rows of its `legs`, the stretches between first-layer kinks.
+BEND, LENGTH = range(2)
+
 
 @inline
-def insert(kinks: Array, count: int, position: float, change: float) -> None:
-    """Add a row to the first `count` rows of `kinks`, keeping them sorted by position."""
-    while count > 0 and kinks[count - 1, 0] > position:
-        kinks[count, 0], kinks[count, 1] = kinks[count - 1, 0], kinks[count - 1, 1]
-        count -= 1
-    kinks[count, 0], kinks[count, 1] = position, change
+def insert(kinks: Array, first: int, last: int, position: float, change: float) -> None:
+    """Add a row after those from `first` up to `last`, keeping them sorted by position."""
+    while last > first and at(kinks, last - 1, 0) > position:
+        put(kinks, last, 0, at(kinks, last - 1, 0))
+        put(kinks, last, 1, at(kinks, last - 1, 1))
+        last -= 1
+    put(kinks, last, 0, position)
+    put(kinks, last, 1, change)
 
 
 @inline
@@ -46,89 +61,158 @@ def clip(position: float, low: float, high: float) -> float:
 
 
 @inline
+def source(work: Array, units: Array, i: int, count: int) -> tuple[int, Any, Any]:
+    """The row of w2, level and slope of firing unit number i. Past `count`, they add nothing."""
+    j = at(units, 0, min(i, count - 1))
+    level, slope = splat(work, at(work, HIDDEN1, j)), splat(work, at(work, SLOPE1, j))
+    return (W2 + j, level, slope) if i < count else (B2, splat(work, 0.0), splat(work, 0.0))
+
+
+@inline
+def add(weights: Array, unit: tuple[int, Any, Any], k: int, sums: Any) -> Any:
+    row = load(weights, unit[0], k)
+    return fma(row, unit[1], sums[0]), fma(row, unit[2], sums[1])
+
+
+@inline
 def begin(
     weights: Array, inputs: tuple[float, float], step: float, end: float, work: Array, kinks: Array
-) -> tuple[int, float]:
-    """List the position and unit of each first-layer kink, and then `end`.
+) -> int:
+    """Fill `work` for position 0. List the position and unit of each first-layer kink, then `end`.
 
-    Returns the number of kinks, and EV at position 0.
+    Returns the number of kinks.
     """
-    count = 0
-    for k in range(0, weights.shape[1], lanes(weights)):
-        z = first_layer(weights, inputs, k)
-        slope = load(weights, W1_SAVINGS, k) * (step / weights[INPUTS, 3])
-        store(work, SLOPE1, k, slope)
-        store(work, INPUT2, k, z / slope)  # This row is free until the forward pass.
-        flips = positive(z) ^ positive(fma(slope, end, z))
+    width, rise, firing, count = weights.shape[1], step / weights[INPUTS, 3], 0, 0
+    units = scratch(1, width + 4, np.intp)
+    for start in range(0, width, WORD):
+        active = flips = 0
+        for k in range(start, min(start + WORD, width), lanes(weights)):
+            keep_rolled()
+            z, slope = first_layer(weights, inputs, k), load(weights, W1_SAVINGS, k) * rise
+            store(work, HIDDEN1, k, gate(z, z))
+            store(work, SLOPE1, k, slope)
+            store(work, SPARE, k, z)
+            store(work, INPUT2, k, load(weights, B2, k))
+            store(work, SLOPE2, k, splat(weights, 0.0))
+            active |= positive(z) << (k - start)
+            flips |= (positive(z) ^ positive(fma(slope, end, z))) << (k - start)
+        while active:  # Only the units that fire are worth their row of w2.
+            put(units, 0, firing, start + lowest_bit(active))
+            firing, active = firing + 1, active & (active - 1)
         while flips:
-            j = k + lowest_bit(flips)
-            insert(kinks, count, clip(-work[INPUT2, j], 0.0, end), float(j))
-            count += 1
-            flips &= flips - 1
-        store(work, SLOPE2, k, splat(weights, 0.0))
+            j = start + lowest_bit(flips)
+            position = clip(-at(work, SPARE, j) / at(work, SLOPE1, j), 0.0, end)
+            insert(kinks, 0, count, position, float(j))
+            count, flips = count + 1, flips & (flips - 1)
     kinks[count, 0], kinks[count, 1] = end, -1.0
-    return count, propagate(weights, inputs, work, True)
+    for i in range(0, firing, 4):  # Four rows a pass keep the multipliers busy.
+        a, b = source(work, units, i, firing), source(work, units, i + 1, firing)
+        c, d = source(work, units, i + 2, firing), source(work, units, i + 3, firing)
+        for k in range(0, width, lanes(weights)):
+            keep_rolled()
+            sums = load(work, INPUT2, k), load(work, SLOPE2, k)
+            sums = add(weights, b, k, add(weights, a, k, sums))
+            sums = add(weights, d, k, add(weights, c, k, sums))
+            store(work, INPUT2, k, sums[0])
+            store(work, SLOPE2, k, sums[1])
+    return count
+
+
+@inline
+def last_awake(weights: Array, work: Array, rows: Array, legs: Array, count: int) -> int:
+    """A second-layer unit from which on none fires on any leg. Fitting leaves about half dead."""
+    for k in range(weights.shape[1] - lanes(weights), 0, -lanes(weights)):
+        z, slope = load(work, INPUT2, k), load(work, SLOPE2, k)
+        highest = z
+        for leg in range(count):
+            keep_rolled()
+            slope = fma(load(weights, at(rows, 0, leg), k), at(legs, BEND, leg), slope)
+            z = fma(slope, at(legs, LENGTH, leg), z)
+            highest = larger(highest, z)
+        if positive(highest) or not total(z) <= 0:  # A NaN must reach the path.
+            return k + lanes(weights)
+    return lanes(weights)
 
 
 @inline
 def advance(
-    weights: Array, unit: int, left: float, right: float, work: Array, kinks: Array
-) -> tuple[float, int]:
-    """Switch a first-layer `unit` (-1 for none) at `left` and move the second layer to `right`.
+    weights: Array,
+    leg: tuple[int, int, float, float, float],
+    awake: int,
+    work: Array,
+    firing: Array,
+    path: Array,
+    first: int,
+) -> int:
+    """Move the second layer along a `leg`: its number, its row of w2, its bend and its two ends.
 
-    Lists the position and the change in EV's slope of each kink on the way, and then `right`.
-    Returns EV's slope at `left` and the number of kinks.
+    `firing` holds a bit for each unit. Writes the pieces on the way into `path`, from row `first`,
+    and returns the row after them.
     """
-    # Whether a ReLU turns on or off, its slope rises by the size of its input's slope.
-    bend = abs(work[SLOPE1, unit]) if unit >= 0 else 0.0
-    output = splat(weights, 0.0)
-    count = 0
-    for k in range(0, weights.shape[1], lanes(weights)):
-        slope = fma(load(weights, W2 + unit, k), bend, load(work, SLOPE2, k))
-        before = load(work, INPUT2, k)
-        after = fma(slope, right - left, before)
-        store(work, SLOPE2, k, slope)
-        output = fma(gate(before, slope), load(weights, W3, k), output)
-        flips = positive(before) ^ positive(after)
+    (number, w2_row, bend, left, right), sums, last = leg, splat(weights, 0.0), first
+    before, after = INPUT2 + (number & 1), SPARE - (number & 1)
+    for start in range(0, awake, WORD):
+        now = 0
+        for k in range(start, min(start + WORD, awake), lanes(weights)):
+            keep_rolled()
+            slope = fma(load(weights, w2_row, k), bend, load(work, SLOPE2, k))
+            was = load(work, before, k)
+            z = fma(slope, right - left, was)
+            store(work, SLOPE2, k, slope)
+            store(work, after, k, z)
+            sums = fma(gate(was, slope), load(weights, W3, k), sums)
+            now |= positive(z) << (k - start)
+        flips = now ^ at(firing, 0, start // WORD)
+        put(firing, 0, start // WORD, now)
         while flips:
-            j = k + lowest_bit(flips)
-            position = clip(left - work[INPUT2, j] / work[SLOPE2, j], left, right)
-            insert(kinks, count, position, abs(work[SLOPE2, j]) * weights[W3, j])
-            count += 1
-            flips &= flips - 1
-        store(work, INPUT2, k, after)
-    kinks[count, 0], kinks[count, 1] = right, 0.0
-    return total(output), count
+            j = start + lowest_bit(flips)
+            rise = at(work, SLOPE2, j)
+            position = clip(left - at(work, before, j) / rise, left, right)
+            insert(path, first, last, position, abs(rise) * at(weights, W3, j))
+            last, flips = last + 1, flips & (flips - 1)
+    gradient = total(sums)
+    for row in range(first, last):  # Each kink's change becomes the slope of the piece before it.
+        keep_rolled()
+        change = at(path, row, SLOPE)
+        put(path, row, SLOPE, gradient)
+        gradient += change
+    put(path, last, RIGHT, right)
+    put(path, last, SLOPE, gradient)
+    return last + 1
 
 
 @kernel
-def argmax_pieces(
-    weights: Array, income: float, cash: float, beta: float, settings: Settings
-) -> Point:
-    """The best grid index and its objective; the index is -1 if there is none."""
+def trace(weights: Array, seen: float, origin: float, step: float, end: float, path: Array) -> None:
+    """Fill `path` up to `end`, or as far as it has room.
+
+    The network's inputs at a position are `seen` and ``origin + position * step``.
+    """
     keep_apart()
-    width = weights.shape[1]
-    work = scratch(SIGNALS, width, weights.dtype)
-    outer = scratch(width + 1, 2, np.float64)
-    inner = scratch(width + 1, 2, np.float64)
-    end = float(last_affordable(cash, settings))
-    if end < 0:
-        return NOTHING
+    width, end = weights.shape[1], HEADROOM * end
+    work, kinks = scratch(ROWS, width, weights.dtype), scratch(width + 1, 2, np.float64)
+    count = begin(weights, standardise(weights, seen, origin), step, end, work, kinks)
+    path[SEEN], path[START] = seen, output(weights, work)
+    for k in range(0, width, lanes(weights)):
+        keep_rolled()
+        store(path, origin_row(weights, path), k, load(work, INPUT2, k))
 
-    inputs = standardise(weights, income, settings.min_assets)
-    outer_count, value = begin(weights, inputs, settings.step, end, work, outer)
+    rows, legs = scratch(1, width + 1, np.intp), scratch(2, width + 1, weights.dtype)
+    rows[0, 0], legs[BEND, 0], legs[LENGTH, 0] = W3, 0.0, kinks[0, 0]
+    for i in range(count):
+        keep_rolled()
+        unit = int(at(kinks, i, 1))
+        put(rows, 0, i + 1, W2 + unit)
+        # Whether a ReLU turns on or off, its slope rises by the size of its input's slope.
+        put(legs, BEND, i + 1, abs(at(work, SLOPE1, unit)))
+        put(legs, LENGTH, i + 1, at(kinks, i + 1, 0) - at(kinks, i, 0))
+    awake = last_awake(weights, work, rows, legs, count + 1)
 
-    search = (NOTHING, NOTHING, False)
-    left, unit = 0.0, -1
-    for i in range(outer_count + 1):
-        slope, inner_count = advance(weights, unit, left, outer[i, 0], work, inner)
-        for j in range(inner_count + 1):
-            right = inner[j, 0]
-            search = visit(search, (left, right, value, slope), cash, beta, settings)
-            value += slope * (right - left)
-            slope += inner[j, 1]
-            left = right
-        unit = int(outer[i, 1])
-    if not math.isfinite(value):
-        return NOTHING
-    return better(search[0], search[1], cash, beta, settings)
+    firing, left, row = scratch(1, width // WORD + 1, np.int64), 0.0, FIRST_PIECE
+    for start in range(0, awake, WORD):
+        put(firing, 0, start // WORD, signs(work, INPUT2, start))
+    for i in range(count + 1):
+        if row + width >= origin_row(weights, path):
+            break
+        leg = (i, at(rows, 0, i), at(legs, BEND, i), left, at(kinks, i, 0))
+        row, left = advance(weights, leg, awake, work, firing, path, row), at(kinks, i, 0)
+    path[REACH], path[AWAKE], path[ROWS_USED], path[WHOLE] = left, awake, row, 1

@@ -8,8 +8,10 @@ scored, and of a run of falling pieces only the first, which saves nearly all th
 import math
 
 from .budget import grid_point, power, utility
-from .jit import inline
-from .layout import Settings
+from .jit import inline, kernel
+from .layout import Array, Settings
+from .path import FIRST_PIECE, START, piece
+from .simd import keep_apart
 
 Point = tuple[int, float]  # a grid index (-1 for none) and a value
 # The best point and its objective; the last point of the current rise and its EV; and whether
@@ -32,16 +34,19 @@ def better(best: Point, point: Point, cash: float, beta: float, settings: Settin
 @inline
 def visit(
     search: Search,
-    piece: tuple[float, float, float, float],
+    stretch: tuple[float, float, float, float],
     cash: float,
     beta: float,
     settings: Settings,
 ) -> Search:
     """Take in the next piece: its ends in grid steps, EV at its left end, and EV's slope a step."""
     best, summit, falling = search
-    left, right, value, slope = piece
+    left, right, value, slope = stretch
     gamma, step = settings.risk_aversion, settings.step
     spare = cash - settings.min_assets
+    starts_rising = beta * slope * power(spare - left * step, gamma) > step
+    if falling and not starts_rising:
+        return search
     first, last = math.ceil(left), math.floor(right)
 
     if beta * slope * power(spare - right * step, gamma) >= step:  # beta EV' >= u'(c) throughout
@@ -51,7 +56,7 @@ def visit(
 
     best = better(best, summit, cash, beta, settings)
     peak = left
-    if beta * slope * power(spare - left * step, gamma) > step:
+    if starts_rising:
         peak = (spare - power(step / (beta * slope), 1.0 / gamma)) / step
         falling = False
     if not falling:
@@ -60,3 +65,19 @@ def visit(
             best = better(best, (index, value + slope * (index - left)), cash, beta, settings)
             falling = index >= peak
     return best, NOTHING, falling
+
+
+@kernel
+def argmax_pieces(path: Array, end: int, cash: float, beta: float, settings: Settings) -> Point:
+    """The best grid index up to `end` and its objective; the index is -1 if EV is not finite."""
+    keep_apart()
+    search, left, value = (NOTHING, NOTHING, False), 0.0, path[START]
+    for row in range(FIRST_PIECE, len(path)):
+        right, slope = piece(path, row, float(end))
+        search = visit(search, (left, right, value, slope), cash, beta, settings)
+        value, left = value + slope * (right - left), right
+        if right == end:
+            break
+    if not math.isfinite(value):
+        return NOTHING
+    return better(search[0], search[1], cash, beta, settings)

@@ -38,12 +38,16 @@ def _is_matrix(array: Any) -> bool:
     return isinstance(array, types.Array) and array.ndim == 2 and array.layout == "C"
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
     row, column = (context.cast(builder, args[i], signature.args[i], types.intp) for i in (1, 2))
     offset = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
+    return builder.gep(array.data, [offset])
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     vector = context.get_value_type(Vector(signature.args[0].dtype))
-    return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
+    return builder.bitcast(_element(context, builder, signature, args), vector.as_pointer())
 
 
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
@@ -136,6 +140,41 @@ def store(_: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def at(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """``array[row, column]``, without Numba's tests for negative indices."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_element(context, builder, signature, args))
+
+    return (array.dtype(array, row, column), generate) if _is_matrix(array) else None
+
+
+@intrinsic
+def put(_: Any, array: Any, row: Any, column: Any, number: Any) -> Any:
+    """``array[row, column] = number``, likewise."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        value = context.cast(builder, args[3], number, array.dtype)
+        builder.store(value, _element(context, builder, signature, args))
+
+    fits = _is_matrix(array) and array.mutable
+    return (types.void(array, row, column, number), generate) if fits else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """Start ``array[row, column]`` on its way to the second-level cache. It need not exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(_element(context, builder, signature, args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])
+
+    return (types.void(array, row, column), generate) if _is_matrix(array) else None
+
+
+@intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """``a * b + c``, in one instruction where the processor has it."""
     return _lanewise(lambda builder, *args: _call(builder, "fmuladd", *args), a, b, c)
@@ -155,6 +194,14 @@ def gate(_: Any, test: Any, value: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<=", x, zero), zero, y)
 
     return _lanewise(build, test, value)
+
+
+@intrinsic
+def larger(_: Any, a: Any, b: Any) -> Any:
+    """The larger of each pair of lanes, or `b`'s if either is NaN."""
+    return _lanewise(
+        lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y), a, b
+    )
 
 
 @intrinsic

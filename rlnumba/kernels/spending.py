@@ -6,10 +6,10 @@ are ``effort * u'(c) ** frisch`` at the best hours. Its worth is concave either 
 
 import math
 
-from .budget import utility
+from .budget import inverse_power, utility
 from .jit import inline, kernel
 from .simd import keep_apart
-from .table import Header, inverse_power
+from .table import Header
 
 HARDEST = (
     4.0  # Savings stop where hours are this many times those of a household that saves nothing.
@@ -64,7 +64,10 @@ def last_choice(spare: float, top: float, header: Header) -> int:
         spare += HARDEST * (consumption(spare - 1.0, header) - (spare - 1.0))
     if not 1.0 < spare < math.inf:
         return -1
-    index = int(math.log(min(spare, top)) / header.step)
+    reach = math.log(min(spare, top))
+    index = int(reach / header.step)
+    if reach - index * header.step > 1e-12:
+        return index
     while index > 0 and not math.exp(index * header.step) < spare * (1.0 - 1e-14):
         index -= 1
     return index

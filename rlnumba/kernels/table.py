@@ -12,9 +12,10 @@ it is concave because m never falls.
 import math
 from typing import NamedTuple
 
-from .budget import utility
+from .budget import inverse_power, utility
 from .jit import inline
 from .layout import Array
+from .simd import at
 
 COLUMNS = 4
 LEVEL, IMPLIED, RISE, VALUE = range(COLUMNS)  # z, m, the slope of m above the knot, and EV*
@@ -64,43 +65,38 @@ def read(t: Array) -> Header:
 
 
 @inline
-def inverse_power(base: float, exponent: float) -> float:
-    """``base ** -exponent``, sooner for the usual risk aversions and their inverses."""
-    if exponent == 1.0:
-        return 1.0 / base
-    if exponent == 2.0:
-        return 1.0 / (base * base)
-    return 1.0 / math.sqrt(base) if exponent == 0.5 else base**-exponent
-
-
-@inline
-def locate(table: Array, level: float) -> int:
-    """The row of the last knot at or below `level`, or else of the first."""
-    row, count = FIRST_KNOT, table.shape[0] - FIRST_KNOT
-    while count > 1:
-        half = count >> 1
-        row += half if table[row + half, LEVEL] <= level else 0
-        count -= half
+def locate(table: Array, level: float, guess: int) -> int:
+    """The row of the last knot at or below `level`, or else of the first. Try `guess` first."""
+    if guess + 1 < len(table) and at(table, guess, LEVEL) <= level < at(table, guess + 1, LEVEL):
+        return guess
+    row, count = FIRST_KNOT, len(table) - FIRST_KNOT
+    while count > 3:  # Counting by quarters needs no branch, which the processor would mispredict.
+        part, passed = count >> 2, 0
+        for quarter in (1, 2, 3):
+            passed += at(table, row + quarter * part, LEVEL) <= level
+        row, count = row + passed * part, count - 3 * part
+    first = row
+    for other in range(first + 1, first + count):
+        row += at(table, other, LEVEL) <= level
     return row
 
 
 @inline
 def implied(table: Array, row: int, level: float) -> float:
-    return table[row, IMPLIED] + table[row, RISE] * (level - table[row, LEVEL])
+    return at(table, row, IMPLIED) + at(table, row, RISE) * (level - at(table, row, LEVEL))
 
 
 @inline
-def anchor_value(table: Array, level: float, gamma: float) -> float:
-    """EV*: the value at the knot below, plus the integral of its slope from there."""
-    row = locate(table, level)
-    width = level - table[row, LEVEL]
-    growth = table[row, RISE] * width / table[row, IMPLIED]
-    gain = width * inverse_power(table[row, IMPLIED], gamma)
+def anchor_value(table: Array, row: int, level: float, header: Header) -> float:
+    """EV*: the value at the knot below, in `row`, plus the integral of its slope from there."""
+    width, gamma = level - at(table, row, LEVEL), header.risk_aversion
+    growth = at(table, row, RISE) * width / at(table, row, IMPLIED)
+    gain = width * inverse_power(at(table, row, IMPLIED), gamma)
     if growth != 0:
         logarithm = math.log1p(growth)
         bent = logarithm if gamma == 1 else math.expm1((1 - gamma) * logarithm) / (1 - gamma)
         gain *= bent / growth
-    return table[row, VALUE] + gain
+    return at(table, row, VALUE) + gain
 
 
 @inline

@@ -3,12 +3,59 @@
 import math
 
 from .arguments import public
-from .budget import grid_point
+from .budget import grid_point, last_affordable
 from .dense import argmax_dense
-from .jit import kernel
+from .jit import inline, kernel
 from .layout import SETTINGS, Array, is_network, unpack
-from .pieces import argmax_pieces
+from .path import FIRST_PIECE, covers, forget, path_rows
+from .pieces import trace
+from .search import argmax_pieces
+from .simd import keep_apart, scratch
 from .update import update
+
+
+@inline
+def survey(weights: Array, path: Array, income: float, cash: float, settings: Array) -> int:
+    """Make `path` cover what `cash` affords. Returns the last such grid index, or -1."""
+    named = unpack(settings)
+    end = last_affordable(cash, named)
+    if end >= 0 and not (named.dense or covers(path, income, end)):
+        trace(weights, income, named.min_assets, named.step, float(end), path)
+    return end
+
+
+@kernel
+def decide(
+    weights: Array, path: Array, income: float, cash: float, beta: float, settings: Array
+) -> tuple[float, float]:
+    """`choose`, on a path that may already hold the network's pieces."""
+    keep_apart()
+    named, end = unpack(settings), survey(weights, path, income, cash, settings)
+    if end >= 0 and covers(path, income, end):
+        index, value = argmax_pieces(path, end, cash, beta, named)
+    else:
+        index, value = argmax_dense(weights, income, cash, beta, named)
+    return (grid_point(index, named), value) if index >= 0 else (math.nan, math.nan)
+
+
+@inline
+def absorb(
+    weights: Array,
+    moments: Array,
+    path: Array,
+    age: int,
+    today: tuple[float, float],
+    target: float,
+    beta: float,
+    rate: float,
+    settings: Array,
+    queued: bool,
+) -> float:
+    """`learn_from`, likewise. `today` is income and savings."""
+    named = unpack(settings)
+    point = (today[0], today[1], (today[1] - named.min_assets) / named.step)
+    optimiser = (named.adam, named.decay, named.prior_steps)
+    return update(weights, moments, path, age, point, target, beta, rate, optimiser, queued)
 
 
 @public
@@ -33,14 +80,9 @@ def choose(
     """
     if not (is_network(weights) and len(settings) == SETTINGS):
         return math.nan, math.nan
-    named = unpack(settings)
-    if named.dense:
-        index, value = argmax_dense(weights, float(income), float(cash), float(beta), named)
-    else:
-        index, value = argmax_pieces(weights, float(income), float(cash), float(beta), named)
-    if index < 0:
-        return math.nan, math.nan
-    return grid_point(index, named), value
+    path = scratch(path_rows(weights), 2, weights.dtype)
+    forget(path)
+    return decide(weights, path, float(income), float(cash), float(beta), settings)
 
 
 @public
@@ -73,8 +115,12 @@ def learn(
     -------
     td_error : NaN, with nothing changed, if `next_cash` is unaffordable or learning has diverged.
     """
-    target = choose(weights, next_income, next_cash, beta, settings)[1]
-    return learn_from(weights, moments, age, income, savings, target, beta, rate, settings)
+    if not (is_network(weights) and len(settings) == SETTINGS):
+        return math.nan
+    path, today = scratch(path_rows(weights), 2, weights.dtype), (float(income), float(savings))
+    forget(path)
+    target = decide(weights, path, float(next_income), float(next_cash), float(beta), settings)[1]
+    return absorb(weights, moments, path, age, today, target, beta, rate, settings, False)
 
 
 @public
@@ -96,6 +142,6 @@ def learn_from(
     """
     if len(settings) != SETTINGS:
         return math.nan
-    named, point = unpack(settings), (float(income), float(savings))
-    optimiser = (named.adam, named.decay, named.prior_steps)
-    return update(weights, moments, age, point, target, beta, rate, optimiser)
+    path, today = scratch(FIRST_PIECE, 2, weights.dtype), (float(income), float(savings))
+    forget(path)
+    return absorb(weights, moments, path, age, today, target, beta, rate, settings, False)

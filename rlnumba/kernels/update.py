@@ -2,10 +2,12 @@
 
 import math
 
-from .adam import descend_one, step_rule
+from .adam import descend, step_rule
+from .budget import inverse_power
 from .jit import kernel
 from .layout import Array, is_network
-from .network import SIGNALS, backward, forward, standardise
+from .network import SIGNALS, standardise
+from .path import forget, forward_on
 from .simd import keep_apart, scratch
 
 DIVERGED = 1e12  # A TD error this large means that learning has blown up.
@@ -15,28 +17,32 @@ DIVERGED = 1e12  # A TD error this large means that learning has blown up.
 def update(
     weights: Array,
     moments: Array,
+    path: Array,
     age: int,
-    point: tuple[float, float],
+    point: tuple[float, float, float],
     target: float,
     beta: float,
     rate: float,
     optimiser: tuple[bool, float, int],
+    queued: bool,
 ) -> float:
     """Move the network at `point` towards `target`, and return the TD error, or NaN.
 
-    `optimiser` holds whether to use Adam, the rate's decay, and Adam's steps before age 0.
+    point : the network's two inputs, and the position of the second on the savings grid
+    optimiser : whether to use Adam, the rate's decay, and Adam's steps before age 0
+    queued : whether the household that lies next in memory learns next
     """
     keep_apart()
     if not (is_network(weights) and moments.shape == (2, weights.shape[0], weights.shape[1])):
         return math.nan
     signals = scratch(SIGNALS, weights.shape[1], weights.dtype)
-    inputs = standardise(weights, point[0], point[1])
-    td_error = beta * (target - forward(weights, inputs, signals))
+    td_error = beta * (target - forward_on(weights, path, point, signals))
     if not (abs(td_error) < DIVERGED and age >= 0 and math.isfinite(rate)):
         return math.nan
     if rate != 0:
         adam, decay, prior_steps = optimiser
-        backward(weights, -td_error, signals)
-        rule = step_rule(adam, prior_steps + age + 1, rate * (age + 1.0) ** -decay)
-        descend_one(weights, moments, inputs, -td_error, signals, rule)
+        rule = step_rule(adam, prior_steps + age + 1, rate * inverse_power(age + 1.0, decay))
+        inputs = standardise(weights, point[0], point[1])
+        descend(weights, moments, inputs, -td_error, signals, rule, queued)
+        forget(path)
     return td_error

@@ -61,12 +61,17 @@ def floats(name: str, values: ArrayLike, ndim: int | None = None) -> Floats:
     return array
 
 
-def per_household(name: str, values: ArrayLike, count: int) -> Floats:
-    """One number for each of `count` households; a scalar serves them all."""
+def one_or_each(name: str, values: ArrayLike, count: int) -> Floats:
+    """A scalar, or one number for each of `count` households."""
     array = floats(name, values)
     if array.shape not in ((), (count,)):
         raise InputError(f"{name} must be a scalar or have shape ({count},), not {array.shape}")
-    return np.full(count, array)
+    return array
+
+
+def per_household(name: str, values: ArrayLike, count: int) -> Floats:
+    """One number for each of `count` households; a scalar serves them all."""
+    return np.full(count, one_or_each(name, values, count))
 
 
 def state_indices(name: str, values: ArrayLike, states: int) -> Ints:

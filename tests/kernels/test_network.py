@@ -47,12 +47,14 @@ def test_nan_weights_are_not_hidden_by_a_relu(network, name):
     assert not moments.any()
 
 
-def test_long_lives_leave_no_denormals(network):
+@pytest.mark.parametrize("oldest", [1500, 10])  # Users may stop the clock, to keep the rate up.
+def test_long_lives_leave_no_denormals(network, oldest):
     config = SMALL.replace({"network.precision": "float32"})
     weights, moments, settings = rlnumba.allocate(network, 1, config)
     for age in range(1500):  # The units that fire only at high savings then lie idle.
         savings = 4.4 if age == 0 else 0.0
-        learn(weights[0], moments[0], age, 1.0, savings, 1.0, savings + 1, 0.97, 1e-3, settings)
+        night = (1.0, savings, 1.0, savings + 1, 0.97, 1e-3, settings)
+        learn(weights[0], moments[0], min(age, oldest), *night)
         assert np.abs(moments[moments != 0]).min() >= np.finfo(np.float32).tiny
 
 

@@ -25,6 +25,11 @@ def with_layers(config, layers, size=1.0):
     return dataclasses.replace(rlnumba.pretrain(config), **arrays | {"w3": size * layers.w3})
 
 
+def same(exact, dense):
+    """The same savings. The values are added up in different orders."""
+    return exact[0] == dense[0] and exact[1] == pytest.approx(dense[1], rel=1e-11, abs=1e-11)
+
+
 def both_searches(network, config, state, cash):
     for argmax in ("exact", "dense"):
         own = config.replace({"learning.argmax": argmax})
@@ -43,7 +48,7 @@ def test_the_exact_search_agrees_with_the_dense_one_and_numpy(kind):
         network = with_layers(config, layers, rng.choice([0.03, 0.3, 1, 3]))
         state, cash = int(rng.integers(2)), config.grid.min_assets + np.exp(rng.uniform(-3, 5))
         exact, dense = both_searches(network, config, state, cash)
-        assert exact == dense, (kind, trial)
+        assert same(exact, dense), (kind, trial)
         if trial % 10 == 1:
             grid = plain.anchored_grid(config, cash)
             anchor = rlnumba.pretrain(config).expected_value(state=[[0], [1]], savings=grid)
@@ -62,7 +67,7 @@ def test_two_peaks_on_one_falling_piece():
     for fall in np.linspace(0.5, 6, 56):
         network = with_layers(config, line, fall)
         exact, dense = both_searches(network, config, 0, 60.0)
-        assert exact == dense
+        assert same(exact, dense)
         scores = np.log(60 - grid) + config.household.beta * network.expected_value(1.0, grid)
         peaks.add(int((np.diff(np.r_[1, np.sign(np.diff(scores))]) < 0).sum()))
         choices.add(exact[0] > 0)
@@ -74,7 +79,7 @@ def test_the_searches_agree_on_the_default_grid():
     for _ in range(30):
         network = with_layers(ANCHORED, awkward("plain", rng, 16), 0.3)
         exact, dense = both_searches(network, ANCHORED, 0, rng.uniform(0.3, 3))
-        assert exact == dense
+        assert same(exact, dense)
 
 
 @pytest.mark.parametrize("argmax", ["exact", "dense"])
@@ -105,7 +110,7 @@ def test_the_search_with_a_choice_of_hours(gamma, frisch):
         header(table, "effort")[...], header(table, "frisch")[...] = effort, frisch
         exact = anchored.choose(weights, table, cash)
         header(table, "dense")[...] = 1
-        assert exact == anchored.choose(weights, table, cash)
+        assert same(exact, anchored.choose(weights, table, cash))
         if trial % 40 == 0:  # Earnings e, in mean incomes, cost effort^(-1/f) e^(1+1/f) / (1+1/f).
             earned = np.linspace(0, 12, 200_001)
             spent = (cash - exact[0]) / unit + earned

@@ -1,0 +1,94 @@
+"""A *path*: the network's linear pieces in savings, for one value of its first input.
+
+It is a matrix of the weights' dtype, with a row for each piece's right end, in grid steps from the
+borrowing limit, and its slope. It holds for any cash on hand until the weights change, so a day,
+its MPC and its night can share one. `pieces.trace` fills it.
+"""
+
+import numpy as np
+
+from .jit import inline
+from .layout import Array
+from .network import INPUT2, activate, forward, output, standardise
+from .simd import at, keep_rolled, lanes, load, store
+
+RIGHT, SLOPE = range(2)  # the columns of a piece
+FIRST_PIECE = 3
+
+SEEN = (0, 0)  # the network's first input
+REACH = (0, 1)  # the position up to which the path holds; negative if it holds nowhere
+START = (1, 0)  # the network's value at position 0
+AWAKE = (1, 1)  # No second-layer unit from this one on fires along the path.
+ROWS_USED = (2, 0)
+WHOLE = (2, 1)  # 0 in a copy, which lacks the rows from `origin_row` on
+
+
+@inline
+def path_rows(weights: Array) -> int:
+    """Room for any path of a 16-unit network, and for four times what random ones need."""
+    return 8 * weights.shape[1] + 192
+
+
+@inline
+def forget(path: Array) -> None:
+    """Start every path with this, and call it whenever the weights change."""
+    path[REACH] = -1.0
+
+
+@inline
+def covers(path: Array, seen: float, end: float) -> bool:
+    return path[REACH] >= end and path[SEEN] == path.dtype.type(seen)
+
+
+@inline
+def origin_row(weights: Array, path: Array) -> int:
+    """The last rows, from this one, hold the second layer's pre-activations at position 0."""
+    return len(path) - weights.shape[1] // 2
+
+
+@inline
+def forward_on(
+    weights: Array, path: Array, point: tuple[float, float, float], signals: Array
+) -> float:
+    """`forward`, sparing what `path` knows. `point` is the network's inputs and their position."""
+    (seen, savings, position), awake = point, weights.shape[1]
+    inputs = standardise(weights, seen, savings)
+    if position >= 0 and covers(path, seen, position):
+        awake = int(path[AWAKE])
+        if position == 0 and path[WHOLE]:
+            activate(weights, inputs, signals)
+            for k in range(0, weights.shape[1], lanes(weights)):
+                keep_rolled()
+                store(signals, INPUT2, k, load(path, origin_row(weights, path), k))
+            return output(weights, signals)
+    return forward(weights, inputs, signals, awake)
+
+
+@inline
+def copy_path(source: Array, target: Array) -> None:
+    """Copy as much as fits. The shorter of the two has a whole number of vectors."""
+    rows = min(len(source), len(target))
+    for row in range(0, rows, lanes(source) // 2):
+        keep_rolled()
+        store(target, row, 0, load(source, row, 0))
+    target[WHOLE] = 0
+    if source[REACH] >= 0 and source[ROWS_USED] > rows:
+        target[REACH], target[ROWS_USED] = at(source, rows - 1, RIGHT), rows
+
+
+@inline
+def piece(path: Array, row: int, end: float) -> tuple[float, float]:
+    """A piece's right end, or `end` if that comes first, and its slope."""
+    return min(np.float64(at(path, row, RIGHT)), end), np.float64(at(path, row, SLOPE))
+
+
+@inline
+def height(path: Array, position: float) -> float:
+    """The network's value at a position that the path covers."""
+    value, left = np.float64(path[START]), 0.0
+    for row in range(FIRST_PIECE, len(path)):
+        right, slope = piece(path, row, position)
+        value, left = value + slope * (right - left), right
+        if right == position:
+            break
+    return value
