@@ -10,10 +10,12 @@ from numba.core.codegen import ll
 
 import rlnumba
 
-from . import assembly, embedded, learner, scale, solvers
+from . import assembly, embedded, learner, release, scale, solvers
 
 PARTS = {
     "peers": learner.against_peers,
+    "release": lambda _: release.kernels(),
+    "replicate": lambda _: release.replicate(),
     "embedded": embedded.report,
     "block": lambda _: embedded.block(),
     "lives": learner.long_lives,
@@ -22,6 +24,7 @@ PARTS = {
     "solvers": lambda _: solvers.report(),
     "startup": lambda _: scale.start_up(),
     "scale": lambda _: scale.large_panels(),
+    "million": lambda _: scale.million(),
 }
 
 

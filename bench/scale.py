@@ -7,33 +7,55 @@ import tempfile
 import time
 from pathlib import Path
 
+_MILLION = """
+import time, numpy, rlnumba
+config = rlnumba.Config.preset("anchored").replace({"network.precision": "float32"})
+rng, count, seconds = numpy.random.default_rng(0), 1_000_000, []
+people = rlnumba.Population(rlnumba.pretrain(config), rng.exponential(size=count), 0, config)
+for _ in range(10):
+    states, start = (rng.random(count) < 0.1).astype(int), time.perf_counter()
+    consumption, savings = people.choose()
+    people.learn(states)
+    seconds.append(time.perf_counter() - start)
+people.mpc()
+print(numpy.median(seconds))
+"""
 
-def _run(*args: str, **environment: str) -> tuple[float, float]:
-    """Seconds and peak resident megabytes of one command."""
+
+def measured(*args: str, **environment: str) -> tuple[float, float, str]:
+    """Seconds, peak resident megabytes and output of Python with these arguments."""
     # A child starts with its parent's peak memory, so a small process stands in between.
     wrapper = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "subprocess.run(sys.argv[1:], check=True);"
         "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    command = [sys.executable, "-c", wrapper, sys.executable, "-m", "rlnumba_cli", *args]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", wrapper, sys.executable, *args],
+        cwd=tempfile.gettempdir(),  # Python would import from a clone before PYTHONPATH.
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
     if done.returncode:
         raise SystemExit(done.stderr)
-    seconds, peak = map(float, done.stdout.split())
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    output, _, last = done.stdout.rstrip().rpartition("\n")
+    seconds, peak = map(float, last.split())
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6, output
+
+
+def command(*args: str, **environment: str) -> tuple[float, float, str]:
+    return measured("-m", "rlnumba_cli", *args, **environment)
 
 
 def start_up() -> None:
     print("\nStart-up, seconds")
-    print(f"  rlnumba --help: {min(_run('--help')[0] for _ in range(5)):.2f}")
+    print(f"  rlnumba --help: {min(command('--help')[0] for _ in range(5)):.2f}")
     with tempfile.TemporaryDirectory() as folder:
-        _run("pretrain", "--out", folder)  # Leaves only compilation to the cold run.
+        command("pretrain", "--out", folder)  # Leaves only compilation to the cold run.
         args = ("simulate", "--out", folder)
-        cold, warm = (_run(*args, NUMBA_CACHE_DIR=f"{folder}/numba")[0] for _ in range(2))
+        cold, warm = (command(*args, NUMBA_CACHE_DIR=f"{folder}/numba")[0] for _ in range(2))
         print(f"  rlnumba simulate: {cold:.1f} with nothing compiled, {warm:.1f} warm")
-        _run("replicate", "--out", folder)
-        print(f"  rlnumba replicate: {_run('replicate', '--out', folder)[0]:.0f} warm")
 
 
 def large_panels() -> None:
@@ -46,10 +68,18 @@ def large_panels() -> None:
     ):
         with tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
-            peak = _run("simulate", "--agents", str(agents), "--format", kind, "--out", folder)[1]
+            peak = command("simulate", "--agents", str(agents), "--format", kind, "--out", folder)[
+                1
+            ]
             seconds = time.perf_counter() - start
             size = Path(folder, f"panel.{kind}").stat().st_size / 1e6
         print(
             f"  {agents:>9,} households, {kind:7}: {seconds:6.1f} s, "
             f"peak {peak:.0f} MB, file {size:,.0f} MB"
         )
+
+
+def million() -> None:
+    _, peak, seconds = measured("-c", _MILLION)
+    print("\nA million anchored households in lock step, float32")
+    print(f"  {float(seconds):.2f} s a quarter, peak {peak / 1e3:.2f} GB")
