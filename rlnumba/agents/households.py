@@ -56,3 +56,8 @@ class Households(ABC):
             cash = gross[t + 1] * savings + (wage[t + 1] * levels[following] + transfer[t + 1])
             outcomes[SAVINGS, :, t] = savings
             outcomes[TD_ERROR, :, t] = self.learn(states, savings, following, cash)
+
+    def branch(self, sample: Sample, prices: Floats, outcomes: Floats) -> None:
+        """`live`, without MPCs, under each of a stack of `prices`. This too may be replaced."""
+        for own, filled in zip(prices, outcomes, strict=True):
+            self.live(sample, own, 0.0, filled)

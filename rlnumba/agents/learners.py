@@ -13,6 +13,9 @@ from .network import Network
 from .sample import Sample
 from .state import aligned, blank_paths, copies, newborn
 
+# So little work is not worth the seconds that it takes to compile a loop for threads.
+_FEW, _BRIEF = 64, 10_000  # households in lock step; household-quarters of whole lives
+
 
 class Learners(Households):
     """The paper's households. After `born`, each has a `beta`, a `rate` and an `age`."""
@@ -58,7 +61,8 @@ class Learners(Households):
     def choose(self, states: Ints, cash: Floats) -> Floats:
         savings = np.empty(cash.shape)
         situations = map(np.ascontiguousarray, (self.seen(states), cash))
-        choose_all(self.weights, self.paths, *situations, self.beta, self.settings, savings)
+        kernel = choose_all.serial if len(cash) < _FEW else choose_all
+        kernel(self.weights, self.paths, *situations, self.beta, self.settings, savings)
         return savings
 
     def learn(self, states: Ints, savings: Floats, next_states: Ints, next_cash: Floats) -> Floats:
@@ -66,16 +70,32 @@ class Learners(Households):
         today = (self.seen(states), np.ascontiguousarray(savings))
         tomorrow = (self.seen(next_states, 1), next_cash)
         traits = (self.beta, self.rate, self.settings)
-        learn_all(
-            self.weights, self.moments, self.paths, self.age, today, tomorrow, *traits, td_error
-        )
+        kernel = learn_all.serial if len(savings) < _FEW else learn_all
+        kernel(self.weights, self.moments, self.paths, self.age, today, tomorrow, *traits, td_error)
         self.age, self.date = self.age + 1, self.date + 1
         return td_error
 
     def live(self, sample: Sample, prices: Floats, windfall: float, outcomes: Floats) -> None:
-        workers = min(thread_count(), len(sample.assets))
-        spaces = aligned((workers, *self.start.shape), self.start.dtype)
-        income = np.array(self.config.income.levels)[sample.states]
         parameters = (self.config.household.beta, self.usual_rate, windfall)
-        luck = (income, self.seen_in_life(sample.states), sample.assets)
-        panel.live_all(self.start, spaces, *luck, prices, parameters, self.settings, outcomes)
+        kernel = panel.live_all.serial if sample.states.size < _BRIEF else panel.live_all
+        kernel(*self._outset(sample), prices, parameters, self.settings, outcomes)
+
+    def branch(self, sample: Sample, prices: Floats, outcomes: Floats) -> None:
+        # A price is first seen on the night before its period.
+        forks = ((prices != prices[0]).any(axis=1).argmax(axis=1) - 1).clip(min=0)
+        order, parameters = (
+            np.argsort(forks, kind="stable"),
+            (self.config.household.beta, self.usual_rate, 0.0),
+        )
+        lived = np.zeros_like(outcomes)
+        scenarios = (prices[order], forks[order])
+        panel.branch_all(*self._outset(sample, 2), *scenarios, parameters, self.settings, lived)
+        for own, s in zip(lived, order, strict=True):
+            outcomes[s] = np.where(np.arange(own.shape[2]) < forks[s], lived[0], own)
+
+    def _outset(self, sample: Sample, *each: int) -> tuple[Floats, ...]:
+        """The newborn, the threads' work spaces, and the households' luck."""
+        workers = min(thread_count(), len(sample.assets))
+        spaces = aligned((workers, *each, *self.start.shape), self.start.dtype)
+        income = np.array(self.config.income.levels)[sample.states]
+        return self.start, spaces, income, self.seen_in_life(sample.states), sample.assets

@@ -1,5 +1,6 @@
 """Running a sample of households through their lives."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,13 +57,26 @@ def live(
     """Simulate `sample`. Households take `prices` as they come and never see them ahead."""
     households, periods = sample.states.shape[0], sample.states.shape[1] - 1
     prices = steady_prices(config, periods) if prices is None else prices
-    levels = np.array(config.income.levels)[sample.states]
-    gross, wage, transfer = prices[:, :periods]
-    income = wage * levels[:, :periods]
     windfall = config.experiment.transfer if mpc else 0.0
     outcomes = np.zeros((3, households, periods))
     kind(agent).households(config, network).live(sample, prices, windfall, outcomes)
+    return _checked(config, sample, prices, outcomes, mpc)
 
+
+def alternatives(
+    config: Config, agent: str, sample: Sample, network: Network | None, prices: Floats
+) -> Iterator[Lives]:
+    """Lives under each of a stack of `prices`. Learners share the past that they have in common."""
+    outcomes = np.zeros((len(prices), 3, sample.states.shape[0], sample.states.shape[1] - 1))
+    kind(agent).households(config, network).branch(sample, prices, outcomes)
+    for own, filled in zip(prices, outcomes, strict=True):
+        yield _checked(config, sample, own, filled, mpc=False)
+
+
+def _checked(config: Config, sample: Sample, prices: Floats, outcomes: Floats, mpc: bool) -> Lives:
+    periods, levels = outcomes.shape[2], np.array(config.income.levels)[sample.states]
+    gross, wage, transfer = prices[:, :periods]
+    income = wage * levels[:, :periods]
     savings = outcomes[panel.SAVINGS]
     assets = np.column_stack([sample.assets, savings[:, :-1]])
     consumption = gross * assets + income + transfer - savings

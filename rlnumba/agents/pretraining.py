@@ -2,7 +2,9 @@
 
 import contextlib
 import dataclasses
+import hashlib
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -78,19 +80,29 @@ def pretrain(
             anchor = from_expected_value(config, *supplied.checked(config, expected_value, assets))
         return anchored_network(config, integer("seed", seed), 0, anchor)
     target = _target(config, expected_value, assets)
-    return _network(config, target, integer("seed", seed), 0, cache, expected_value is None)
+    network = _fitted(config, target, integer("seed", seed), 0, cache)
+    return _judged(config, network, expected_value is None)
 
 
-def pretrain_many(config: Config, seed: int, count: int) -> list[Network]:
-    """Independent networks for one seed. The first is the one that `pretrain` gives."""
+def pretrain_many(
+    config: Config, seed: int, count: int, meanwhile: Callable[[Network], None] | None = None
+) -> list[Network]:
+    """Independent networks for one seed. The first is the one that `pretrain` gives.
+
+    `meanwhile` gets that one while the others are fitted, which is a good time to compile.
+    """
     seed, count = integer("seed", seed), integer("networks", count, 1, 10_000)
     _note_idle_settings(config)
     if config.anchor.enabled:
         return [anchored_network(config, seed, i) for i in range(count)]
-    target = _target(config, None, None)
+    target, networks = _target(config, None, None), []
     with thread_pool() as pool:
-        networks = pool.map(lambda i: _network(config, target, seed, i, True, True), range(count))
-        return list(track(networks, "Networks", count))
+        fits = pool.map(lambda i: _fitted(config, target, seed, i, True), range(count))
+        for network in track(fits, "Networks", count):
+            networks.append(_judged(config, network, True))
+            if meanwhile and len(networks) == 1:
+                meanwhile(networks[0])
+    return networks
 
 
 def _note_idle_settings(config: Config) -> None:
@@ -142,11 +154,10 @@ def _mean(columns: Floats) -> Floats:
     return np.array([math.fsum(column) for column in columns.T]) / len(columns)
 
 
-def _network(
-    config: Config, target: Target, seed: int, index: int, cache: bool, rational: bool
-) -> Network:
+def _fitted(config: Config, target: Target, seed: int, index: int, cache: bool) -> Network:
     recipe = dataclasses.replace(config.network, precision="float64", accept_best=False)
-    key = digest(dataclasses.asdict(recipe), target, seed, index, source_digest(*_SOURCES))
+    points = [hashlib.sha256(part.tobytes()).hexdigest() for part in target]
+    key = digest(dataclasses.asdict(recipe), points, seed, index, source_digest(*_SOURCES))
     path = cache_folder() / "networks" / f"{key}.npz"
     network = None
     if cache:
@@ -157,8 +168,12 @@ def _network(
         if cache:
             with contextlib.suppress(InputError):  # A cache that cannot be written is no error.
                 network.save(path)
+    return network
 
-    fit = dict(network.fit)
+
+def _judged(config: Config, network: Network, rational: bool) -> Network:
+    """Refuse a fit that missed, and measure how far from the `rational` policy it leaves one."""
+    fit, recipe = dict(network.fit), config.network
     if not fit["error"] < recipe.tolerance:
         miss = (
             f"pre-training's held-out error was {fit['error']:.2g} at best in "

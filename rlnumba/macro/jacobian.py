@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..agents.kinds import kind
-from ..agents.lives import live, steady_prices
+from ..agents.lives import alternatives, steady_prices
 from ..agents.network import Network
 from ..agents.pretraining import pretrain_many
 from ..agents.rational import solve
@@ -63,15 +63,17 @@ def _paths(
     shocks: Sequence[tuple[int, int, float]],
 ) -> Floats:
     """``(households, 1 + shocks, outputs, horizon)``: the baseline, then each derivative."""
-
-    def run(row: int, date: int, size: float) -> Floats:
-        prices = steady_prices(config, sample.states.shape[1] - 1)
-        prices[row, burn_in + date] += size
-        lives = live(config, agent, sample, network, mpc=False, prices=prices)
-        return np.stack([getattr(lives, name)[:, burn_in:] for name in OUTPUTS.values()], axis=1)
-
-    slopes = [(run(row, at, size) - run(row, at, -size)) / (2 * size) for row, at, size in shocks]
-    return np.stack([run(0, 0, 0.0), *slopes], axis=1)
+    prices = np.tile(steady_prices(config, sample.states.shape[1] - 1), (1 + 2 * len(shocks), 1, 1))
+    for k, (row, date, size) in enumerate(shocks):
+        prices[1 + 2 * k : 3 + 2 * k, row, burn_in + date] += size, -size
+    baseline, *moved = (
+        np.stack([getattr(lives, name)[:, burn_in:] for name in OUTPUTS.values()], axis=1)
+        for lives in alternatives(config, agent, sample, network, prices)
+    )
+    pairs = zip(moved[::2], moved[1::2], shocks, strict=True)
+    return np.stack(
+        [baseline, *((up - down) / (2 * size) for up, down, (*_, size) in pairs)], axis=1
+    )
 
 
 def _matrix(columns: Floats, every: int) -> Floats:

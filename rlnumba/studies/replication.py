@@ -1,17 +1,20 @@
 """The whole paper."""
 
+import functools
 from collections.abc import Sequence
 
 import pandas as pd
 
 from ..agents.kinds import kind
-from ..agents.lives import top_setting, warn_if_crowded
+from ..agents.lives import live, top_setting, warn_if_crowded
 from ..agents.network import Network
 from ..agents.pretraining import pretrain_many
+from ..agents.sample import Sampler
 from ..experiments.convergence import convergence
 from ..experiments.cross_section import cross_section
 from ..experiments.mechanism import mechanism, updates_of
 from ..experiments.pessimism import pessimism
+from ..experiments.policies import lived
 from ..experiments.scarring import REGRESSIONS
 from ..experiments.shocks import shocks
 from ..files.export import Tables
@@ -54,6 +57,14 @@ def headline(
     return {f"{name}_bands": summary[summary["statistic"].str.startswith(name)]}
 
 
+def _rehearse(config: Config, seed: int, network: Network) -> None:
+    """Live one quarter in each way that the experiments will, so that the kernels are compiled."""
+    sample = Sampler(config, seed).draw(0, 1, 1)
+    for agent in ("learner", "rational"):
+        live(config, agent, sample, network)
+    list(lived(config, network, sample))
+
+
 @scoped
 def replicate(
     config: Config = PAPER,
@@ -77,7 +88,7 @@ def replicate(
     into files.
     """
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
-    fitted = pretrain_many(config, seed, networks)
+    fitted = pretrain_many(config, seed, networks, functools.partial(_rehearse, config, seed))
     agents = ("learner", *CONTROLS)
     draws = replications_of(config, seed, replications, fitted, agents)
     learners = draws[draws["agent"] == "learner"]
