@@ -4,42 +4,32 @@ import contextlib
 import dataclasses
 import hashlib
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+import os
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..files.cache import cache_folder, digest, source_digest
-from ..kernels.fit import EPOCHS, ERROR, GROUP, STEPS, train
-from ..kernels.layout import Array
-from ..kernels.network import SIGNALS
-from ..model.checks import Floats, integer
+from ..kernels.launch import thread_count
+from ..model.checks import integer
 from ..model.config import PAPER, Config, departures
 from ..model.errors import ConvergenceError, InputError, note
-from ..runtime.memory import require_memory
 from ..runtime.pools import thread_pool
 from ..runtime.progress import track
+from ..runtime.scope import running
 from . import supplied
 from .anchor import Anchor
 from .anchoring import from_expected_value
-from .birth import anchored_network, random_layers
+from .birth import anchored_network
 from .curves import asset_points, learner_consumption
-from .network import LEARNED, Network, calibration, pack, packed, views
+from .network import Network, calibration, packed
 from .rational import solve
-from .state import aligned, kernel_settings
+from .state import kernel_settings
+from .training import Target, best_attempt, coarse
 
-# After this many attempts, give up if the best error is still that many times the tolerance.
-_PATIENCE, _HOPELESS = 4, 3
-_STINT = 200_000  # points to a call of the kernel, which Ctrl-C cannot stop
-_SOURCES = ("kernels/*.py", "agents/pretraining.py", "agents/network.py", "agents/birth.py")
-
-
-class Target(NamedTuple):
-    """Rows of (income, savings, expected value)."""
-
-    train: Floats
-    held_out: Floats
+_SOURCES = ("kernels/*.py", "agents/*training.py", "agents/network.py", "agents/birth.py")
 
 
 def pretrain(
@@ -105,6 +95,30 @@ def pretrain_many(
     return networks
 
 
+@contextlib.contextmanager
+def fitting_ahead(wanted: Iterable[tuple[Config, int]], seed: int) -> Iterator[None]:
+    """Lend half the threads to filling the cache with so many networks for each config.
+
+    This suits a block that is mostly Python, which cannot keep threads busy. Networks that are not
+    begun when it ends are left to `pretrain_many`.
+    """
+    missing, lent = [], thread_count() // 2
+    kept = thread_count() - lent
+    if lent and os.access(cache_folder() / "networks", os.W_OK):
+        for config, count in (pair for pair in wanted if not pair[0].anchor.enabled):
+            target = _target(config, None, None)
+            jobs = ((config, target, seed, index) for index in range(count))
+            missing += [job for job in jobs if not _entry(*job).exists()]
+    if not missing:
+        yield
+        return
+    with running(lent), thread_pool() as pool:
+        for job in missing:
+            pool.submit(_fitted, *job, True)
+        with running(kept):
+            yield
+
+
 def _note_idle_settings(config: Config) -> None:
     idle = [name for name in departures(config) if not config.bears_on_learners(name)]
     if idle:
@@ -137,34 +151,23 @@ def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike 
     train, held_out = (part.reshape(-1, 3) for part in np.split(table, [len(points)], axis=1))
     quantum = 2.0 ** math.floor(math.log2(config.network.tolerance / 2048))
     values = np.round(train[:, 2] / quantum) * quantum
-    return Target(np.column_stack([_coarse(train[:, :2]), values]), held_out)
+    return Target(np.column_stack([coarse(train[:, :2]), values]), held_out)
 
 
-def _coarse(array: Floats) -> Floats:
-    """Rounded to single precision.
-
-    Training magnifies the last bit of whatever it starts from, and BLAS, NumPy and the processor
-    all move that bit. So the target, first weights and step sizes are rounded well above it.
-    """
-    return array.astype(np.float32).astype(np.float64)
-
-
-def _mean(columns: Floats) -> Floats:
-    """Column means that no order of summation can change."""
-    return np.array([math.fsum(column) for column in columns.T]) / len(columns)
-
-
-def _fitted(config: Config, target: Target, seed: int, index: int, cache: bool) -> Network:
+def _entry(config: Config, target: Target, seed: int, index: int) -> Path:
     recipe = dataclasses.replace(config.network, precision="float64", accept_best=False)
     points = [hashlib.sha256(part.tobytes()).hexdigest() for part in target]
     key = digest(dataclasses.asdict(recipe), points, seed, index, source_digest(*_SOURCES))
-    path = cache_folder() / "networks" / f"{key}.npz"
-    network = None
+    return cache_folder() / "networks" / f"{key}.npz"
+
+
+def _fitted(config: Config, target: Target, seed: int, index: int, cache: bool) -> Network:
+    path, network = _entry(config, target, seed, index), None
     if cache:
         with contextlib.suppress(InputError):  # A missing or damaged entry is rebuilt.
             network = Network.load(path)
     if network is None:
-        network = _best_attempt(config, target, seed, index)
+        network = best_attempt(config, target, seed, index)
         if cache:
             with contextlib.suppress(InputError):  # A cache that cannot be written is no error.
                 network.save(path)
@@ -191,76 +194,3 @@ def _judged(config: Config, network: Network, rational: bool) -> Network:
         gaps = np.abs(fitted - solve(config).consumption(points))
         fit |= {"policy_error": float(gaps.max()), "mean_policy_error": float(gaps.mean())}
     return dataclasses.replace(network, calibration=calibration(config), fit=fit)
-
-
-def _best_attempt(config: Config, target: Target, seed: int, index: int) -> Network:
-    fits = []
-    for attempt in range(config.network.attempts):
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index, attempt)))
-        fits.append(_train(config, target, rng))
-        best = min(fits, key=lambda network: network.fit["error"])
-        ratio = best.fit["error"] / config.network.tolerance
-        if ratio < 1 or (len(fits) >= _PATIENCE and ratio > _HOPELESS):
-            break
-    return dataclasses.replace(best, fit=best.fit | {"attempts": len(fits)})
-
-
-def _initial_weights(config: Config, train: Floats, rng: np.random.Generator) -> Floats:
-    recipe, inputs = config.network, train[:, :2]
-    centre, spread = {
-        "standardised": (_mean(inputs), np.sqrt(_mean(np.square(inputs - _mean(inputs))))),
-        "raw": (np.zeros(2), np.ones(2)),
-        "unit": ((inputs.max(axis=0) + inputs.min(axis=0)) / 2, np.ptp(inputs, axis=0) / 2),
-    }[recipe.inputs]
-    arrays = {"input_mean": centre, "input_scale": np.where(np.ptp(inputs, axis=0), spread, 1.0)}
-    layers = {name: _coarse(layer) for name, layer in random_layers(config, rng).items()}
-    return pack(arrays | layers, recipe.hidden)
-
-
-def _train(config: Config, target: Target, rng: np.random.Generator) -> Network:
-    recipe = config.network
-    start = _initial_weights(config, target.train, rng)
-    state = aligned((3, *start.shape), np.float64)  # weights and two moments
-    state[0], state[1:] = start, 0
-    best, record = state.copy(), np.array([math.inf, 0.0, 0.0])
-    work = _work_space(min(recipe.batch, len(target.train)), start.shape[1])
-    rates = _coarse(np.geomspace(recipe.fit_rate, recipe.final_fit_rate, recipe.epochs))
-    goal = recipe.tolerance if recipe.stop_early else 0.0
-    stint = max(_STINT // len(target.train), 1)
-    for done in range(0, recipe.epochs, stint):
-        own = rates[done : done + stint]
-        orders = rng.permuted(np.tile(np.arange(len(target.train)), (len(own), 1)), axis=1)
-        train(state, best, record, (target.train, target.held_out), orders, own, done, goal, work)
-        if record[ERROR] < goal:
-            break
-    fit = {
-        "error": float(record[ERROR]),
-        "epochs": int(record[EPOCHS]),
-        "steps": int(record[STEPS]),
-    }
-    return _busiest_first(best, recipe.hidden, target.train, fit)
-
-
-def _work_space(batch: int, width: int) -> tuple[Array, Array, Array]:
-    shape = (batch + 1, SIGNALS, width)
-    require_memory(8 * math.prod(shape), f"a batch of {batch:,} points", "Lower network.batch")
-    signals = aligned(shape, np.float64)
-    signals[:] = 0
-    return signals, np.zeros((batch, 3)), np.zeros((1, batch + GROUP), np.intp)
-
-
-def _busiest_first(state: Floats, hidden: int, train: Floats, fit: dict[str, float]) -> Network:
-    """Put first the second-layer units that fire, or nearly fire, at low savings.
-
-    The function is the same, but an update stops at the last unit that has ever fired.
-    """
-    weights, *moments = (views(part, hidden) for part in state[:3])
-    z = (train[:, :2] - weights["input_mean"]) / weights["input_scale"]
-    drive = np.maximum(z @ weights["w1"].T + weights["b1"], 0) @ weights["w2"].T + weights["b2"]
-    height = (train[:, 1:2] - train[:, 1].min()) / np.ptp(train[:, 1])
-    order = np.argsort((np.maximum(-drive, 0) + 0.2 * height).min(axis=0), kind="stable")
-    for part in (weights, *moments):
-        for name in ("w2", "b2", "w3"):
-            part[name] = part[name][order]
-    adam = {name: np.stack([moment[name] for moment in moments]) for name in LEARNED}
-    return Network(**weights, calibration={}, fit=fit, adam=adam)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .jit import inline, kernel
 from .layout import B1, B2, B3, FIRED, W1_INCOME, W1_SAVINGS, W2, W3, Array
-from .network import DELTA1, DELTA2, HIDDEN1, INPUT2, WORD, output_deltas, signs
+from .network import DELTA1, DELTA2, HIDDEN1, INPUT2, WORD, first_bits, output_deltas, signs
 from .simd import (
     at,
     flush,
@@ -28,7 +28,7 @@ from .simd import (
 )
 
 BETA1, BETA2, EPSILON = 0.9, 0.999, 1e-8
-FLUSH_EVERY = 128  # nights, in which no moment can fall from `flush`'s threshold to a denormal
+FLUSH_EVERY = 128  # steps, in which no moment can fall from `flush`'s threshold to a denormal
 TICK = 2.0**-100  # too small to pass for a moment
 
 Rule = tuple[bool, float, float]  # whether to use Adam, step size, epsilon
@@ -46,13 +46,11 @@ def step_rule(adam: bool, step: int, rate: float) -> Rule:
 
 
 @inline
-def remember(means: Array, squares: Array, slope: Slope, tidy: bool) -> tuple[Any, Any]:
+def remember(means: Array, squares: Array, slope: Slope) -> tuple[Any, Any]:
     """Take a gradient into both moments, and return them."""
     row, k, g = slope
     mean = fma(load(means, row, k), BETA1, g * (1.0 - BETA1))
     square = fma(load(squares, row, k), BETA2, g * g * (1.0 - BETA2))
-    if tidy:
-        mean, square = flush(mean), flush(square)
     store(means, row, k, mean)
     store(squares, row, k, square)
     return mean, square
@@ -63,7 +61,7 @@ def move(weights: Array, means: Array, squares: Array, slope: Slope, rule: Rule)
     """Update one vector of weights."""
     (row, k, direction), (adam, size, epsilon) = slope, rule
     if adam:
-        mean, square = remember(means, squares, slope, True)
+        mean, square = remember(means, squares, slope)
         direction = mean / (sqrt(square) + epsilon)
     store(weights, row, k, fma(direction, -size, load(weights, row, k)))
 
@@ -74,8 +72,8 @@ def move_two(weights: Array, means: Array, squares: Array, a: Slope, b: Slope, r
     first, second, (adam, size, epsilon) = a[2], b[2], rule
     factor = splat(weights, -size)
     if adam:
-        mean_a, square_a = remember(means, squares, a, False)
-        mean_b, square_b = remember(means, squares, b, False)
+        mean_a, square_a = remember(means, squares, a)
+        mean_b, square_b = remember(means, squares, b)
         root_a, root_b = sqrt(square_a) + epsilon, sqrt(square_b) + epsilon
         first, second, factor = mean_a * root_b, mean_b * root_a, factor / (root_a * root_b)
     store(weights, a[0], a[1], fma(first, factor, load(weights, a[0], a[1])))
@@ -92,17 +90,13 @@ def move_bias(weights: Array, means: Array, squares: Array, slope: float, rule: 
     weights[B3, 0] -= size * slope
 
 
-@inline
-def flush_now_and_then(means: Array, squares: Array) -> None:
-    """The nights since the last time are counted, in `TICK`s, beside the output bias's mean."""
-    means[B3, 1] += TICK
-    if means[B3, 1] >= FLUSH_EVERY * TICK:
-        means[B3, 1] = 0
-        for row in range(B3, means.shape[0]):
-            for k in range(0, means.shape[1], lanes(means)):
-                keep_rolled()
-                store(means, row, k, flush(load(means, row, k)))
-                store(squares, row, k, flush(load(squares, row, k)))
+@kernel
+def flush_all(means: Array, squares: Array) -> None:
+    for row in range(B3, means.shape[0]):
+        for k in range(0, means.shape[1], lanes(means)):
+            keep_rolled()
+            store(means, row, k, flush(load(means, row, k)))
+            store(squares, row, k, flush(load(squares, row, k)))
 
 
 @inline
@@ -120,7 +114,7 @@ def note_firing(means: Array, squares: Array, signals: Array, units: Array) -> t
         end = k + lanes(means) if positive(fired) else end
     for start in range(0, width, WORD):
         bits = signs(means, FIRED, start)
-        others = ~bits & (-1 if width - start >= WORD else (1 << (width - start)) - 1)
+        others = ~bits & first_bits(width - start)
         idle = start + lowest_bit(others) if others else idle
         while bits:
             put(units, 0, count, start + lowest_bit(bits))
@@ -191,4 +185,7 @@ def descend(
         a, b = (W1_INCOME, k, delta * inputs[0]), (W1_SAVINGS, k, delta * inputs[1])
         move_two(weights, means, squares, a, b, rule)
         move(weights, means, squares, (B1, k, delta), rule)
-    flush_now_and_then(means, squares)
+    means[B3, 1] += TICK  # A spare entry counts the steps, since a user's `age` may stand still.
+    if means[B3, 1] >= FLUSH_EVERY * TICK:
+        means[B3, 1] = 0
+        flush_all(means, squares)

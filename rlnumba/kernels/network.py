@@ -59,6 +59,11 @@ def activate(weights: Array, inputs: tuple[float, float], signals: Array) -> Non
 
 
 @inline
+def first_bits(count: int) -> int:
+    return -1 if count >= WORD else (1 << count) - 1
+
+
+@inline
 def signs(matrix: Array, row: int, start: int) -> int:
     """A bit for each of a row's `WORD` entries from `start`: whether it is above zero."""
     bits = 0
@@ -133,20 +138,6 @@ def output_deltas(weights: Array, scale: float, signals: Array) -> None:
 
 
 @inline
-def add_small_rows(inputs: tuple[float, float], scale: float, signals: Array, out: Array) -> None:
-    """With every row of `signals` filled, add the gradient for the rows above W2 to `out`."""
-    out[B3, 0] += scale
-    for k in range(0, out.shape[1], lanes(out)):
-        keep_rolled()
-        delta, z = load(signals, DELTA1, k), load(signals, INPUT2, k)
-        store(out, W1_INCOME, k, fma(delta, inputs[0], load(out, W1_INCOME, k)))
-        store(out, W1_SAVINGS, k, fma(delta, inputs[1], load(out, W1_SAVINGS, k)))
-        store(out, B1, k, load(out, B1, k) + delta)
-        store(out, B2, k, load(out, B2, k) + load(signals, DELTA2, k))
-        store(out, W3, k, fma(gate(z, z), scale, load(out, W3, k)))
-
-
-@inline
 def clear(matrix: Array) -> None:
     for row in range(matrix.shape[0]):
         for k in range(0, matrix.shape[1], lanes(matrix)):
@@ -195,5 +186,12 @@ def gradient(weights: Array, income: float, savings: float, out: Array) -> float
                 sums = fma(load(weights, W2 + j, k), delta, sums)
                 store(out, W2 + j, k, delta * signals[HIDDEN1, j])
             put(signals, DELTA1, j, total(sums))
-    add_small_rows(inputs, 1.0, signals, out)
+    out[B3, 0] = 1.0
+    for k in range(0, weights.shape[1], lanes(weights)):
+        delta, z = load(signals, DELTA1, k), load(signals, INPUT2, k)
+        store(out, W1_INCOME, k, delta * inputs[0])
+        store(out, W1_SAVINGS, k, delta * inputs[1])
+        store(out, B1, k, delta)
+        store(out, B2, k, load(signals, DELTA2, k))
+        store(out, W3, k, gate(z, z))
     return value

@@ -8,7 +8,7 @@ import pandas as pd
 from ..agents.kinds import kind
 from ..agents.lives import live, top_setting, warn_if_crowded
 from ..agents.network import Network
-from ..agents.pretraining import pretrain_many
+from ..agents.pretraining import fitting_ahead, pretrain_many
 from ..agents.sample import Sampler
 from ..experiments.convergence import convergence
 from ..experiments.cross_section import cross_section
@@ -24,8 +24,8 @@ from ..runtime.progress import track
 from ..runtime.scope import scoped
 from .claims import CONTROLS, claims, learning_effects, other_claims
 from .ensemble import MAX_REPLICATIONS, bands, comparison, replications_of
-from .sensitivity import MAIN_ALTERNATIVES, applicable, sensitivity, summary_row
-from .versions import side_by_side
+from .sensitivity import MAIN_ALTERNATIVES, applicable, read_as, sensitivity, summary_row
+from .versions import side_by_side, versions_of
 
 
 def parameters(config: Config) -> pd.DataFrame:
@@ -89,10 +89,21 @@ def replicate(
     """
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
     fitted = pretrain_many(config, seed, networks, functools.partial(_rehearse, config, seed))
-    agents = ("learner", *CONTROLS)
-    draws = replications_of(config, seed, replications, fitted, agents)
-    learners = draws[draws["agent"] == "learner"]
-    warn_if_crowded(learners["share_at_top"].mean(), top_setting(config))
+    few, readings = min(networks, 8), applicable(MAIN_ALTERNATIVES, config)
+    steps = [
+        lambda: shocks(config, seed),
+        lambda: mechanism(config, seed),
+        lambda: cross_section(config, seed, networks=few),
+        lambda: pessimism(config, seed, networks=networks),
+        lambda: convergence(config, seed, networks=min(networks, 4)),
+    ]
+    later = [(read_as(name, config), few) for name in readings]
+    later += [(version, networks) for version in versions_of(config).values()]
+    with fitting_ahead(later if exhibits else [], seed):
+        draws = replications_of(config, seed, replications, fitted, ("learner", *CONTROLS))
+        learners = draws[draws["agent"] == "learner"]
+        warn_if_crowded(learners["share_at_top"].mean(), top_setting(config))
+        experiments = [step() for step in track(steps, "Experiments")] if exhibits else []
     summary, effects = bands(draws), learning_effects(draws)
     tables = {
         "claims": claims(summary, effects),
@@ -110,23 +121,11 @@ def replicate(
     if not exhibits:
         return tables
 
-    few = min(networks, 8)
-    steps = [
-        lambda: shocks(config, seed),
-        lambda: mechanism(config, seed),
-        lambda: cross_section(config, seed, networks=few),
-        lambda: pessimism(config, seed, networks=networks),
-        lambda: convergence(config, seed, networks=min(networks, 4)),
-        lambda: sensitivity(
-            config,
-            seed,
-            readings=applicable(MAIN_ALTERNATIVES, config),
-            replications=min(replications, 200),
-            networks=few,
-        ),
-    ]
-    for step in track(steps, "Experiments"):
-        tables |= step()
+    for found in experiments:
+        tables |= found
+    tables |= sensitivity(
+        config, seed, readings=readings, replications=min(replications, 200), networks=few
+    )
     updates = pd.concat([updates_of(config, network)["updates"][:1] for network in fitted])
     others = other_claims(updates, tables["directions"], tables["distance"])
     tables["claims"] = pd.concat([tables["claims"], others], ignore_index=True)

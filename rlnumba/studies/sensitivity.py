@@ -75,6 +75,13 @@ def applicable(names: Iterable[str], config: Config) -> list[str]:
     return [name for name in names if all(map(config.bears_on_learners, READINGS[name][1]))]
 
 
+def read_as(name: str, base: Config) -> Config:
+    changes = READINGS[name][1] | {"network.accept_best": True}
+    if name == "capped-rational":
+        changes["rational.max_assets"] = base.grid.max_assets
+    return base.replace(changes)
+
+
 def summary_row(
     name: str, draws: pd.DataFrame, fit_errors: list[float], tolerance: float
 ) -> dict[str, Any]:
@@ -99,10 +106,7 @@ def summary_row(
 def _run(
     name: str, base: Config, seed: int, count: int, networks: int, controls: dict[Any, pd.DataFrame]
 ) -> dict[str, Any]:
-    changes = READINGS[name][1] | {"network.accept_best": True}
-    if name == "capped-rational":
-        changes["rational.max_assets"] = base.grid.max_assets
-    config, suffix = base.replace(changes), "_intercept" if name == "intercept" else ""
+    config, suffix = read_as(name, base), "_intercept" if name == "intercept" else ""
     with warnings.catch_warnings():  # The table marks a missed tolerance itself.
         warnings.simplefilter("ignore", RlnumbaWarning)
         fitted = pretrain_many(config, seed, networks)

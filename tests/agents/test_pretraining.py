@@ -1,3 +1,4 @@
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -6,8 +7,11 @@ import pytest
 from helpers import GENERAL, SMALL
 
 import rlnumba
-from rlnumba.agents.pretraining import pretrain_many
+from rlnumba.agents import pretraining
+from rlnumba.agents.pretraining import fitting_ahead, pretrain_many
 from rlnumba.agents.rational import RationalSolution
+from rlnumba.kernels.launch import thread_count
+from rlnumba.runtime.scope import running
 
 
 def test_the_papers_tolerance_is_met_on_held_out_points(paper_network):
@@ -129,3 +133,22 @@ def test_a_supplied_value_is_checked_against_the_bellman_equation():
             rlnumba.pretrain(
                 GENERAL.replace({"network.tolerance": 5}), expected_value=wrong, assets=assets
             )
+
+
+@pytest.mark.skipif(thread_count() < 2, reason="needs two threads")
+def test_networks_are_fitted_ahead_on_borrowed_threads(tmp_path, monkeypatch):
+    usual, threads = pretrain_many(SMALL, 3, 2), thread_count()
+    monkeypatch.setenv("RLNUMBA_CACHE_DIR", str(tmp_path))
+    rlnumba.pretrain(SMALL, 3)
+    with running(1), fitting_ahead([(SMALL, 2)], 3):
+        assert thread_count() == 1
+    assert len(list(tmp_path.rglob("*.npz"))) == 1
+    with fitting_ahead([(SMALL, 2)], 3):
+        assert thread_count() == threads - threads // 2
+        for _ in range(6000):
+            if len(list(tmp_path.glob("networks/[!.]*.npz"))) < 2:
+                time.sleep(0.01)
+    monkeypatch.setattr(pretraining, "best_attempt", None)
+    assert np.array_equal(pretrain_many(SMALL, 3, 2)[1].w2, usual[1].w2)
+    with fitting_ahead([(SMALL, 2)], 3):  # Nothing is missing now.
+        assert thread_count() == threads
