@@ -100,14 +100,14 @@ def fitting_ahead(wanted: Iterable[tuple[Config, int]], seed: int) -> Iterator[N
     """Lend half the threads to filling the cache with so many networks for each config.
 
     This suits a block that is mostly Python, which cannot keep threads busy. Networks that are not
-    begun when it ends are left to `pretrain_many`.
+    begun when it ends are left to `pretrain_many`, which starts from the other end.
     """
     missing, lent = [], thread_count() // 2
     kept = thread_count() - lent
     if lent and os.access(cache_folder() / "networks", os.W_OK):
         for config, count in (pair for pair in wanted if not pair[0].anchor.enabled):
             target = _target(config, None, None)
-            jobs = ((config, target, seed, index) for index in range(count))
+            jobs = ((config, target, seed, index) for index in reversed(range(count)))
             missing += [job for job in jobs if not _entry(*job).exists()]
     if not missing:
         yield

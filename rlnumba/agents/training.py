@@ -18,7 +18,7 @@ from .state import aligned
 
 # After this many attempts, give up if the best error is still that many times the tolerance.
 _PATIENCE, _HOPELESS = 4, 3
-_STINT = 200_000  # points to a call of the kernel, which Ctrl-C cannot stop
+_STINT = 500_000  # points to a call of the kernel, which Ctrl-C cannot stop
 
 
 class Target(NamedTuple):

@@ -12,7 +12,7 @@ from ..agents.network import Network
 from ..agents.population import Population
 from ..agents.rational import RationalSolution, utility
 from ..agents.sample import Sample
-from ..model.checks import Floats
+from ..model.checks import Floats, Ints
 from ..model.config import Config
 
 Curves = dict[str, Floats]  # "consumption" and "mpc", each (..., n_states, n_assets)
@@ -20,6 +20,7 @@ Curves = dict[str, Floats]  # "consumption" and "mpc", each (..., n_states, n_as
 CURVE_POINTS = 91
 SMOOTHING_DEGREE, SMOOTHING_POINTS = 5, 50
 SMOOTHED_CHOICES = 10_000  # A finer grid would not show in a figure.
+_STRIDE = 16
 
 
 def lived(config: Config, network: Network, sample: Sample) -> Iterator[Population]:
@@ -73,12 +74,26 @@ def smoothed_curves(population: Population) -> Curves:
         flow[spent > 0] = utility(spent[spent > 0], household.risk_aversion)
         if config.anchor.enabled:
             flow += household.beta * value_parts(config, networks[0], state, grid)[0]
+        order = np.argsort(assets)
         for i, network in enumerate(networks):
             learned = value_parts(config, network, state, nodes)[1]
             smooth = Polynomial.fit(known, learned, SMOOTHING_DEGREE)
-            best = (flow + household.beta * smooth(along)).argmax(axis=1)
+            best = _rising_argmax(flow, household.beta * smooth(along), order)
             consumption[i, state] = spent[np.arange(len(assets)), best]
     return _curves(config, consumption)
+
+
+def _rising_argmax(flow: Floats, future: Floats, order: Ints) -> Ints:
+    """Each row's best column of ``flow + future``, where rows taken in `order` have more cash.
+
+    With concave utility more cash never lowers savings, so every `_STRIDE`-th row bounds the rest.
+    """
+    best, low = np.empty(len(order), np.int64), 0
+    for rows in np.split(order, range(_STRIDE, len(order), _STRIDE)):
+        high = low + int((flow[rows[-1], low:] + future[low:]).argmax())
+        best[rows] = low + (flow[rows, low : high + 1] + future[low : high + 1]).argmax(axis=1)
+        low = high
+    return best
 
 
 def _shown_states(config: Config) -> dict[str, int]:

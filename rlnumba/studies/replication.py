@@ -97,13 +97,14 @@ def replicate(
         lambda: pessimism(config, seed, networks=networks),
         lambda: convergence(config, seed, networks=min(networks, 4)),
     ]
-    later = [(read_as(name, config), few) for name in readings]
-    later += [(version, networks) for version in versions_of(config).values()]
+    later = [(version, networks) for version in versions_of(config).values()]
+    later += [(read_as(name, config), few) for name in readings]
     with fitting_ahead(later if exhibits else [], seed):
         draws = replications_of(config, seed, replications, fitted, ("learner", *CONTROLS))
         learners = draws[draws["agent"] == "learner"]
         warn_if_crowded(learners["share_at_top"].mean(), top_setting(config))
         experiments = [step() for step in track(steps, "Experiments")] if exhibits else []
+        versions = side_by_side(config, seed, draws, both=exhibits)
     summary, effects = bands(draws), learning_effects(draws)
     tables = {
         "claims": claims(summary, effects),
@@ -115,7 +116,7 @@ def replicate(
         "parameters": parameters(config),
         "networks": pd.DataFrame({"network": k, **n.fit} for k, n in enumerate(fitted)),
     }
-    tables |= side_by_side(config, seed, draws, both=exhibits)
+    tables |= versions
     if config.anchor.enabled:
         del tables["networks"]  # None was fitted.
     if not exhibits:
