@@ -35,13 +35,14 @@ class AnchoredLearners(Learners):
 
     def _numbers(self, types: Ints | int, times: Ints, states: Ints) -> Floats:
         _, dates, count = self.anchor.tables.shape[:3]
-        return ((types * dates + np.minimum(times, dates - 1)) * count + states).astype(float)
+        return np.add((types * dates + np.minimum(times, dates - 1)) * count, states, dtype=float)
 
     def _times(self) -> Ints:
         return self.age if self.anchor.clock == "age" else np.full(len(self.age), self.date)
 
     def seen(self, states: Ints, ahead: int = 0) -> Floats:
-        return self._numbers(self.types, self._times() + ahead, states.T).T
+        own = (slice(None), *[None] * (states.ndim - 1))
+        return self._numbers(self.types[own], self._times()[own] + ahead, states)
 
     def seen_in_life(self, states: Ints) -> Floats:
         only_type(self.anchor)

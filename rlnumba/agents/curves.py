@@ -28,7 +28,6 @@ def learner_consumption(config: Config, weights: Array, settings: Array, at: Flo
     cash = income + config.household.gross_rate * np.tile(at, len(config.income.levels))
     savings = np.empty_like(cash)
     beta = np.array([config.household.beta])
-    choose_all.serial(
-        weights[None], blank_paths(weights[None]), income, cash, beta, settings, savings
-    )
+    paths = blank_paths(weights[None], keep=False)
+    choose_all.serial(weights[None], paths, income, cash, beta, settings, savings)
     return (cash - savings).reshape(-1, len(at))

@@ -36,7 +36,7 @@ class Households(ABC):
         """Savings, and the share spent at once of `size` in extra assets that earn `gross`."""
         extra = gross * size
         both = np.column_stack([cash, cash + extra])
-        savings, richer = self.choose(np.column_stack([states, states]), both).T
+        savings, richer = self.choose(np.broadcast_to(states[:, None], both.shape), both).T
         return savings, (extra - (richer - savings)) / size
 
     def live(self, sample: Sample, prices: Floats, windfall: float, outcomes: Floats) -> None:

@@ -15,6 +15,7 @@ from .state import aligned, blank_paths, copies, newborn
 
 # So little work is not worth the seconds that it takes to compile a loop for threads.
 _FEW, _BRIEF = 64, 10_000  # households in lock step; household-quarters of whole lives
+_CROWD = 500_000  # With more households than this, memory is dearer than time.
 
 
 class Learners(Households):
@@ -28,7 +29,7 @@ class Learners(Households):
     def born(self, assets: Floats, first: int = 0) -> None:
         count = len(assets)
         self.weights, self.moments = copies(self.start, count)
-        self.paths = blank_paths(self.weights)
+        self.paths = blank_paths(self.weights, keep=count <= _CROWD)
         self.age, self.date = np.zeros(count, np.int64), 0
         self.beta = np.full(count, self.config.household.beta)
         self.rate = np.full(count, self.usual_rate)

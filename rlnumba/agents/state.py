@@ -78,9 +78,9 @@ def copies(start: Array, count: int) -> tuple[Array, Array]:
     return weights, moments
 
 
-def blank_paths(weights: Array) -> Array:
-    """Room for each household to keep a path. Few have more pieces than the network has units."""
-    paths = aligned((len(weights), weights.shape[2], 2), weights.dtype)
+def blank_paths(weights: Array, keep: bool) -> Array:
+    """Room for each household to `keep` a path. Few have more pieces than the network has units."""
+    paths = aligned((len(weights), weights.shape[2] if keep else 0, 2), weights.dtype)
     paths[:] = -1
     return paths
 

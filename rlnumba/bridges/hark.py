@@ -82,7 +82,8 @@ class HarkLearners:
         count, stage, cash = len(self), self._stage, self._cash
         savings = np.empty((count, 1))
         situations = (stage[:, None] * 1.0, cash[:, None].copy(), cash)
-        choose_all(self._weights, blank_paths(self._weights), *situations, self._tables, savings)
+        paths = blank_paths(self._weights, keep=False)
+        choose_all(self._weights, paths, *situations, self._tables, savings)
         # Between a natural limit and the grid's first point, a household spends half its room.
         limits = header(self._tables, "limit")
         floors = np.array([own.floor for own in self._life])[stage]

@@ -2,6 +2,7 @@
 
 What a household has `seen` is its income level if `settings` are the fitted learner's vector, and
 the number of its table if they are a stack of anchors' tables. Numba compiles one branch only.
+A `path` carries the network's pieces from one call to the next.
 """
 
 import math

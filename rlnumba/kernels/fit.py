@@ -44,9 +44,8 @@ from .simd import (
 
 ERROR, EPOCHS, STEPS = range(3)  # the record of the best epoch so far
 INCOME, SAVINGS, TARGET = range(3)  # the columns of a sample
-SCALE = (
-    2  # The rows of a batch's `points` are both inputs, standardised, and the loss's slope in EV.
-)
+# The rows of a batch's `points` are both inputs, standardised, and then the loss's slope in EV.
+SCALE = 2
 GROUP = 4  # points that share a pass over one row of w2
 
 
@@ -138,13 +137,11 @@ def train_small_rows(state: Array, signals: Array, points: Array, size: int, rul
         w1_income = w1_savings = b1 = b2 = w3 = splat(state, 0.0)
         for i in range(size):
             keep_rolled()
-            delta, z = (
-                load(signals, SIGNALS * i + DELTA1, k),
-                load(signals, SIGNALS * i + INPUT2, k),
-            )
+            own = SIGNALS * i
+            delta, z = load(signals, own + DELTA1, k), load(signals, own + INPUT2, k)
             w1_income = fma(delta, at(points, INCOME, i), w1_income)
             w1_savings = fma(delta, at(points, SAVINGS, i), w1_savings)
-            b1, b2 = b1 + delta, b2 + load(signals, SIGNALS * i + DELTA2, k)
+            b1, b2 = b1 + delta, b2 + load(signals, own + DELTA2, k)
             w3 = fma(gate(z, z), at(points, SCALE, i), w3)
         for row, slope in enumerate((w1_income, w1_savings, b1, b2, w3)):
             store(slopes, W1_INCOME + row, k, slope)
@@ -172,7 +169,6 @@ def train_batch(
         points[SCALE, i] = 2.0 * miss / size
         output_deltas(weights, points[SCALE, i], signals[i])
     train_w2(state, signals[0], points, size, firing, rule)
-
     train_small_rows(state, signals[0], points, size, rule)
 
 

@@ -2,6 +2,7 @@
 
 Their weights do not stay in cache. So each night also traces tomorrow's path and keeps its first
 rows in `paths`, and a day that this covers, at whatever prices, never reads the weights.
+Where `paths` has no rows, nothing is kept.
 """
 
 from numba import prange
@@ -12,7 +13,7 @@ from .either import day, night, survey
 from .jit import kernel
 from .launch import Parallel
 from .layout import B3, PADDING, W2, Array
-from .path import copy_path, path_rows
+from .path import keep, path_rows, recall
 from .simd import keep_apart, lanes, prefetch, scratch
 
 
@@ -22,7 +23,7 @@ def choose_one(
 ) -> None:
     keep_apart()
     path = scratch(path_rows(weights), 2, weights.dtype)
-    copy_path(kept, path)
+    recall(kept, path)
     for j in range(len(cash) - 1, -1, -1):  # The richest tends to be last, and its path serves all.
         out[j] = day(weights, path, seen[j], cash[j], beta, settings)
 
@@ -56,17 +57,18 @@ def learn_one(
 ) -> float:
     keep_apart()
     path = scratch(path_rows(weights), 2, weights.dtype)
-    copy_path(kept, path)
+    recall(kept, path)
     for row in range(len(kept), 2 * len(kept), lanes(kept) // 2):
         prefetch(kept, row, 0)
-    for row in range(W2):  # The update fetches the rows of w2.
+    for row in range(W2):  # For the next household. The update fetches its rows of w2.
         fetch_next(weights, moments[0], row, 1 if row == B3 else weights.shape[1])
     td_error = night(weights, moments, path, age, today, tomorrow, beta, rate, settings, True)
-    if weights.shape[1] == PADDING:  # So few units differ too much from neighbours' to guess.
+    if weights.shape[1] == PADDING:  # A small network is worth fetching whole.
         for row in range(W2, len(weights)):
             fetch_next(weights, moments[0], row, PADDING)
-    survey(weights, path, tomorrow[0], tomorrow[1], settings)
-    copy_path(path, kept)
+    if len(kept):
+        survey(weights, path, tomorrow[0], tomorrow[1], settings)
+        keep(path, kept)
     return td_error
 
 

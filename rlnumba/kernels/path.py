@@ -20,7 +20,7 @@ REACH = (0, 1)  # the position up to which the path holds; negative if it holds 
 START = (1, 0)  # the network's value at position 0
 AWAKE = (1, 1)  # No second-layer unit from this one on fires along the path.
 ROWS_USED = (2, 0)
-WHOLE = (2, 1)  # 0 in a copy, which lacks the rows from `origin_row` on
+WHOLE = (2, 1)  # 0 in a kept one, which lacks the rows from `origin_row` on
 
 
 @inline
@@ -65,15 +65,26 @@ def forward_on(
 
 
 @inline
-def copy_path(source: Array, target: Array) -> None:
-    """Copy as much as fits. The shorter of the two has a whole number of vectors."""
-    rows = min(len(source), len(target))
+def _copy(source: Array, target: Array, rows: int) -> None:
     for row in range(0, rows, lanes(source) // 2):
         keep_rolled()
         store(target, row, 0, load(source, row, 0))
-    target[WHOLE] = 0
-    if source[REACH] >= 0 and source[ROWS_USED] > rows:
-        target[REACH], target[ROWS_USED] = at(source, rows - 1, RIGHT), rows
+
+
+@inline
+def keep(path: Array, kept: Array) -> None:
+    """Copy as much as fits into `kept`, whose rows make a whole number of vectors."""
+    _copy(path, kept, len(kept))
+    kept[WHOLE] = 0
+    if path[REACH] >= 0 and path[ROWS_USED] > len(kept):
+        kept[REACH], kept[ROWS_USED] = at(path, len(kept) - 1, RIGHT), len(kept)
+
+
+@inline
+def recall(kept: Array, path: Array) -> None:
+    """Start `path` from what was kept, which may have no rows."""
+    forget(path)
+    _copy(kept, path, len(kept))
 
 
 @inline

@@ -32,7 +32,7 @@ from .simd import (
     total,
 )
 
-HEADROOM = 1.125  # A path goes this much further than asked, so that it may serve again.
+HEADROOM = 1.0625  # A path goes this much further than asked, so that it may serve again.
 
 # Rows of the walk's `work`, after HIDDEN1 and INPUT2.
 SPARE = 2  # It takes turns with INPUT2.

@@ -28,7 +28,7 @@ def survey(weights: Array, path: Array, income: float, cash: float, settings: Ar
 def decide(
     weights: Array, path: Array, income: float, cash: float, beta: float, settings: Array
 ) -> tuple[float, float]:
-    """`choose`, on a path that may already hold the network's pieces."""
+    """`choose`, on a path that may already hold the pieces. If they cannot fit, try every point."""
     keep_apart()
     named, end = unpack(settings), survey(weights, path, income, cash, settings)
     if end >= 0 and covers(path, income, end):

@@ -2,11 +2,14 @@ import numpy as np
 import pandas as pd
 import plain
 import pytest
+from economies import ANCHORED
 from helpers import GENERAL, SMALL
 
 import rlnumba
 from rlnumba.agents import simulation
 from rlnumba.agents.kinds import KINDS
+from rlnumba.agents.lives import alternatives, live, steady_prices
+from rlnumba.agents.sample import Sampler
 
 OUTCOMES = ["consumption", "savings", "mpc", "td_error"]
 
@@ -114,3 +117,32 @@ def test_divergence_names_the_household_and_period():
 def test_a_crowded_top_draws_a_warning():
     with pytest.warns(rlnumba.RlnumbaWarning, match="top of the grid"):
         rlnumba.simulate(SMALL.replace({"grid.max_assets": 0.2}))
+
+
+@pytest.mark.parametrize("config", [SMALL, ANCHORED], ids=["fitted", "anchored"])
+def test_lives_that_fork_are_those_lived_from_birth(config):
+    network, sample = rlnumba.pretrain(config), Sampler(config, 0).draw(0, 9, 12)
+    prices = np.tile(steady_prices(config, 12), (8, 1, 1))
+    for own, (row, date) in zip(
+        prices[1:], [(2, 7), (0, 0), (1, 12), (1, 1), (2, 7), (0, 3)], strict=False
+    ):
+        own[row, date] += 0.02  # The last scenario is the first again.
+    for own, forked in zip(
+        prices, alternatives(config, "learner", sample, network, prices), strict=True
+    ):
+        assert forked.frame().equals(
+            live(config, "learner", sample, network, mpc=False, prices=own).frame()
+        )
+
+
+@pytest.mark.parametrize("config", [SMALL, ANCHORED], ids=["fitted", "anchored"])
+def test_threads_change_no_bit_of_a_run_large_enough_to_use_them(config):
+    panels, errors = [], []
+    for threads in (1, 2):
+        panels.append(rlnumba.simulate(config, agents=301, threads=threads))
+        start = (rlnumba.pretrain(config), np.linspace(0, 4, 301), 0, config)
+        people = rlnumba.Population(*start, threads=threads)
+        for period in range(5):
+            people.choose()
+            errors.append(people.learn(np.arange(301) >> period & 1))
+    assert panels[0].equals(panels[1]) and np.array_equal(errors[:5], errors[5:])

@@ -46,10 +46,12 @@ def learners(kind, precision):
     return config, rlnumba.pretrain(config)
 
 
+@pytest.mark.parametrize("crowd", [1000, 10])  # A crowd keeps no paths.
 @pytest.mark.parametrize(
     ("kind", "precision"), [("fitted", "float64"), ("fitted", "float32"), ("anchored", "float64")]
 )
-def test_a_population_is_not_misled_by_prices_that_it_did_not_expect(kind, precision):
+def test_a_population_is_not_misled_by_unexpected_prices(kind, precision, crowd, monkeypatch):
+    monkeypatch.setattr("rlnumba.agents.learners._CROWD", crowd)
     (config, network), rng, count = learners(kind, precision), np.random.default_rng(0), 24
     levels, gross = np.array(config.income.levels), config.household.gross_rate
     rates = np.tile([config.learning.rate, 0.0, 3 * config.learning.rate], count // 3)
