@@ -20,7 +20,7 @@ from .scale import command
 
 RELEASE = "e2c3575"
 ROOT = Path(__file__).parents[1]
-NETWORKS, ROUNDS = 3, 24
+NETWORKS, ROUNDS = 3, 19
 
 
 @contextlib.contextmanager
@@ -56,14 +56,23 @@ def _cases() -> Iterator[tuple[str, tuple, tuple]]:
     """A name, the release's job and ours."""
     most = numba.get_num_threads()
     for precision in ("float64", "float32"):
-        for name, threads in (("lives", 1), ("lives", most), ("mpcs", most), ("lock step", most)):
+        for name, threads in (
+            ("lives", 1),
+            ("lives", most),
+            ("mpcs", most),
+            ("public kernels", 1),
+            ("lock step", most),
+        ):
             job = (name, precision, threads)
             yield f"{name}, {precision}, {threads} thread(s)", job, job
         yield f"anchored against fitted lock step, {precision}", job, (*job, "anchored")
+    yield "pre-training, a point", ("pre-training",), ("pre-training",)
 
 
 def kernels() -> None:
-    print(f"\nMicroseconds per household-quarter: {RELEASE}, now, and the ratio (median and range)")
+    print(
+        f"\nMicroseconds per household-quarter: {RELEASE}, now, and the ratio (median, quartiles)"
+    )
     with _trees() as trees:
         networks = [trees[0] / f"{seed}.npz" for seed in range(NETWORKS)]
         for seed, path in enumerate(networks):
@@ -75,7 +84,7 @@ def kernels() -> None:
                 if theirs == ours and "float64" in ours and savings[0] != savings[1]:
                     raise RuntimeError(f"{name}: the two versions saved differently, {savings}")
                 before, after = np.median(times, axis=0)
-                low, middle, high = np.quantile(times[:, 0] / times[:, 1], [0, 0.5, 1])
+                low, middle, high = np.quantile(times[:, 0] / times[:, 1], [0.25, 0.5, 0.75])
                 print(
                     f"  {name:44}{before:6.2f}{after:6.2f}{middle:7.2f}x ({low:.2f}-{high:.2f})",
                     flush=True,
@@ -85,14 +94,16 @@ def kernels() -> None:
 def replicate() -> None:
     print(f"\nrlnumba replicate, seconds: {RELEASE}, now, and the share")
     with _trees() as trees, tempfile.TemporaryDirectory() as folder:
+
+        def run(version: int, turn: int) -> float:
+            home = f"{folder}/{version}{turn}"
+            caches = {"NUMBA_CACHE_DIR": f"{home}/numba", "RLNUMBA_CACHE_DIR": f"{home}/networks"}
+            return command(
+                "replicate", "--out", f"{home}/out", PYTHONPATH=str(trees[version]), **caches
+            )[0]
+
         for name in ("empty caches", "warm"):
-            before, after = (
-                command(
-                    *("replicate", "--out", f"{folder}/{i}/out"),
-                    PYTHONPATH=str(tree),
-                    NUMBA_CACHE_DIR=f"{folder}/{i}/numba",
-                    RLNUMBA_CACHE_DIR=f"{folder}/{i}/networks",
-                )[0]
-                for i, tree in enumerate(trees)
-            )
-            print(f"  {name:14}{before:6.0f}{after:6.0f}{after / before:7.2f}", flush=True)
+            first, second, third, fourth = run(0, 0), run(1, 0), run(1, 1), run(0, 1)
+            share = (second + third) / (first + fourth)
+            times = f"{first:.0f} and {fourth:.0f}, {second:.0f} and {third:.0f}"
+            print(f"  {name}: {times}, {share:.2f}", flush=True)
