@@ -1,9 +1,11 @@
 """Households who each carry a network and learn by temporal differences."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..kernels import panel
-from ..kernels.launch import thread_count
+from ..kernels.launch import Parallel, thread_count
 from ..kernels.lockstep import choose_all, learn_all
 from ..model.checks import Floats, Ints
 from ..model.config import Config
@@ -62,7 +64,7 @@ class Learners(Households):
     def choose(self, states: Ints, cash: Floats) -> Floats:
         savings = np.empty(cash.shape)
         situations = map(np.ascontiguousarray, (self.seen(states), cash))
-        kernel = choose_all.serial if len(cash) < _FEW else choose_all
+        kernel = self._loop(choose_all, len(cash) < _FEW)
         kernel(self.weights, self.paths, *situations, self.beta, self.settings, savings)
         return savings
 
@@ -71,28 +73,28 @@ class Learners(Households):
         today = (self.seen(states), np.ascontiguousarray(savings))
         tomorrow = (self.seen(next_states, 1), next_cash)
         traits = (self.beta, self.rate, self.settings)
-        kernel = learn_all.serial if len(savings) < _FEW else learn_all
+        kernel = self._loop(learn_all, len(savings) < _FEW)
         kernel(self.weights, self.moments, self.paths, self.age, today, tomorrow, *traits, td_error)
         self.age, self.date = self.age + 1, self.date + 1
         return td_error
 
     def live(self, sample: Sample, prices: Floats, windfall: float, outcomes: Floats) -> None:
         parameters = (self.config.household.beta, self.usual_rate, windfall)
-        kernel = panel.live_all.serial if sample.states.size < _BRIEF else panel.live_all
+        kernel = self._loop(panel.live_all, sample.states.size < _BRIEF)
         kernel(*self._outset(sample), prices, parameters, self.settings, outcomes)
 
     def branch(self, sample: Sample, prices: Floats, outcomes: Floats) -> None:
         # A price is first seen on the night before its period.
         forks = ((prices != prices[0]).any(axis=1).argmax(axis=1) - 1).clip(min=0)
-        order, parameters = (
-            np.argsort(forks, kind="stable"),
-            (self.config.household.beta, self.usual_rate, 0.0),
-        )
-        lived = np.zeros_like(outcomes)
+        order, lived = np.argsort(forks, kind="stable"), np.zeros_like(outcomes)
+        parameters = (self.config.household.beta, self.usual_rate, 0.0)
         scenarios = (prices[order], forks[order])
         panel.branch_all(*self._outset(sample, 2), *scenarios, parameters, self.settings, lived)
         for own, s in zip(lived, order, strict=True):
             outcomes[s] = np.where(np.arange(own.shape[2]) < forks[s], lived[0], own)
+
+    def _loop(self, kernel: Parallel, small: bool) -> Callable[..., None]:
+        return kernel.serial if small and self.config.learning.argmax != "dense" else kernel
 
     def _outset(self, sample: Sample, *each: int) -> tuple[Floats, ...]:
         """The newborn, the threads' work spaces, and the households' luck."""
