@@ -41,8 +41,7 @@ def _is_matrix(array: Any) -> bool:
 def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
     row, column = (context.cast(builder, args[i], signature.args[i], types.intp) for i in (1, 2))
-    offset = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
-    return builder.gep(array.data, [offset])
+    return cgutils.get_item_pointer(context, builder, signature.args[0], array, [row, column])
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -146,7 +145,8 @@ def at(_: Any, array: Any, row: Any, column: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_element(context, builder, signature, args))
 
-    return (array.dtype(array, row, column), generate) if _is_matrix(array) else None
+    fits = isinstance(array, types.Array) and array.ndim == 2  # A user's table has any strides.
+    return (array.dtype(array, row, column), generate) if fits else None
 
 
 @intrinsic

@@ -118,3 +118,14 @@ def test_the_search_with_a_choice_of_hours(gamma, frisch):
             flows = utility(unit * spent[spent > 0], gamma) - unit ** (1 - gamma) * cost[spent > 0]
             future = config.household.beta * anchored.evaluate(weights, table, exact[0])
             assert exact[1] == pytest.approx(flows.max() + future, abs=1e-6)
+
+
+def test_a_table_need_not_be_contiguous():
+    """In a user's loop, Numba types ``settings[0, :, state][date]`` as having any strides."""
+    weights, moments, tables = rlnumba.allocate(rlnumba.pretrain(ANCHORED), 2, ANCHORED)
+    usual = tables[0, 0, 1]
+    found = []
+    for i, table in enumerate((usual, np.repeat(usual, 2, axis=1)[:, ::2])):
+        error = anchored.learn(weights[i], moments[i], 0, table, 1.0, table, 2.5, 0.01)
+        found.append((error, *anchored.choose(weights[i], table, 3.0)))
+    assert found[0] == found[1] and np.isfinite(found).all()
