@@ -6,6 +6,7 @@
 
 # %%
 import matplotlib.pyplot as plt
+import pandas as pd
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType, init_lifecycle
 
 import rlnumba
@@ -16,31 +17,41 @@ consumer = IndShockConsumerType(**init_lifecycle)
 consumer.solve()
 
 # %% [markdown]
-# At a learning rate of 0 the households follow HARK's policy. Both populations have the same luck.
-# We follow the first generation, whose age is the period.
+# At a learning rate of 0 the households follow HARK's policy. All populations have the same luck.
+# We follow the first generation, whose age is the period, and then do so again for each of the
+# learners that match the paper's MPCs equally well.
 
 
 # %%
-def first_generation(rate):
-    people = rlnumba.from_hark(consumer, learning_rate=rate, agents=AGENTS)
+def first_generation(people):
     return people.simulate(consumer.T_cycle).query("age == period")
 
 
-learners, rational = first_generation(None), first_generation(0)
+people = rlnumba.from_hark(consumer, agents=AGENTS, periods_per_year=1)
+learners = first_generation(people)
+rational = first_generation(rlnumba.from_hark(consumer, agents=AGENTS, learning_rate=0))
 ages = 25 + learners["age"]
+held = rational["aNrm"].groupby(ages).mean()
 gap = (learners["aNrm"] - rational["aNrm"]).groupby(ages)
+others = pd.DataFrame(
+    people.across_learners(lambda own: first_generation(own)["aNrm"].groupby(ages).mean())
+)
+least, most = others.min(axis=1) - held, others.max(axis=1) - held
 for age in (35, 50, 64, 80):
-    held = rational["aNrm"][ages == age].mean()
-    print(f"Age {age}: assets {held:.2f}, learners {gap.mean()[age]:+.3f} ({gap.sem()[age]:.3f})")
+    print(f"Age {age}: assets {held[age]:.2f}, learners {gap.mean()[age]:+.3f}", end=" ")
+    print(f"({gap.sem()[age]:.3f}), across learners {least[age]:+.3f} to {most[age]:+.3f}")
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
 left.plot(learners["aNrm"].groupby(ages).mean(), label="Learners")
-left.plot(rational["aNrm"].groupby(ages).mean(), "k:", label="Rational")
+band = {"color": "C1", "alpha": 0.5, "linewidth": 0}
+left.fill_between(held.index, held + least, held + most, **band, label="Across learners")
+left.plot(held, "k:", label="Rational")
 left.set(title="Mean assets", xlabel="Age", ylabel="Years of permanent income")
 low, high = gap.quantile(0.1), gap.quantile(0.9)
 right.plot(gap.mean(), label="Mean")
 right.fill_between(low.index, low, high, alpha=0.2, label="80% of households")
+right.fill_between(held.index, least, most, **band, label="Mean, across learners")
 right.axhline(0, color="k", linestyle=":")
 right.set(title="Learners less their rational twins", xlabel="Age")
 for axis in (left, right):

@@ -1,7 +1,8 @@
 """Learners from a solved HARK consumer (Carroll et al., Econ-ARK)."""
 
-from collections.abc import Mapping
-from typing import Any
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,31 +15,40 @@ from ..agents.state import blank_paths, copies
 from ..kernels.lockstep import choose_all, learn_grown_all
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer
 from ..model.config import Config
-from ..model.errors import DivergenceError
+from ..model.errors import DivergenceError, InputError
 from ..runtime.memory import require_memory
 from ..runtime.progress import track
 from ..runtime.scope import scoped
 from .hark_problem import anchors, stages
-from .options import learner_config
+from .options import learner_config, matched_configs
 
 NETWORKS = 4096  # at most, for newborns to draw from
+
+Result = TypeVar("Result")
 
 
 class HarkLearners:
     """A population that lives as HARK simulates its own: whoever dies is replaced by a newborn."""
 
-    def __init__(self, agent: Any, config: Config, count: int, seed: int) -> None:
+    def __init__(
+        self, agent: Any, config: Config, count: int, seed: int, matched: Mapping[str, Config]
+    ) -> None:
         self._life, self._gamma = stages(agent), float(agent.CRRA)
-        tables, self._annuities = anchors(self._life, self._gamma)
-        self._tables, self._rate = for_kernels(tables, config), config.learning.rate
+        self._anchors, self._annuities = anchors(self._life, self._gamma)
         self._births = [(d.pmv, d.atoms.ravel()) for d in (agent.kNrmInitDstn, agent.pLvlInitDstn)]
         self._oldest = np.inf if agent.T_age is None else agent.T_age
         self._born_at_risk, self._trend = agent.NewbornTransShk, agent.PermGroFacAgg
         self._first_return = np.atleast_1d(agent.Rfree)[-1]  # as in HARK's own simulation
-        self._networks = network_pool(config, seed, min(count, NETWORKS))
+        self._seed, self._matched = seed, matched
+        self._start(config, count)
+
+    def _start(self, config: Config, count: int) -> None:
+        """Set everything that depends on the learner, or changes as households live."""
+        self._tables, self._rate = for_kernels(self._anchors, config), config.learning.rate
+        self._networks = network_pool(config, self._seed, min(count, NETWORKS))
         blank = np.zeros((3, *self._networks.shape[1:]), self._networks.dtype)
         self._weights, self._moments = copies(blank, count)
-        self._rng, self._period = np.random.default_rng(seed), 0
+        self._rng, self._period = np.random.default_rng(self._seed), 0
         self._age, self._stage = np.zeros((2, count), np.int64)
         self._cash, self._permanent = np.zeros((2, count))
         self._bear(np.arange(count), self._rng.random((5, count)))
@@ -64,6 +74,25 @@ class HarkLearners:
         days = [self._step() for _ in track(range(periods), "Periods")]
         columns = {name: np.column_stack([day[name] for day in days]).ravel() for name in days[0]}
         return pd.DataFrame(columns)
+
+    def across_learners(self, compute: Callable[["HarkLearners"], Result]) -> dict[str, Result]:
+        """``compute(people)`` for each of the learners that match the paper's MPCs, by name.
+
+        `people` are newborns with this consumer, size and seed, and so with the same luck. Each
+        learner has its own rate and network: of your settings it keeps only the precision, the
+        argmax and the grid's step. This population is left as it is.
+        """
+        if not callable(compute):
+            raise InputError(
+                "compute must be a function of the population, such as "
+                f"lambda people: people.simulate(40), not a {type(compute).__name__}"
+            )
+        results = {}
+        for name, config in self._matched.items():
+            people = copy.copy(self)
+            people._start(config, len(self))
+            results[name] = compute(people)
+        return results
 
     def _bear(self, who: Ints, draws: Floats) -> None:
         first, own = self._life[0], draws[:, who]
@@ -130,6 +159,7 @@ def from_hark(
     agents: int | None = None,
     seed: int = 0,
     settings: Mapping[str, Any] | None = None,
+    periods_per_year: float = 4,
 ) -> HarkLearners:
     """Newborn learners, anchored on a solved ``IndShockConsumerType``. Call their ``simulate``.
 
@@ -139,9 +169,10 @@ def from_hark(
     learning_rate : by default the anchored preset's. At 0 they follow HARK's own policy.
     agents : by default ``agent.AgentCount``
     settings : changes to the preset's network and learning, as ``{"anchor.centre": 1}``
+    periods_per_year : 1 for an annual consumer, 12 for a monthly one
+        It converts the preset's rate and the network's input. What you give is used as it is.
     """
     count = getattr(agent, "AgentCount", 1) if agents is None else agents
-    config = learner_config(learning_rate, settings)
-    return HarkLearners(
-        agent, config, integer("agents", count, 1, MAX_AGENTS), integer("seed", seed)
-    )
+    config = learner_config(learning_rate, settings, periods_per_year)
+    count, seed = integer("agents", count, 1, MAX_AGENTS), integer("seed", seed)
+    return HarkLearners(agent, config, count, seed, matched_configs(settings, periods_per_year))

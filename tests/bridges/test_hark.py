@@ -6,6 +6,7 @@ import pytest
 from HARK.ConsumptionSaving import ConsIndShockModel as hark
 
 import rlnumba
+from rlnumba.bridges.options import LEARNERS, learner_config
 
 CONSUMERS = {
     "for ever": {"cycles": 0},
@@ -82,6 +83,40 @@ def test_learners_have_the_same_luck_and_go_on_where_they_stopped():
     assert frozen["pLvl"].equals(whole["pLvl"])
     gaps = (frozen["aNrm"] - whole["aNrm"]).abs().groupby(whole["age"]).mean()
     assert gaps[0] == 0 and gaps[10] > 0.01
+
+
+def life(people):
+    return people.simulate(6)
+
+
+def test_an_annual_consumer_gets_the_annual_learner():
+    consumer, annual = solved({"cycles": 0}), learner_config(None, None, 1)
+    settings = {"anchor": {"centre": annual.anchor.centre, "scale": annual.anchor.scale}}
+    by_hand = {"learning_rate": annual.learning.rate, "settings": settings}
+    converted, given, quarterly = (
+        life(rlnumba.from_hark(consumer, agents=50, **options))
+        for options in ({"periods_per_year": 1}, by_hand, {})
+    )
+    assert converted.equals(given) and not converted.equals(quarterly)
+    with pytest.raises(rlnumba.InputError, match="periods_per_year must be above 0"):
+        rlnumba.from_hark(consumer, periods_per_year=0)
+
+
+def test_across_learners_gives_newborns_of_each_and_leaves_the_population_alone():
+    consumer, same = solved({"cycles": 0}), {"agents": 50, "seed": 3}
+    people, twins = (rlnumba.from_hark(consumer, **same, learning_rate=0.1) for _ in range(2))
+    annual = rlnumba.from_hark(consumer, **same, periods_per_year=1)
+    expected = life(rlnumba.from_hark(consumer, **same, settings=LEARNERS["8 units"]))
+    life(people), life(twins)
+    consumer.DiscFac = 0.5  # It was read once.
+    panels = people.across_learners(life)
+    assert list(panels) == list(LEARNERS) and panels["8 units"].equals(expected)
+    assert len({panel["aNrm"].sum() for panel in panels.values()}) == len(LEARNERS)
+    assert all(panel["pLvl"].equals(expected["pLvl"]) for panel in panels.values())
+    assert life(people).equals(life(twins))
+    assert not annual.across_learners(life)["8 units"].equals(expected)
+    with pytest.raises(rlnumba.InputError, match="compute must be a function"):
+        people.across_learners(expected)
 
 
 def test_refusals_give_their_reason():
