@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .agents.state import State as State
     from .agents.state import allocate as allocate
     from .bridges.hark import from_hark as from_hark
-    from .bridges.sequence import sequence_block as sequence_block
+    from .bridges.sequence.wrap import sequence_block as sequence_block
     from .experiments.convergence import convergence as convergence
     from .experiments.cross_section import cross_section as cross_section
     from .experiments.mechanism import mechanism as mechanism
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .model.errors import InputError as InputError
     from .model.errors import RlnumbaError as RlnumbaError
     from .model.errors import RlnumbaWarning as RlnumbaWarning
+    from .report.comparison import compare as compare
     from .report.output import figure as figure
     from .report.output import write_report as write_report
     from .studies.estimation import estimate as estimate
@@ -59,7 +60,7 @@ _EXPORTS = {
     "agents.simulation": ["simulate"],
     "agents.state": ["State", "allocate"],
     "bridges.hark": ["from_hark"],
-    "bridges.sequence": ["sequence_block"],
+    "bridges.sequence.wrap": ["sequence_block"],
     "experiments.convergence": ["convergence"],
     "experiments.cross_section": ["cross_section"],
     "experiments.mechanism": ["mechanism"],
@@ -79,6 +80,7 @@ _EXPORTS = {
         "RlnumbaError",
         "RlnumbaWarning",
     ],
+    "report.comparison": ["compare"],
     "report.output": ["figure", "write_report"],
     "studies.estimation": ["estimate"],
     "studies.evidence": ["evidence"],

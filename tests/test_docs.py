@@ -12,6 +12,7 @@ import pytest
 from helpers import ROOT
 
 import rlnumba
+from rlnumba.bridges import options
 from rlnumba.model.config import flatten
 from rlnumba_cli import main
 
@@ -110,14 +111,19 @@ def worked(name, sizes):
 @pytest.mark.parametrize(
     ("name", "sizes"),
     [
-        ("krusell_smith", "4, 60, 40, 320"),
-        ("one_asset_hank", "4, 60, 40, 320"),
+        ("krusell_smith", "4, 40, 20, 64"),
+        ("one_asset_hank", "4, 40, 20, 64"),
+        ("two_asset_hank", "10, 16, 14, 32"),
         ("hark_life_cycle", "500"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::rlnumba.RlnumbaWarning")
-def test_worked_examples_end_in_learners_against_rational_households(name, sizes, tmp_path):
+def test_worked_examples_end_in_learners_against_rational_households(
+    name, sizes, tmp_path, monkeypatch
+):
     matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(options, "LEARNERS", {"preset": options.LEARNERS["preset"]})
     (tmp_path / "example.py").write_text(worked(name, sizes), encoding="utf-8")
     names = runpy.run_path(str(tmp_path / "example.py"))
     lines = names["figure"].axes[0].get_lines()

@@ -5,7 +5,6 @@
 # Straub (2021). One line swaps its households for learners. It needs `pip install ".[jacobian]"`.
 
 # %%
-import matplotlib.pyplot as plt
 import numpy as np
 from sequence_jacobian import create_model
 from sequence_jacobian.examples import krusell_smith as ks
@@ -14,49 +13,51 @@ import rlnumba
 
 STATES, POINTS, HORIZON, AGENTS = 7, 500, 300, 4000
 
-rational = ks.hh.add_hetinputs([ks.income, ks.make_grids])
-learners = rlnumba.sequence_block(rational, agents=AGENTS)
+household = ks.hh.add_hetinputs([ks.income, ks.make_grids])
+learners = rlnumba.sequence_block(household, agents=AGENTS)
+surprised = rlnumba.sequence_block(household, agents=AGENTS, foresight=False)
 
 # %% [markdown]
-# Each economy gets the β at which its households hold the capital stock. Then productivity rises
-# by 1%, and fades by a fifth each quarter. Learners answer a rise and a fall differently, so their
-# nonlinear response is not quite the linear one.
+# Households get the β at which they hold the capital stock. Then productivity rises by 1%, and
+# fades by a fifth each quarter.
 
 # %%
 calibration = {"eis": 1, "delta": 0.025, "alpha": 0.11, "rho": 0.966, "sigma": 0.5, "r": 0.01}
 calibration |= {"Y": 1, "L": 1, "nS": STATES, "nA": POINTS, "amax": 200}
 
 
-def solve(household):
-    """The steady state, and a function that gives the responses in percent."""
-    steady = create_model([household, ks.firm_ss, ks.mkt_clearing])
-    ss = steady.solve_steady_state(calibration, {"beta": (0.97, 0.989)}, ["asset_mkt"])
-    model = create_model([household, ks.firm, ks.mkt_clearing])
+def steady_state():
+    model = create_model([learners, ks.firm_ss, ks.mkt_clearing])
+    return model.solve_steady_state(calibration, {"beta": (0.975, 0.987)}, ["asset_mkt"])
+
+
+def capital(block, ss, solver="solve_impulse_linear"):
+    """In percent, over ten years."""
+    model = create_model([block, ks.firm, ks.mkt_clearing])
     shock = {"Z": 0.01 * ss["Z"] * 0.8 ** np.arange(HORIZON)}
-
-    def responses(solver=model.solve_impulse_linear):
-        paths = solver(ss, ["K"], ["asset_mkt"], shock)
-        return {name: 100 * paths[name] / ss[name] for name in ("K", "C")}
-
-    return ss, model, responses
+    return 100 * getattr(model, solver)(ss, ["K"], ["asset_mkt"], shock)["K"][:40] / ss["K"]
 
 
-rational_ss, _, rational_responses = solve(rational)
-ss, model, responses = solve(learners)
-usual, linear = rational_responses(), responses()
-errors = learners.standard_error(responses)
-nonlinear = responses(model.solve_impulse_nonlinear)
-print(f"β: {rational_ss['beta']:.5f} for rational households, {ss['beta']:.5f} for learners")
+ss = steady_state()
+linear, nonlinear = capital(learners, ss), capital(learners, ss, "solve_impulse_nonlinear")
+gap = np.abs(nonlinear - linear).max() / linear.max()
+print(f"Capital peaks at {linear.max():.3f}%; the nonlinear path is within {gap:.1%} of that")
+
+# %% [markdown]
+# How much of that is learning, and how sure is it? `compare` repeats a result with rational
+# households, and with eight other learners that fit the paper as well. It takes a few minutes.
+
 
 # %%
-figure, axes = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
-quarters = np.arange(min(HORIZON, 60))
-for axis, (name, title) in zip(axes, {"K": "Capital", "C": "Consumption"}.items(), strict=True):
-    mean, margin = linear[name][quarters], 2 * errors[name][quarters]
-    axis.plot(mean, label="Learners, linear (± 2 s.e.)")
-    axis.fill_between(quarters, mean - margin, mean + margin, alpha=0.2)
-    axis.plot(nonlinear[name][quarters], "--", label="Learners, nonlinear")
-    axis.plot(usual[name][quarters], "k:", label="Rational")
-    axis.set(title=title, xlabel="Quarters after a 1% rise in TFP", ylabel="% from steady state")
-axes[1].legend(frameon=False)
-plt.show()
+def results():
+    ss = steady_state()
+    return {
+        "Capital, %, with foresight": capital(learners, ss),
+        "Capital, %, without": capital(surprised, ss),
+        "β": ss["beta"],
+    }
+
+
+table, figure = rlnumba.compare(learners, results)
+print(table.query("date in (0, 5, 20)").round(4).to_string(index=False))
+figure.savefig("krusell_smith.png")

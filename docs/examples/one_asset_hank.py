@@ -5,7 +5,6 @@
 # government that can borrow. It needs `pip install ".[jacobian]"`.
 
 # %%
-import matplotlib.pyplot as plt
 import numpy as np
 from sequence_jacobian import create_model, simple
 from sequence_jacobian.examples import hank
@@ -14,9 +13,10 @@ import rlnumba
 
 STATES, POINTS, HORIZON, AGENTS = 7, 500, 300, 4000
 
-rational = hank.hh.add_hetinputs([hank.transfers, hank.wages, hank.make_grids])
-rational = rational.add_hetoutputs([hank.labor_supply])
-learners = rlnumba.sequence_block(rational, agents=AGENTS)
+household = hank.hh.add_hetinputs([hank.transfers, hank.wages, hank.make_grids])
+household = household.add_hetoutputs([hank.labor_supply])
+learners = rlnumba.sequence_block(household, agents=AGENTS)
+surprised = rlnumba.sequence_block(household, agents=AGENTS, foresight=False)
 
 
 @simple
@@ -37,47 +37,42 @@ shocks = {
     "Rate cut": {"rstar": -0.0025 * 0.61 ** np.arange(HORIZON)},
     "Tax cut": {"B": 0.01 * 0.9 ** np.arange(HORIZON)},
 }
+others = [hank.firm, hank.monetary, fiscal, hank.mkt_clearing]
 
 
-def solve(household):
-    """The steady state, and a function that gives output's responses in percent."""
-    blocks = [household, hank.firm, hank.monetary, fiscal, hank.mkt_clearing]
-    ss = create_model([*blocks, hank.nkpc_ss]).solve_steady_state(
-        calibration, {"beta": 0.986, "vphi": 0.8}, {"asset_mkt": 0, "NE": 1}, ttol=1e-8
+def steady_state():
+    ss = create_model([learners, *others, hank.nkpc_ss]).solve_steady_state(
+        calibration, {"beta": 0.983, "vphi": 0.79}, {"asset_mkt": 0, "NE": 1}, ttol=1e-8
     )
-    model = create_model([*blocks, hank.nkpc])
-    ss = model.steady_state(ss)
-
-    def responses():
-        unknowns, targets = ["w", "Y", "pi"], ["asset_mkt", "labor_mkt", "nkpc_res"]
-        return {
-            name: 100 * model.solve_impulse_linear(ss, unknowns, targets, shock)["Y"]
-            for name, shock in shocks.items()
-        }
-
-    return ss, model, responses
+    return create_model([learners, *others, hank.nkpc]).steady_state(ss)
 
 
-rational_ss, _, rational_responses = solve(rational)
-ss, model, responses = solve(learners)
-usual, linear = rational_responses(), responses()
-errors = learners.standard_error(responses)
-for name in shocks:
-    print(
-        f"{name}: output moves by {linear[name][0]:.3f}% (s.e. {errors[name][0]:.3f}) on impact, "
-        f"against {usual[name][0]:.3f}% with rational households"
-    )
+def output(block, ss):
+    """In percent, over three years."""
+    model = create_model([block, *others, hank.nkpc])
+    unknowns, targets = ["w", "Y", "pi"], ["asset_mkt", "labor_mkt", "nkpc_res"]
+    return {
+        name: 100 * model.solve_impulse_linear(ss, unknowns, targets, shock)["Y"][:13]
+        for name, shock in shocks.items()
+    }
+
+
+ss = steady_state()
+errors = learners.standard_error(lambda: output(learners, ss))
+for name, path in output(learners, ss).items():
+    print(f"{name}: output moves by {path[0]:.3f}% (s.e. {errors[name][0]:.3f}) on impact")
+
+# %% [markdown]
+# `compare` repeats that with rational households, and with eight other learners that fit the paper
+# as well, each in its own steady state. It takes about ten minutes.
+
 
 # %%
-figure, axes = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
-quarters = np.arange(min(HORIZON, 17))
-for axis, name in zip(axes, shocks, strict=True):
-    mean, margin = linear[name][quarters], 2 * errors[name][quarters]
-    axis.plot(mean, label="Learners (± 2 s.e.)")
-    axis.fill_between(quarters, mean - margin, mean + margin, alpha=0.2)
-    axis.plot(usual[name][quarters], "k:", label="Rational")
-    axis.set(
-        title=name, xlabel="Quarter", xticks=quarters[::4], ylabel="Output, % from steady state"
-    )
-axes[1].legend(frameon=False)
-plt.show()
+def results():
+    ss = steady_state()
+    return {"Output, %": output(learners, ss), "Without foresight": output(surprised, ss)}
+
+
+table, figure = rlnumba.compare(learners, results)
+print(table.query("date < 3").round(3).to_string(index=False))
+figure.savefig("one_asset_hank.png")

@@ -17,8 +17,17 @@ from .peaks import argmax_every_point, argmax_peaks
 from .pieces import trace
 from .search import Point
 from .simd import keep_apart, scratch
-from .spending import last_choice
-from .table import FIRST_KNOT, anchor_value, in_utils, is_table, level_of, locate, read, savings_at
+from .table import (
+    FIRST_KNOT,
+    anchor_value,
+    in_utils,
+    is_table,
+    last_choice,
+    level_of,
+    locate,
+    read,
+    savings_at,
+)
 from .update import update
 
 __all__ = ["choose", "evaluate", "learn", "learn_from"]

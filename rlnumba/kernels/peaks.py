@@ -18,14 +18,13 @@ search ends once even the steepest piece that is left could not make the objecti
 
 import math
 
-from .budget import inverse_power
+from .budget import inverse_power, utility
 from .jit import inline, kernel
 from .layout import Array
 from .network import evaluate
 from .path import FIRST_PIECE, RIGHT, SLOPE, height, piece
 from .search import NOTHING, Point
 from .simd import at, keep_apart
-from .spending import consumption, earnings, enjoyment
 from .table import FIRST_KNOT, RISE, Header, anchor_value, implied, locate
 
 TIE = 1e-13  # Scores this close, relative to their size, differ by rounding alone.
@@ -41,7 +40,7 @@ def score(problem: Problem, index: int, departure: float, knot: int) -> float:
     _, table, header, spare, _ = problem
     level = math.exp(index * header.step)
     expected = anchor_value(table, locate(table, level, knot), level, header) + departure
-    return enjoyment(spare - level, header) + header.beta * expected
+    return utility(spare - level, header.risk_aversion) + header.beta * expected
 
 
 @kernel
@@ -65,7 +64,7 @@ def probe(problem: Problem, position: float) -> Probe:
     level, gamma = math.exp(position * header.step), header.risk_aversion
     knot = locate(table, level, FIRST_KNOT)
     pull = header.beta * inverse_power(implied(table, knot, level), gamma)
-    spent = consumption(spare - level, header)
+    spent = spare - level
     return level, pull, inverse_power(spent, gamma), spent, knot
 
 
@@ -83,11 +82,10 @@ def summit(problem: Problem, drag: float, low: float, high: float, row: int) -> 
         pull = header.beta * inverse_power(m, gamma)
         marginal = pull - drag / level
         spent = inverse_power(marginal, 1.0 / gamma) if marginal > 0 else math.inf
-        earned = earnings(max(marginal, 0.0), header)
-        excess = level + spent - earned - spare
+        excess = level + spent - spare
         low, high = (level, high) if excess < 0 else (low, level)
         fall = gamma * pull * at(table, row, RISE) / m - drag / (level * level)
-        move = excess / (1.0 + (spent / gamma + header.frisch * earned) * fall / marginal)
+        move = excess / (1.0 + spent / gamma * fall / marginal)
         if abs(move) < 1e-4 * header.step * level:
             level = min(max(level - move, low), high)
             break
@@ -98,14 +96,14 @@ def summit(problem: Problem, drag: float, low: float, high: float, row: int) -> 
 @inline
 def visit(problem: Problem, walk: Walk, left: float, right: float, slope: float) -> Walk:
     """Take in the piece between two positions, on which the network rises by `slope` a step."""
-    header, spare = problem[2], problem[3]
+    header = problem[2]
     best, rising, start = walk
     drag, reach = -header.beta * slope / header.step, right - left
     while left < right:
         stop = right if reach >= right - left else left + reach
         end = probe(problem, stop)
-        (z0, pull0, cost0, spent0, knot), (z1, pull1, cost1, spent1, _) = start, end
-        give = spent0 / header.risk_aversion + header.frisch * (spent1 - (spare - z1))
+        (z0, pull0, cost0, spent0, knot), (z1, pull1, cost1, _, _) = start, end
+        give = spent0 / header.risk_aversion
         if not (
             drag * give <= z0 * z0 * cost0 or pull1 - drag / z0 > cost1 or pull0 - drag / z1 < cost0
         ):

@@ -4,9 +4,9 @@ Everything in it is free of the currency. With mean income ȳ, savings a' stand 
 ``z = 1 + (a' - limit) / ȳ``, and utility is that of c / ȳ. Grid point i has ``z = exp(i * step)``,
 so the grid is finest at the limit, and the network's input log z is linear in i.
 
-Four rows hold a `Header`, and each later row a knot. The slope of EV* is ``m ** -gamma``, where m
-is linear between knots, as consumption is in the endogenous grid method. So EV* has no kinks, and
-it is concave because m never falls.
+Three rows hold a `Header`, one is spare, and each later row is a knot. The slope of EV* is
+``m ** -gamma``, where m is linear between knots, as consumption is in the endogenous grid method.
+So EV* has no kinks, and it is concave because m never falls.
 """
 
 import math
@@ -35,8 +35,6 @@ class Header(NamedTuple):
     decay: float
     adam: bool
     dense: bool
-    effort: float  # 0 unless the household chooses its hours: see `spending.py`
-    frisch: float
 
 
 @inline
@@ -59,8 +57,6 @@ def read(t: Array) -> Header:
         t[2, 1],
         bool(t[2, 2]),
         bool(t[2, 3]),
-        t[3, 0],
-        t[3, 1],
     )
 
 
@@ -102,6 +98,20 @@ def anchor_value(table: Array, row: int, level: float, header: Header) -> float:
 @inline
 def level_of(money: float, header: Header) -> float:
     return 1.0 + (money - header.limit) / header.unit
+
+
+@inline
+def last_choice(spare: float, top: float, header: Header) -> int:
+    """The highest grid index that the level `spare` affords, within the level `top`, or -1."""
+    if not 1.0 < spare < math.inf:
+        return -1
+    reach = math.log(min(spare, top))
+    index = int(reach / header.step)
+    if reach - index * header.step > 1e-12:
+        return index
+    while index > 0 and not math.exp(index * header.step) < spare * (1.0 - 1e-14):
+        index -= 1
+    return index
 
 
 @inline

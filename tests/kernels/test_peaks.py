@@ -9,8 +9,6 @@ from economies import ANCHORED, BORROWING
 from helpers import AWKWARD, awkward
 
 import rlnumba
-from rlnumba.agents.anchor import header
-from rlnumba.agents.rational import utility
 from rlnumba.kernels import anchored
 
 CONFIGS = [
@@ -97,27 +95,6 @@ def test_failure_is_nan_and_changes_nothing(argmax):
     assert np.array_equal(weights, before) and not moments.any()
     weights[2, 0] = np.nan
     assert np.isnan(anchored.choose(weights, table, 2.0)).all()
-
-
-@pytest.mark.parametrize(("gamma", "frisch"), [(2, 0.5), (1, 0.5), (2, 2.0)])
-def test_the_search_with_a_choice_of_hours(gamma, frisch):
-    rng, unit = np.random.default_rng(0), ANCHORED.income.mean()
-    config = ANCHORED.replace({"household.risk_aversion": gamma, "anchor.step": 3e-3})
-    for trial in range(200):
-        network = with_layers(config, awkward("plain", rng, 16), rng.choice([0.1, 1]))
-        (weights,), _, tables = rlnumba.allocate(network, 1, config)
-        table, effort, cash = tables[0, 0, 0], rng.uniform(0.2, 2), rng.uniform(-0.5, 8)
-        header(table, "effort")[...], header(table, "frisch")[...] = effort, frisch
-        exact = anchored.choose(weights, table, cash)
-        header(table, "dense")[...] = 1
-        assert same(exact, anchored.choose(weights, table, cash))
-        if trial % 40 == 0:  # Earnings e, in mean incomes, cost effort^(-1/f) e^(1+1/f) / (1+1/f).
-            earned = np.linspace(0, 12, 200_001)
-            spent = (cash - exact[0]) / unit + earned
-            cost = effort ** (-1 / frisch) * earned ** (1 + 1 / frisch) / (1 + 1 / frisch)
-            flows = utility(unit * spent[spent > 0], gamma) - unit ** (1 - gamma) * cost[spent > 0]
-            future = config.household.beta * anchored.evaluate(weights, table, exact[0])
-            assert exact[1] == pytest.approx(flows.max() + future, abs=1e-6)
 
 
 def test_a_table_need_not_be_contiguous():

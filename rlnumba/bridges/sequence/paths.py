@@ -1,0 +1,69 @@
+"""Learning's wedge along a nonlinear path.
+
+The noise in a response falls more slowly than the shock, so a small shock would drown in it. One
+below the size to simulate is therefore run at that size, with both signs, and the wedge is read
+off the parabola through those two runs and no shock at all.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ...model.checks import Floats
+from .economy import Day, Economy
+from .measures import Census, Measured
+from .problem import Paths
+from .sizing import both_ways, largest_change, strength
+
+LUCK = 300
+_FADED = 0.2  # of a shock's peak
+_KNOTS = np.unique(np.r_[0:5, np.geomspace(4, 2**20, 25).round()])
+
+Run = Callable[[Sequence[Day]], Measured]
+
+
+class Path(NamedTuple):
+    changes: Paths
+    wedge: Floats  # (groups, dates, columns), less the steady state's
+    censuses: list[tuple[float, list[Census]]]  # of each run, with its weight; they may be empty
+
+
+def simulate_path(
+    economy: Economy, changes: Paths, foresight: bool, start: Floats, run: Run, calm: Measured
+) -> Path:
+    def scaled(factor: float) -> list[Day]:
+        return economy.days({name: factor * by for name, by in changes.items()}, foresight)
+
+    bounds = [np.abs(by).max() / largest_change(economy, name) for name, by in changes.items()]
+    factor = 1 / max(strength(economy, start, scaled(1)), *bounds)
+    if factor > 1:
+        factor, sides = both_ways(economy, start, scaled, factor)
+    if factor > 1:
+        weights = [(1 / factor + sign) / (2 * factor) for sign in (1, -1)]
+        runs = [(weight, run(days)) for weight, days in zip(weights, sides, strict=True)]
+    else:
+        runs = [(1.0, run(scaled(1)))]
+    runs.append((-sum(weight for weight, _ in runs), calm))
+    wedge = np.sum([weight * own.wedge for weight, own in runs], axis=0)
+    # Once the shock has faded, what is rough in the response is single households' jumps.
+    peaks = [np.abs(by).reshape(len(by), -1).max(axis=1) for by in changes.values() if by.any()]
+    faded = np.flatnonzero(np.max([own / own.max() for own in peaks], axis=0) > _FADED)[-1] + 1
+    wedge[:, faded:] = smoothed(wedge[:, faded:])
+    kept = {name: by.copy() for name, by in changes.items()}
+    return Path(kept, wedge, [(weight, own.censuses) for weight, own in runs])
+
+
+def smoothed(response: Floats) -> Floats:
+    """A fit along the second axis: exact at first, and ever smoother further out."""
+    return response if response.shape[1] < 9 else _splines(response.shape[1] - 1) @ response
+
+
+@functools.lru_cache(maxsize=32)
+def _splines(last: int) -> Floats:
+    knots = np.r_[_KNOTS[last / 1.2 > _KNOTS], last]
+    basis = CubicSpline(np.log1p(knots), np.eye(len(knots)), bc_type="natural")
+    design = basis(np.log1p(np.arange(last + 1)))
+    return design @ np.linalg.pinv(design)

@@ -1,0 +1,91 @@
+"""The one line that puts learners in a sequence-jacobian model."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ...model.checks import MAX_AGENTS, MAX_PERIODS, checked_threads, integer, number
+from ...model.errors import InputError
+from ..options import learner_config, matched_configs
+from .dynasties import GROUPS, Design
+
+YEARS = 40  # between two heirs, unless `lifetime` is given
+
+
+def sequence_block(
+    household: Any,
+    *,
+    learning_rate: float | None = None,
+    foresight: bool = True,
+    asset: str | None = None,
+    utility: Callable[..., Any] | None = None,
+    periods_per_year: float = 4,
+    agents: int = 4000,
+    seed: int = 0,
+    lifetime: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    reuse: bool = True,
+    control_variate: bool = True,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Any:
+    """A block with the name, inputs and outputs of `household`, whose households learn.
+
+    Parameters
+    ----------
+    household : a ``HetBlock`` with one or two assets, or a ``StageBlock`` that is one
+    learning_rate : for one period; by default the anchored preset's, converted to the period. At 0
+        you get your own model's answers.
+    foresight : whether households know the path of a shock. If not, each period's prices come as
+        a surprise, and at a rate of 0 the Jacobian is ``J[t - s, 0]``.
+    asset : of two, the one whose value is learned; by default the liquid one
+    utility : the period's utility on the grid, as a function of the block's inputs and outputs by
+        name. By default it is CRRA in ``c``, less the cost of ``hh_labor.hh``'s hours. Either is
+        tested against the block's own choices and marginal values.
+    periods_per_year : converts the default rate, network input and lifetime from quarters
+    agents : households simulated, rounded up to 16 equal groups
+    lifetime : mean periods before a household hands its assets to an heir with a new network; by
+        default 40 years
+    settings : changes to the preset's network and learning, as ``{"anchor.centre": 1}``
+    reuse : near a steady state or a shock that was simulated, interpolate between simulations.
+        This is what lets the library's solvers reach their usual tolerances.
+    control_variate : add simulated learners less their rational twins to the wrapped block's own
+        answer. Turn it off to see the bare simulation; nothing is then reused.
+
+    Returns
+    -------
+    A ``Block``, with the further methods ``standard_error``, ``across_learners`` and ``check``.
+    """
+    try:
+        from sequence_jacobian.blocks.het_block import HetBlock
+        from sequence_jacobian.blocks.stage_block import StageBlock
+    except ImportError as error:
+        raise ImportError("this needs the extra: pip install '.[jacobian]' in a clone") from error
+    from .block import LearningBlock, Options
+
+    if not isinstance(household, HetBlock | StageBlock):
+        inside = hasattr(household, "blocks") or hasattr(household, "block")
+        raise InputError(
+            f"household must be a HetBlock or a StageBlock, not a {type(household).__name__}"
+            + ". Wrap each household block inside it, and then combine them" * inside
+        )
+    switches = {"foresight": foresight, "reuse": reuse, "control_variate": control_variate}
+    for name, value in switches.items():
+        if value not in (True, False):
+            raise InputError(f"{name} must be True or False, not {value!r}")
+    if not (utility is None or callable(utility)):
+        raise InputError(f"utility must be a function, not {utility!r}")
+    config = learner_config(learning_rate, settings, periods_per_year)
+    design = Design(
+        config,
+        -(-integer("agents", agents, 1, MAX_AGENTS) // GROUPS) * GROUPS,
+        number(
+            "lifetime", YEARS * periods_per_year if lifetime is None else lifetime, 1, MAX_PERIODS
+        ),
+        integer("seed", seed),
+        bool(control_variate),
+    )
+    others, run = matched_configs(settings, periods_per_year), (checked_threads(threads), progress)
+    reuse = bool(reuse and control_variate)
+    return LearningBlock(
+        household, Options(asset, utility, design, others, bool(foresight), reuse, run)
+    )

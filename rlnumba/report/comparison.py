@@ -1,0 +1,102 @@
+"""A result of the sequence-jacobian block beside the rational one, with its noise and its range."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..bridges.sequence.views import RATIONAL, combine, viewing
+from ..model.errors import InputError
+from .style import BLUE, GREY, ORANGE, RC, panels, shade, with_legend
+
+_PANELS = 12  # at most
+_RANGE, _LEARNERS = "Learners that fit equally well", "Learners (± 2 s.e.)"
+
+
+class Comparison(NamedTuple):
+    table: pd.DataFrame
+    figure: Figure
+
+
+def compare(block: Any, compute: Callable[[], Any]) -> Comparison:
+    """What `compute` gives with rational households and with learners, as a table and a figure.
+
+    Parameters
+    ----------
+    block : from `sequence_block`
+    compute : takes no arguments, and returns numbers or paths, alone or in dicts, such as the
+        library's. Solve the steady state inside it, so that every kind of household is calibrated
+        to the same targets. Of a matrix, the first column is shown.
+
+    Returns
+    -------
+    table : a row for each `result` and `date`, with the `rational` answer, the `learners`', its
+        `se`, and the `low` and `high` of ``block.across_learners``, whose own noise they include
+    figure : a panel for each of the first twelve results
+    """
+    if not hasattr(block, "across_learners") or not hasattr(block, "standard_error"):
+        raise InputError(f"block must come from sequence_block, not be a {type(block).__name__}")
+    errors = _flat(block.standard_error(compute))
+    columns = {"learners": _flat(compute()), "se": errors}
+    with viewing(learner=RATIONAL):
+        columns = {"rational": _flat(compute())} | columns
+    others = [_flat(own) for own in block.across_learners(compute).values()]
+    if not errors:
+        raise InputError("compute must return numbers or paths, alone or in dicts")
+    parts = []
+    for name, error in errors.items():
+        across = np.array([own[name] for own in others])
+        row = {"result": name, "date": range(len(error))}
+        row |= {column: own[name] for column, own in columns.items()}
+        parts.append(pd.DataFrame(row | {"low": across.min(axis=0), "high": across.max(axis=0)}))
+    table = pd.concat(parts, ignore_index=True)
+    with matplotlib.style.context(["default", RC]):
+        return Comparison(table, _draw(table))
+
+
+def _flat(result: Any) -> dict[str, Any]:
+    return dict(_leaves(combine([result], lambda arrays: arrays[0]), ()))
+
+
+def _leaves(result: Any, names: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
+    if isinstance(result, Mapping | list | tuple):
+        for name, own in result.items() if isinstance(result, Mapping) else enumerate(result):
+            yield from _leaves(own, (*names, str(name)))
+    elif isinstance(result, np.ndarray | float) and np.size(result):
+        array = np.atleast_1d(result)
+        yield ", ".join(names) or "result", array.reshape(len(array), -1)[:, 0]
+
+
+def _draw(table: pd.DataFrame) -> Figure:
+    results = list(table.groupby("result", sort=False))[:_PANELS]
+    across = min(len(results), 2 if len(results) in (2, 4) else 3)
+    down = -(-len(results) // across)
+    figure, axes = panels(down, across, height=0.7 + 2.8 * down)
+    for axis, (name, rows) in zip(axes, results, strict=False):
+        (_path if len(rows) > 1 else _number)(axis, rows)
+        axis.set_title(name)
+    for axis in axes[len(results) :]:
+        axis.remove()
+    return with_legend(figure)
+
+
+def _path(axis: Any, rows: pd.DataFrame) -> None:
+    dates, mean, margin = rows["date"], rows["learners"], 2 * rows["se"]
+    axis.plot(dates, mean, color=BLUE, linestyle="-", label=_LEARNERS)
+    shade(axis, dates, rows["low"], rows["high"], ORANGE, label=_RANGE)
+    shade(axis, dates, mean - margin, mean + margin)
+    axis.plot(dates, rows["rational"], color=GREY, linestyle=":", label="Rational")
+    axis.xaxis.get_major_locator().set_params(integer=True)
+    axis.set_xlabel("Period")
+
+
+def _number(axis: Any, rows: pd.DataFrame) -> None:
+    row = rows.iloc[0]
+    axis.plot(0, row["learners"], "o", color=BLUE, label=_LEARNERS)
+    axis.vlines(0, row["learners"] - 2 * row["se"], row["learners"] + 2 * row["se"], color=BLUE)
+    shade(axis, [-0.5, 0.5], row["low"], row["high"], ORANGE, label=_RANGE)
+    axis.axhline(row["rational"], color=GREY, linestyle=":", label="Rational")
+    axis.set(xlim=(-1, 1), xticks=[])
