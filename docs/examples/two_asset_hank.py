@@ -51,8 +51,8 @@ def output(ss):
     return 100 * model.solve_impulse_linear(ss, unknowns, targets, shock)["Y"][:13]
 
 
-guess = {"beta": 0.976, "omega": 0.005}
-ss = steady_state(guess)
+ss = steady_state({"beta": 0.976, "omega": 0.005})
+guess = {name: ss[name] for name in ("beta", "omega")}
 impact, error = output(ss)[0], learners.standard_error(lambda: output(ss))[0]
 print(f"The spread is {ss['omega']:.2%}. Output rises by {impact:.3f}% (s.e. {error:.3f})")
 

@@ -117,8 +117,9 @@ class Site:
 
 
 class Atlas:
-    def __init__(self, solve: Solve) -> None:
-        self._solve, self._sites = solve, list[Site]()
+    def __init__(self, solve: Solve, slack: float = 0.0) -> None:
+        """Moves of under `slack` of a step are rounding, and not worth a slope."""
+        self._solve, self._slack, self._sites = solve, slack, list[Site]()
 
     def blend(self, economy: Economy, frugal: bool = False) -> Blend:
         """If `frugal`, it makes do with the sites and slopes that earlier answers needed."""
@@ -132,6 +133,7 @@ class Atlas:
             site = self._sites[n]
             apart, steps = site.place(economy)
             if apart < 2:
+                steps = steps - steps.clip(-self._slack, self._slack)
                 if frugal:
                     steps = steps * [k in site.sloped for k in range(len(steps))]
                 share = left * min(2 - apart, 1.0)

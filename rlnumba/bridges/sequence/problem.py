@@ -44,7 +44,7 @@ class Problem:
 
     def liquidity(self, asset: str) -> float:
         """Mean holdings above the lowest that anyone chooses."""
-        return float(np.vdot(self.mass, self.values[asset]) - self.values[asset].min())
+        return float(np.vdot(self.mass, self.values[asset] - self.values[asset].min()))
 
     def held(self, asset: str) -> Floats:
         """An asset's grid, along its own axis."""

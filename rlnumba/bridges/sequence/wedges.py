@@ -63,7 +63,7 @@ class Wedges:
         self.simulates = design.config.learning.rate != 0 or not design.control_variate
         self.said: set[str] = set()  # the notes that are given only once
         # Responses have sites of their own, so that the first is exactly where it is asked for.
-        self._levels, self._motions = Atlas(economies), Atlas(economies)
+        self._levels, self._motions = Atlas(economies), Atlas(economies, slack=1e-8)
         self._steady: dict[bytes, Steady] = {}
         self._populations: dict[bytes, Dynasties] = {}
         self._sizes: dict[tuple[bytes, str], float] = {}
