@@ -62,11 +62,19 @@ def _own_tables(run: Run, options: dict[str, Any]) -> tuple[Any, Any, Any]:
     if options["initial_assets"]:
         both = {role: name for role, name in named.items() if role == "agent"}
         assets, weights = rlnumba.read_initial_assets(
-            options["initial_assets"], options["asset_unit"], columns=both | of_assets
+            options["initial_assets"],
+            options["asset_unit"],
+            columns=both | of_assets,
+            skip_missing=options["skip_missing"],
         )
-    elif of_assets or options["asset_unit"] != 1 or options["below_limit"] != "refuse":
+    elif (
+        of_assets
+        or options["asset_unit"] != 1
+        or options["below_limit"] != "refuse"
+        or options["skip_missing"]
+    ):
         raise click.UsageError(
-            "--asset-unit, --below-limit and the column names need --initial-assets"
+            "--asset-unit, --below-limit, --skip-missing and the column names need --initial-assets"
         )
     if options["income_history"]:
         history = rlnumba.read_income_history(
@@ -96,6 +104,7 @@ def _own_tables(run: Run, options: dict[str, Any]) -> tuple[Any, Any, Any]:
     default="refuse",
     help="What to do with assets below the borrowing limit.",
 )
+@click.option("--skip-missing", is_flag=True, help="Leave out rows with no assets or no weight.")
 @click.option("--income-history", type=FILE, help="A table of agent, period and state.")
 @reading.panel_options
 @click.option("--no-mpc", is_flag=True, help="Leave out the column mpc, which is faster.")

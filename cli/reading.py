@@ -21,7 +21,7 @@ _PANEL = (
         "--state",
         multiple=True,
         metavar="LABEL=STATE",
-        help="What a label or code means: employed, unemployed or an index. Repeatable.",
+        help="What a label or code means: employed, unemployed, missing or an index. Repeatable.",
     ),
     count("--spacing", 1, "How far apart the waves are; in quarters, if dated."),
     click.option("--unbalanced", is_flag=True, help="Go on when households lack periods."),

@@ -66,12 +66,13 @@ def mpc(
 
     `panel` is a DataFrame or file with the columns `agent`, `period`, `state`, `assets` and `mpc`.
     The result has `quarter`, `low`, `high`, `gap`, Welch's `t` and `p`, `n_low` and `n_high`. A
-    group with no observations has a count of 0 and a mean of NaN.
+    group with no observations has a count of 0 and a mean of NaN. If the panel is not quarterly,
+    `quarter` and the lag of eight count its waves, and ``attrs["period"]`` is "wave".
 
     Parameters
     ----------
     columns : the column for any role, as in ``{"agent": "pid", "unemployed": "u"}``
-    states : the state for any label or code: "employed", "unemployed" or an index
+    states : the state for any label or code: "employed", "unemployed", "missing" or an index
     spacing : how far apart the waves are, in quarters if they are dated
     unbalanced : whether to use each household's longest unbroken run of periods
     """
@@ -83,4 +84,6 @@ def mpc(
             f"the MPC experiment needs at least {LAG + WINDOW} periods; "
             f"the panel has {arrays['mpc'].shape[1]}"
         )
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    table.attrs["period"] = "quarter" if read.runs.quarterly else "wave"
+    return table

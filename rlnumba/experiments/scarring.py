@@ -44,7 +44,7 @@ def _splines(assets: Floats, income: Floats, jobless: Floats) -> Callable[[slice
     for group in np.unique(groups):
         held = assets[groups == group]
         values, count = np.unique(held), min(SPLINE_KNOTS, len(held) // 20)
-        if curved := len(values) >= 5:
+        if curved := len(values) >= max(count + 4, 5):  # The spline has count + 4 coefficients.
             values = np.pad(np.unique(np.quantile(values, np.linspace(0, 1, count + 2))), 3, "edge")
         bases.append((group, values, curved))
 
@@ -131,7 +131,7 @@ def scarring(
     Parameters
     ----------
     columns : the column for any role, as in ``{"agent": "pid", "unemployed": "u"}``
-    states : the state for any label or code: "employed", "unemployed" or an index
+    states : the state for any label or code: "employed", "unemployed", "missing" or an index
     spacing : how far apart the waves are, in quarters if they are dated
     unbalanced : whether to use each household's longest unbroken run of periods
     """

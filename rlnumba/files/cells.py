@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import pyarrow as pa
 from ..model.checks import Floats, Ints
 from ..model.errors import InputError, note
 from ..runtime.memory import require_memory
-from .numerals import MISSING, NumeralError, parse_numerals
+from .numerals import MISSING, SPREADSHEET_ERROR, NumeralError, parse_numerals
 
 _INDEX_NAMES = re.compile(r"|index|x|unnamed_\d+|level_0|index_level_0")
 _WORK_BYTES = 110  # for each row: its number, its place in the order, and its values as floats
@@ -28,6 +29,10 @@ def spelled(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value).strip().removesuffix(" 00:00:00")
+
+
+def _is_number(cell: object) -> bool:
+    return isinstance(cell, int | float | np.number | Decimal) and not isinstance(cell, bool)
 
 
 def kept(header: Sequence[object], only: Collection[str] | None) -> list[int]:
@@ -52,6 +57,7 @@ class Table:
     sample: Sequence[str] = ()  # some cells of a text file, which do too
     value_labels: Mapping[str, Mapping[int, str]] = field(default_factory=dict)  # Stata's
     remarks: Sequence[str] = ()  # on how it was read
+    faults: Mapping[str, str] = field(default_factory=dict)  # why a column cannot be used
 
     def __post_init__(self) -> None:
         if not len(self.rows):
@@ -88,6 +94,9 @@ class Table:
             merged, values = pd.factorize(pd.Index([spelled(value) for value in values]))
             codes = merged[codes]
             missing |= values.str.casefold().isin(MISSING)[codes]
+            if (failed := values.str.fullmatch(SPREADSHEET_ERROR)[codes] & ~missing).any():
+                i = failed.argmax()
+                raise self.error(i, f"{self.title(name)} is the error {self.cell(name, i)}")
         if missing.any():
             raise self.error(missing.argmax(), f"{self.title(name)} is missing")
         return codes, values
@@ -97,12 +106,13 @@ class Table:
         column, title = self._column(name), self.title(name)
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(dtype=np.float64, na_value=np.nan)
-        else:
-            text = pa.array(column if self.separator else column.astype("string"))
-            try:
-                values = parse_numerals(text, self.separator, self._others, accounting)
-            except NumeralError as error:
-                raise self.error(error.position, f"{title} {error}") from None
+        elif pd.api.types.is_string_dtype(column):
+            values = self._parsed(name, column, accounting)
+        else:  # A cell that is a number already has no spelling to interpret.
+            cells = column.to_numpy(object)
+            typed = np.fromiter(map(_is_number, cells), bool, len(cells))
+            values = self._parsed(name, pd.Series(np.where(typed, None, cells)), accounting)
+            values[typed] = cells[typed].astype(np.float64)
         wrong = np.isinf(values) if optional else ~np.isfinite(values)
         if wrong.any():
             raise self.error(wrong.argmax(), f"{title} is missing, NaN or infinite")
@@ -121,14 +131,32 @@ class Table:
                 )
         return values
 
+    def _parsed(self, name: str, column: pd.Series, accounting: bool) -> Floats:
+        text = pa.array(column if self.separator else column.astype("string"))
+        try:
+            values, assumed = parse_numerals(text, self.separator, self._others, accounting)
+        except NumeralError as error:
+            raise self.error(error.position, f"{self.title(name)} {error}") from None
+        if assumed is not None:
+            note(
+                f"{self.source}, row {self.rows[assumed]}: {self.title(name)} is "
+                f"{self.cell(name, assumed)!r}, and is read as {spelled(values[assumed])}, going "
+                "by the decimal mark in other cells"
+            )
+        return values
+
     def _others(self) -> Sequence[str]:
+        """Some cells of text. How Python prints a number says nothing of how the user writes."""
         if self.separator:
             return self.sample
-        return [str(cell) for column in self.cells.values() for cell in column.iloc[:1000]]
+        cells = (cell for column in self.cells.values() for cell in column.iloc[:1000])
+        return [cell for cell in cells if isinstance(cell, str)]
 
     def _column(self, name: str) -> pd.Series:
         if sum(plain_name(title) == name for title in self.header) > 1:
             raise InputError(f"{self.source} has more than one column named {self.title(name)!r}")
+        if name in self.faults:
+            raise InputError(self.faults[name])
         return self.cells[name]
 
 

@@ -5,7 +5,7 @@ copes with comments, blank lines and short rows. Either way, cells are held as A
 """
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,80 +19,57 @@ from pyarrow import csv
 from ..model.checks import Ints
 from ..model.errors import InputError, note
 from ..runtime.progress import bar
-from .cells import Table, kept, plain_name, require_rows
+from .cells import Table, kept, require_rows
 from .headers import NO_SEPARATOR, SEARCHED, find_header, header_names, is_comment, split
 from .numerals import are_numerals
+from .rows import BLANK, Sieve, is_blank, unnamed
 from .text import blocks, survey
 
-_BLANK = " \t\xa0,;"
 _SAMPLE = 1000  # rows
 
 
 @dataclass
 class _Splitter:
-    """Turns blocks into columns, and counts the lines that hold no row."""
+    """Turns blocks into columns."""
 
-    source: str
+    sieve: Sieve
     separator: str
-    width: int  # the named columns
-    wanted: list[int]
     line: int  # the last one read
-    skipped: int = 0
 
     def columns(self, text: str) -> tuple[list[Any], Ints, Ints]:
-        """The wanted columns, their row numbers, and the numbers of rows whose cells are empty."""
+        """As `Sieve.sift` gives them."""
         lines, first = text.count("\n") + (not text.endswith("\n")), self.line
         self.line += lines
         if (columns := self._regular(text, lines)) is not None:
             return columns, first + 1 + np.arange(lines), np.empty(0, np.int64)
-        reader, rows, numbers, empty = split(text, self.separator), [], [], []
-        written, number = text.split("\n"), first
+        columns, numbers, empty = self.sieve.sift(self._rows(text, first))
+        return [pa.array(column, pa.string()) for column in columns], numbers, empty
+
+    def _rows(self, text: str, first: int) -> Iterator[tuple[int, list[str]]]:
+        reader, written, number = split(text, self.separator), text.split("\n"), first
         for row in reader:
             previous, number = number, first + reader.line_num
             if number > previous + 1:
                 self._check_quoted(row, previous + 1)
-            if self.is_comment(row):
-                self.skipped += 1
-            elif self.width == 1 and written[reader.line_num - 1] == '""':
-                rows.append([""])  # This is how pandas writes a missing value.
-                numbers.append(number)
-            elif not "".join(row).strip(_BLANK):
-                if self.width == 1 or len(row) > 1:
-                    empty.append(number)
-                else:
-                    self.skipped += 1
-            elif "".join(row[self.width :]).strip():
-                raise InputError(
-                    f"{self.source}, row {number}: {len(row)} fields, but the header has "
-                    f"{self.width}. A number with a comma needs quotes, or semicolons between "
-                    "the fields"
-                )
-            else:
-                rows.append([row[i] if i < len(row) else "" for i in self.wanted])
-                numbers.append(number)
-        columns = [pa.array([r[i] for r in rows], pa.string()) for i in range(len(self.wanted))]
-        return columns, np.array(numbers, np.int64), np.array(empty, np.int64)
+            # This is how pandas writes a missing value in a lone column.
+            lone = len(self.sieve.names) == 1 and written[reader.line_num - 1] == '""'
+            yield number, ["NA"] if lone else row
 
     def _check_quoted(self, row: list[str], number: int) -> None:
         """A cell in quotes may run over several lines, if they are not rows of their own."""
         for line in (line for cell in row for line in cell.split("\n")[1:]):
             cells = line.split(self.separator)
-            if len(cells) == self.width and are_numerals(cells).any():
+            if len(cells) == len(self.sieve.names) and are_numerals(cells).any():
                 raise InputError(
-                    f"{self.source}, row {number}: a quotation mark is not closed, and takes in "
-                    "the rows after it"
+                    f"{self.sieve.source}, row {number}: a quotation mark is not closed, and "
+                    "takes in the rows after it"
                 )
-
-    def is_comment(self, row: list[str]) -> bool:
-        if not row or not is_comment(row[0]):
-            return False
-        return not (len(row) == self.width and are_numerals(row[-1:])[0])
 
     def _regular(self, text: str, lines: int) -> list[Any] | None:
         if self.separator == " " or ' "' in text or text.lstrip().startswith("#") or "\n#" in text:
             return None
-        names = [str(i) for i in range(self.width)]
-        wanted = [names[i] for i in self.wanted]
+        names = [str(i) for i in range(len(self.sieve.names))]
+        wanted = [names[i] for i in self.sieve.wanted]
         raw = text.encode()
         try:
             table = csv.read_csv(
@@ -105,7 +82,7 @@ class _Splitter:
             )
         except pa.ArrowInvalid:
             return None
-        odd = pc.match_substring_regex(table[0], rf"^[{_BLANK}]*(#|$)")
+        odd = pc.match_substring_regex(table[0], rf"^[{BLANK}]*(#|$)")
         if len(table) != lines or pc.any(odd).as_py():
             return None
         # Arrow's buffers are sized for the whole block. Copies keep only what is used.
@@ -122,11 +99,12 @@ def read_delimited(
     header, separator = find_header(source, top[:SEARCHED], expected)
     start = 0 if header is None else header + 1
     body = "\n".join(top[start:])
-    filled = (row for row in split(body, separator) if "".join(row).strip(_BLANK))
+    filled = (row for row in split(body, separator) if not is_blank(row))
     sample = list(itertools.islice((row for row in filled if not is_comment(row[0])), _SAMPLE))
     names = _names(source, None if header is None else top[header], separator, sample)
-    splitter = _Splitter(source, separator, len(names), kept(names, only), start)
-    loaded = sum(len(row[i]) + 4 for row in sample for i in splitter.wanted if i < len(row))
+    sieve = Sieve(source, names, kept(names, only))
+    splitter = _Splitter(sieve, separator, start)
+    loaded = sum(len(row[i]) + 4 for row in sample for i in sieve.wanted if i < len(row))
     require_rows(source, lines, lines * loaded / max(len(sample), 1))
 
     parts = []
@@ -138,23 +116,12 @@ def read_delimited(
         raise InputError(f"{source} has no rows of data")
     columns, numbers, blanks = zip(*parts, strict=True)
     rows, empty = np.concatenate(numbers), np.concatenate(blanks)
-    inside = empty[(empty < rows[-1]) & ((header is not None) | (empty > rows[0]))]
-    if len(inside) and len(names) == 1:
-        raise InputError(
-            f"{source}, row {inside[0]}: {names[0]} is missing. In a lone column an empty row is "
-            "a missing value; fill it in or delete it"
-        )
-    if len(inside):
-        note(f"{source}: skipped {len(inside):,} empty row(s), from row {inside[0]}")
-    remarks = ["no header"] * (header is None)
-    if skipped := splitter.skipped + len(empty):
-        remarks.append(f"{skipped:,} blank or comment line(s) skipped")
-    cells = {
-        plain_name(names[i]): pd.Series(pd.arrays.ArrowExtensionArray(pa.chunked_array(chunks)))
-        for i, chunks in zip(splitter.wanted, zip(*columns, strict=True), strict=True)
-    }
+    cells = [
+        pd.Series(pd.arrays.ArrowExtensionArray(pa.chunked_array(chunks)))
+        for chunks in zip(*columns, strict=True)
+    ]
     some = [cell for row in sample for cell in row]
-    return Table(source, names, cells, rows, separator, some, remarks=remarks)
+    return sieve.table(cells, rows, empty, header is not None, separator=separator, sample=some)
 
 
 def _names(source: str, header: str | None, separator: str, rows: list[list[str]]) -> list[str]:
@@ -169,12 +136,7 @@ def _names(source: str, header: str | None, separator: str, rows: list[list[str]
             "row of column names"
         )
     else:
-        names = [f"column_{i + 1}" for i in range(len(rows[0]))]
-        if [cell.strip() for cell in rows[0]] == [str(i) for i in range(len(names))]:
-            note(
-                f"{source} has no column names, so its first row, {' '.join(rows[0])!r}, is taken "
-                "as data. If that is the header that pandas writes, name the column 0"
-            )
+        names = unnamed(source, rows[0])
     if separator != NO_SEPARATOR and _has_row_labels(rows, len(names), separator):
         names = ["", *names]
         note(f"{source}: the first field of each row has no name; taken as a row label")

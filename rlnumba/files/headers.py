@@ -8,7 +8,7 @@ from typing import Any
 
 from ..model.errors import InputError
 from .cells import plain_name
-from .numerals import are_numerals
+from .numerals import MISSING, SPREADSHEET_ERROR, are_numerals
 
 SEARCHED = 50  # lines
 NO_SEPARATOR = "\x1f"  # There is one column, and a comma belongs to the number.
@@ -76,7 +76,7 @@ def _guess_header(lines: list[str]) -> tuple[int | None, str]:
     for index in used:
         if header is None and fields(lines[index], separator) == ["", "0"]:
             return index, separator  # a pandas Series with its index
-        if _holds_data(lines[index], separator):
+        if _holds_data(lines[index], separator) or _lacks_data(lines[index], separator):
             break
         header = index
     if separator == "," and header is not None and "," not in lines[header]:
@@ -86,6 +86,12 @@ def _guess_header(lines: list[str]) -> tuple[int | None, str]:
 
 def _holds_data(line: str, separator: str) -> bool:
     return bool(are_numerals(fields(line, separator)).any())
+
+
+def _lacks_data(line: str, separator: str) -> bool:
+    """Whether it is a row of missing values, which would otherwise pass for names."""
+    cells = [cell.strip() for cell in fields(line, separator)]
+    return all(c.lower() in MISSING or re.fullmatch(SPREADSHEET_ERROR, c) for c in cells)
 
 
 def _is_data_row(line: str, separator: str) -> bool:

@@ -15,6 +15,7 @@ from ..runtime.scope import scoped
 from . import periods
 from .cells import Table
 from .ids import identified
+from .plausible import LARGEST_MPC, check_mpcs, note_codes
 from .roles import ALIASES, Reading
 from .roles import Columns as Columns
 from .roles import Source as Source
@@ -25,7 +26,6 @@ from .states import read_states, state_roles
 
 ASSET_ROLES = ("agent", "assets", "weight")
 HISTORY_ROLES = ("agent", *periods.ROLES, *STATE_ROLES)
-LARGEST_MPC = 1.5  # A larger target is taken to be a percentage.
 _TOTALS = r"(?:(?:grand|sub)[\W_]*)?totals?|sum"
 _SUMMARIES = rf"(?:{_TOTALS}|mean|average|median|overall|all)(?:\W+(?:\D.*)?)?"
 
@@ -37,12 +37,14 @@ def read_initial_assets(
     weights: str | None = None,
     *,
     columns: Columns | None = None,
+    skip_missing: bool = False,
 ) -> tuple[Floats, Floats | None]:
     """Assets divided by `unit`, and their survey weights if the table has any.
 
     `columns` names the column for any of the roles "assets", "weight" and "agent", or turns one
     off with None; `column` and `weights` are short for the first two. The assets remember the
     table's ids, and `simulate` joins them on those to a history from `read_income_history`.
+    A row with no assets or no weight is an error, unless `skip_missing`: a note then counts them.
     """
     if number("the asset unit", unit) <= 0:
         raise InputError(f"the asset unit must be positive, not {unit}")
@@ -59,6 +61,16 @@ def read_initial_assets(
         reading.taken["assets"] = others[0]
     name = reading.taken.get("assets") or reading.require("assets")
     _refuse_summaries(table, agent)
+    gaps = {each: table.missing(each) for each in (name, weight) if each is not None}
+    for each, gap in gaps.items():
+        if gap.any() and not skip_missing:
+            raise table.error(
+                gap.argmax(),
+                f"{table.title(each)} is missing ({gap.sum():,} of {len(gap):,} rows). To leave "
+                "such rows out, pass --skip-missing, or skip_missing=True in Python",
+            )
+    reading.drop(gaps)
+    table = reading.table
     values, shares, ids = table.amounts(name) / unit, None, None
     for end, rest in ((0, values[1:]), (-1, values[:-1])):
         if len(rest) > 3 and abs(values[end] - rest.sum()) < 1e-6 * (values[end] - rest.max()):
@@ -108,14 +120,14 @@ def read_income_history(
     Parameters
     ----------
     columns : the column for any role, as in ``{"agent": "pid", "unemployed": "u"}``
-    states : the state for any label or code: "employed", "unemployed" or an index
+    states : the state for any label or code: "employed", "unemployed", "missing" or an index
     spacing : how far apart the waves are, in quarters if they are dated
     unbalanced : whether to leave out, with a note, households that lack a period
     """
     reading = Reading(source, "income history", HISTORY_ROLES, columns, narrow=True)
     if unbalanced:
         reading.drop_incomplete(state_roles(reading))
-    found = read_states(reading, config, states, indices=True)
+    found = read_states(reading, config, states, unbalanced, indices=True)
     runs = read_runs(reading, spacing, unbalanced)
     whole = runs.lengths == runs.periods
     rows = runs.rows[np.repeat(whole, runs.lengths)]
@@ -176,9 +188,9 @@ def read_panel(
     names = {role: reading.require(role) for role in roles}
     if unbalanced:
         reading.drop_incomplete((*roles, *state_roles(reading)))
-    jobless = read_states(reading, config, states, indices=False).jobless
+    jobless = read_states(reading, config, states, unbalanced, indices=False).jobless
     runs = read_runs(reading, spacing, unbalanced)
-    arrays = {role: reading.table.amounts(name)[runs.rows] for role, name in names.items()}
+    arrays = {role: _measured(reading.table, role, name)[runs.rows] for role, name in names.items()}
     if short := int((runs.lengths < runs.periods).sum()):
         note(
             f"{reading.source}: {short:,} of {len(runs.ids):,} households lack a period. Each "
@@ -191,6 +203,12 @@ def read_panel(
     del reading
     pa.default_memory_pool().release_unused()  # Arrow would hold on to the text's memory.
     return Panel(arrays, runs)
+
+
+def _measured(table: Table, role: str, name: str) -> Floats:
+    values = table.amounts(name)
+    (check_mpcs if role == "mpc" else note_codes)(table, name, values)
+    return values
 
 
 def _texts(table: Table, name: str) -> pd.Index:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from ..model.checks import Floats
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", ".", "null", "none", "<na>", "nat")
+SPREADSHEET_ERROR = r"#(?:DIV/0!|NAME\?|NULL!|NUM!|REF!|SPILL!|VALUE!|#{2,})"
 _GAP = "[ \xa0\u2009\u202f'\u2019]"  # between groups of thousands
 _STEP = 100_000  # cells converted at a time
 
@@ -67,26 +68,53 @@ def _evidence(cells: Any, bracketed: str = "-") -> set[str]:
     return marks
 
 
-def parse_numerals(
-    cells: Any, separator: str, others: Callable[[], Sequence[str]], accounting: bool = True
-) -> Floats:
-    """An Arrow column of text as numbers, NaN where missing.
+def _first(cells: Any, pattern: str) -> int | None:
+    found = pc.index(pc.match_substring_regex(cells, pattern), True).as_py()
+    return None if found < 0 else int(found)
 
-    ``1.234`` and ``1,234`` mean different things in different countries. The rest of the column
-    decides, then the `others` in the table; failing both, only a point outside a semicolon file is
-    taken as decimal, and anything else is an error. In `accounting`, ``(5)`` is negative.
-    """
-    values, bracketed = np.empty(len(cells)), "-" * accounting
-    if separator != ";":
+
+def _marks_elsewhere(cells: Any, separator: str, others: Callable[[], Sequence[str]]) -> set[str]:
+    """The one decimal mark that the rest of the table shows, for a column that shows none."""
+    marks = _evidence(pa.array(others(), pa.string()))
+    bare = _first(cells, r"^\s*[+-]?\d+\.\d+\s*$")
+    if marks == {","} and separator != ";" and bare is not None:
+        raise NumeralError(
+            bare,
+            f"is {cells[bare].as_py().strip()!r}, but other columns have decimal commas, so that "
+            "point may group thousands. Save every column with a decimal point and no grouping",
+        )
+    return marks if len(marks) == 1 else set()
+
+
+def _plain(cells: Any) -> Floats | None:
+    """The column as a program writes it, if its first cells show that any point is a decimal."""
+    if _evidence(cells[:1000]) or not pc.any(pc.match_substring(cells, ".")).as_py():
         with contextlib.suppress(pa.ArrowInvalid):
+            values = np.empty(len(cells))
             for start in range(0, len(cells), _STEP):
                 values[start : start + _STEP] = cells[start : start + _STEP].cast(pa.float64())
             return values
-    marks = _evidence(cells, bracketed)
-    if not marks:
-        marks = _evidence(pa.array(others(), pa.string()))
-        marks = marks if len(marks) == 1 else set()
+    return None
+
+
+def parse_numerals(
+    cells: Any, separator: str, others: Callable[[], Sequence[str]], accounting: bool = True
+) -> tuple[Floats, int | None]:
+    """An Arrow column of text as numbers, NaN where missing, and a cell whose reading is assumed.
+
+    ``1.234`` and ``1,234`` mean different things in different countries. The rest of the column
+    decides, then the `others` in the table; failing both, only a point outside a semicolon file is
+    taken as decimal, and anything else is an error. A reading is assumed if the `others` overrule
+    the separator's usual mark, or if a mark groups thousands and no cell proves it, as ``1.234,5``
+    would. In `accounting`, ``(5)`` is negative.
+    """
+    if (values := _plain(cells)) is not None:
+        return values, None
+    values, bracketed = np.empty(len(cells)), "-" * accounting
+    own = _evidence(cells, bracketed)
+    marks = own or _marks_elsewhere(cells, separator, others)
     mark = "." if len(marks) != 1 else next(iter(marks))
+    group = "," if mark == "." else "."
     for start, text in _pieces(cells, bracketed):
         readable, empty = _readable(text), np.asarray(pc.equal(text, ""))
         wrong = ~readable[mark] & ~empty
@@ -104,7 +132,10 @@ def parse_numerals(
             else:
                 problem = "which is not a number"
             raise NumeralError(start + i, f"is {cells[start + i].as_py().strip()!r}, {problem}")
-        text = pc.replace_substring(text, "," if mark == "." else ".", "")
+        text = pc.replace_substring(text, group, "")
         text = pc.replace_substring(pc.utf8_ltrim(text, "+"), ",", ".")
         values[start : start + _STEP] = pc.if_else(empty, "nan", text).cast(pa.float64())
-    return values
+    if not own and (mark == ",") != (separator == ";"):
+        return values, _first(cells, r"\d[.,]\d")
+    proven = _first(cells, rf"[{group}]\d{{3}}[.,]") is not None
+    return values, None if proven else _first(cells, rf"\d[{group}]\d")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..model.checks import Ints
-from ..model.errors import InputError
+from ..model.errors import InputError, note
 from .cells import Table, spelled
 from .roles import Reading
 
@@ -112,6 +112,11 @@ def _counted(table: Table, name: str) -> Periods:
     counts = values.astype(np.int64)
     for scale in (10, 100, 10_000):  # 20161, 201603 and 20160331
         if low > 1800 * scale and high < 2200 * scale and (found := _packed(title, counts, scale)):
+            if scale == 100 and low // 100 == high // 100 and low < high and high % 100 <= 4:
+                note(
+                    f"{table.source}: {title} runs from {low:.0f} to {high:.0f}, which are taken "
+                    "as quarters and not as months. If they are months, keep one in each quarter"
+                )
             return found
     return Periods(title, counts, "years" if calendar_years else "", str)
 

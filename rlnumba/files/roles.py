@@ -2,20 +2,29 @@
 
 import dataclasses
 import logging
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..model.checks import Ints
 from ..model.errors import InputError, note, suggestion, unknown
 from .atomic import PathLike
-from .cells import from_frame, plain_name
+from .cells import Table, from_frame, plain_name
 from .tables import read_table
 
-Source: TypeAlias = PathLike | pd.DataFrame
+
+class ArrowTable(Protocol):
+    """A table of polars, Arrow or DuckDB."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Source: TypeAlias = PathLike | pd.DataFrame | ArrowTable
 Columns: TypeAlias = Mapping[str, str | None]  # role to name; None for "do not use one"
 
 LOG = logging.getLogger("rlnumba")
@@ -70,12 +79,12 @@ class Reading:
         for role in self.named:
             if role not in roles:
                 raise unknown(f"role in the {what}", role, roles)
-        if isinstance(source, pd.DataFrame):
-            self.table = from_frame(source, f"the {what}")
-        else:
+        if isinstance(source, str | os.PathLike):
             usual = [name for role in roles for group in _names(role) for name in group]
             given = [str(name) for name in self.named.values() if name is not None]
             self.table = read_table(source, usual + given, narrow)
+        else:
+            self.table = _in_memory(source, f"the {what}")
         self.source = self.table.source
         self._claimed = {plain_name(n): r for r, n in self.named.items() if n is not None}
         for role, name in self.named.items():
@@ -126,8 +135,12 @@ class Reading:
 
     def drop_incomplete(self, roles: Iterable[str]) -> None:
         """Leave out, with a note, the rows that lack a value for any of `roles`."""
+        names = [name for role in roles for name in self.candidates(role)]
+        self.drop({name: self.table.missing(name) for name in names})
+
+    def drop(self, gaps: Mapping[str, Any]) -> None:
+        """Leave out, with a note, the rows that `gaps` marks as missing in any column."""
         table = self.table
-        gaps = {name: table.missing(name) for role in roles for name in self.candidates(role)}
         if lacking := [table.title(name) for name in gaps if gaps[name].any()]:
             keep = ~np.logical_or.reduce(list(gaps.values()))
             note(
@@ -145,7 +158,7 @@ class Reading:
         """Each row's household as a rank among the sorted ids, and those ids."""
         codes, ids = self.table.distinct(name)
         if not pd.api.types.is_numeric_dtype(ids):
-            ids = _as_numbers(ids)
+            ids = _as_numbers(ids, f"{self.source}: {self.table.title(name)}")
         if ids.dtype.kind == "f" and (ids % 1 == 0).all() and abs(ids).max() < 2**63:
             ids = ids.astype(np.int64)
         ranks, ids = pd.factorize(ids, sort=True)
@@ -176,11 +189,24 @@ class Reading:
         LOG.info(message, self.source, "; ".join(facts), ", ".join(roles), spare)
 
 
+def _in_memory(source: Any, what: str) -> Table:
+    if not isinstance(source, pd.DataFrame):
+        kind = type(source).__name__
+        if not hasattr(source, "__arrow_c_stream__"):
+            advice = "; call its collect() first" * hasattr(source, "collect")
+            raise InputError(f"{what} must be a path or a DataFrame, not a {kind}{advice}")
+        try:
+            source = pa.table(source).to_pandas(integer_object_nulls=True, use_threads=False)
+        except pa.ArrowException as error:
+            raise InputError(f"{what}, a {kind}, cannot be read as a table: {error}") from error
+    return from_frame(source, what)
+
+
 def _names(role: str) -> Iterable[Sequence[str]]:
     return [(role,), *ALIASES.get(role, [])]
 
 
-def _as_numbers(ids: pd.Index) -> pd.Index:
+def _as_numbers(ids: pd.Index, column: str) -> pd.Index:
     """Ids in text as numbers, so that 9 comes before 10, unless that could merge two of them."""
     grouped = r"\d{1,3}(?:[, \xa0\u202f'\u2019]\d{3})+"
     bare = ids.where(~ids.str.fullmatch(grouped), ids.str.replace(r"\D", "", regex=True))
@@ -189,5 +215,11 @@ def _as_numbers(ids: pd.Index) -> pd.Index:
         numbers = pd.Index(pd.to_numeric(bare.astype(object)))
     except (ValueError, OverflowError):
         return ids
-    exact = numbers.dtype.kind in "iu" or (numbers.is_unique and abs(numbers).max() < 2**53)
-    return numbers if exact else ids
+    if numbers.dtype.kind not in "iu" and not abs(numbers).max() < 2**53:
+        return ids
+    if (alike := numbers.duplicated() & ~bare.duplicated()).any():
+        i = alike.argmax()
+        first = ids[(numbers == numbers[i]).argmax()]
+        note(f"{column} has both {first!r} and {ids[i]!r}, which are taken as two households")
+        return ids
+    return numbers

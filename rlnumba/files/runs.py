@@ -1,12 +1,14 @@
 """Putting a panel's rows in order, as one unbroken run of periods for each household."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..model.checks import Ints, integer
 from ..model.errors import InputError, note
+from .cells import plain_name
 from .periods import Periods, read_periods
 from .roles import Reading, listing
 
@@ -18,6 +20,7 @@ class Runs:
     starts: Ints  # each household's first period, counted from the panel's
     lengths: Ints
     periods: int  # from the panel's first to its last
+    quarterly: bool  # as far as the table shows
 
 
 def read_runs(reading: Reading, spacing: int, unbalanced: bool) -> Runs:
@@ -34,12 +37,16 @@ def read_runs(reading: Reading, spacing: int, unbalanced: bool) -> Runs:
     same = households[1:] == households[:-1]
     if (repeated := same & (counts[1:] == counts[:-1])).any():
         i = int(repeated.argmax())
+        name = reading.taken.get("period") or reading.taken.get("quarter") or reading.taken["year"]
+        dates = [table.cell(name, row) for row in order[i : i + 2]]
         when = f"{periods.title} {periods.spell(int(counts[i]))}"
-        rule = ". A household has one row in each quarter" * (periods.unit == "quarters")
-        raise table.error(
-            order[i + 1],
-            f"duplicate of row {table.rows[order[i]]}: {who(i)} appears twice in {when}{rule}",
-        )
+        problem = f"duplicate of row {table.rows[order[i]]}: {who(i)} appears twice in {when}"
+        if periods.unit == "quarters" and dates[0] != dates[1]:
+            problem = (
+                f"{_frequency(repeated)}{who(i)} has both {dates[0]} and {dates[1]}, which are in "
+                "the same quarter. Keep or aggregate to one row in each quarter"
+            )
+        raise table.error(order[i + 1], problem)
     first, last = int(counts.min()), int(counts.max())
     spacing = _checked_spacing(reading, periods, integer("spacing", spacing, 1, 10**12))
     counts = (counts - first) // spacing
@@ -65,7 +72,17 @@ def read_runs(reading: Reading, spacing: int, unbalanced: bool) -> Runs:
     best = ranked[np.unique(households[begins][ranked], return_index=True)[1]]
     if len(best) < len(begins):
         order = order[np.repeat(np.isin(np.arange(len(begins)), best), lengths)]
-    return Runs(ids, order, counts[begins[best]], lengths[best], length)
+    waves = periods.unit == "years" or (not periods.unit and plain_name(periods.title) == "wave")
+    return Runs(ids, order, counts[begins[best]], lengths[best], length, spacing == 1 and not waves)
+
+
+def _frequency(repeated: Any) -> str:
+    """What to say of the data, given which rows are in the quarter of the row before."""
+    if repeated.mean() < 0.4:
+        return ""
+    if (repeated[:-2] & repeated[1:-1] & repeated[2:]).any():
+        return "the data are more frequent than quarterly: "
+    return "the data are monthly: "
 
 
 def _checked_spacing(reading: Reading, periods: Periods, spacing: int) -> int:

@@ -1,6 +1,7 @@
 """Who is in which income state, from codes, labels, flags or income itself."""
 
 import contextlib
+import dataclasses
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,10 +12,11 @@ import numpy as np
 from ..model.checks import Ints, integer
 from ..model.config import Config
 from ..model.errors import InputError, note
-from .cells import plain_name, spelled
+from .cells import Table, plain_name, spelled
 from .roles import Reading, how_to_name, listing
 
-States: TypeAlias = Mapping[Any, int | str]  # label to index, "employed" or "unemployed"
+# label to index, "employed", "unemployed" or "missing"
+States: TypeAlias = Mapping[Any, int | str]
 
 ROLES = ("state", "unemployed", "employed", "income")
 _JOBLESS = {
@@ -24,6 +26,7 @@ _JOBLESS = {
 _TRUTH = {"true": 1, "false": 0}
 _ANSWERS = _TRUTH | {"yes": 1, "no": 0, "y": 1, "n": 0, "t": 1, "f": 0}
 _OPEN = -1  # Employed or not is known, but several states fit.
+_MISSING = (False, -2)  # The user says that this code is no state.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,7 @@ def _key(label: object) -> str:
 
 class _Interpreter:
     def __init__(self, reading: Reading, config: Config, states: States | None) -> None:
-        self.reading, self.table = reading, reading.table
+        self.reading = reading
         self.levels = np.array(config.income.levels)
         self.jobless = np.isin(np.arange(len(self.levels)), config.income.jobless_states)
         if not isinstance(states, Mapping | None):
@@ -66,13 +69,19 @@ class _Interpreter:
         self.given = {_key(k): self._target(k, state) for k, state in (states or {}).items()}
         self.unmatched = {_key(label): label for label in states or {}}
 
+    @property
+    def table(self) -> Table:
+        return self.reading.table
+
     def _target(self, label: object, state: Any) -> tuple[bool, int]:
+        if isinstance(state, str) and plain_name(state) == "missing":
+            return _MISSING
         if isinstance(state, str) and plain_name(state) in _JOBLESS:
             return self._of_kind(_JOBLESS[plain_name(state)])
         if isinstance(state, str) and not state.strip().isdecimal():
             raise InputError(
                 f"the state for {label!r} is {state!r}; it must be employed, unemployed or an "
-                "index into income.levels"
+                "index into income.levels, or else missing"
             )
         index = int(state) if isinstance(state, str) else state
         index = integer(f"the state for {label!r}", index, 0, len(self.levels) - 1)
@@ -104,13 +113,22 @@ class _Interpreter:
                 return self.given[key]
         return None
 
-    def _refuse(self, name: str, codes: Ints, i: int, value: _Value, why: str) -> InputError:
-        label = value.label or value.text
+    def _refuse(
+        self, name: str, codes: Ints, values: list[_Value], unclear: dict[int, str], more: str = ""
+    ) -> InputError:
+        """Name every value that is `unclear`, and why the first is."""
+        (i, why), *rest = unclear.items()
+        if rest:
+            others = listing([values[j] for j, _ in rest], 30)
+            why += f". It also holds {others}"
+        flags = " ".join(
+            f'--state "{values[j].label or values[j].text}=STATE"' for j in list(unclear)[:5]
+        )
         return self.table.error(
             (codes == i).argmax(),
-            f"{self.table.title(name)} is {value}, {why}. Say what it means with "
-            f'--state "{label}=STATE", or states= in Python, where STATE is employed, unemployed '
-            "or an index",
+            f"{self.table.title(name)} is {values[i]}, {why}. Say what {'each' if rest else 'it'} "
+            f"means with {flags}, or states= in Python, where STATE is employed, unemployed, "
+            f"missing or an index{more}",
         )
 
     def _employment(
@@ -123,6 +141,7 @@ class _Interpreter:
         """Labels say what a code means. Without them, it indexes income.levels."""
         codes, values = self._values(name)
         meanings, bare, moved, count = [], [], False, len(self.levels)
+        unclear, from_zero = {}, any(value.code == 0 for value in values)
         for i, value in enumerate(values):
             word = _word(value.label)
             code = _TRUTH.get(word) if value.code is None else value.code
@@ -131,27 +150,32 @@ class _Interpreter:
             meaning = self._told(value)
             if meaning is None and word in _JOBLESS:
                 meaning = self._of_kind(_JOBLESS[word])
-            if meaning is not None:
+            if meaning == _MISSING:  # Such a code can stand beside indices, as -9 beside 0 and 1.
+                moved |= value.code is not None and (own is not None or not from_zero)
+            elif meaning is not None:
                 if own is not None and meaning == (own[0], _OPEN):
                     meaning = own
                 moved |= code is not None and meaning != own
             elif value.label is not None and word not in _TRUTH:
-                raise self._refuse(name, codes, i, value, "which is not a known state")
+                unclear[i] = "which is not a known state"
             elif own is None:
-                why = f"which is not an index, 0 to {count - 1}, of income.levels"
-                raise self._refuse(name, codes, i, value, why)
+                unclear[i] = f"which is not an index, 0 to {count - 1}, of income.levels"
             else:
                 bare.append(i)
             meanings.append(meaning or own)
-        if moved and bare:
+        if moved:
             why = "which has no meaning of its own, and the other codes are not indices"
-            raise self._refuse(name, codes, bare[0], values[bare[0]], why)
+            unclear |= dict.fromkeys(bare, why)
+        if unclear:
+            spare = listing([values[i] for i in bare if i not in unclear], 30)
+            more = f". If the codes are not indices, say it of {spare} too" * bool(spare)
+            raise self._refuse(name, codes, values, unclear, more)
         if moved and count > 2:  # Then a code that happens to fit is no index either.
             meanings = [self._told(v) or self._of_kind(_JOBLESS[_word(v.label)]) for v in values]
         said = [
             f"{value.text} = {'un' * meaning[0]}employed"  # type: ignore[index]
             for value, meaning in zip(values, meanings, strict=True)
-            if _word(value.text) not in _JOBLESS
+            if _word(value.text) not in _JOBLESS and meaning != _MISSING
         ]
         if said and (len(bare) < len(values) or values[0].code is None):
             self.reading.facts.append(listing(sorted(said), 8))
@@ -159,7 +183,7 @@ class _Interpreter:
 
     def flag(self, role: str, name: str) -> Employment:
         codes, values = self._values(name)
-        meanings = []
+        meanings, unclear = [], {}
         for i, value in enumerate(values):
             if (meaning := self._told(value)) is None:
                 word, says = _word(value.label), set()
@@ -170,10 +194,12 @@ class _Interpreter:
                 if word in _JOBLESS:
                     says.add(_JOBLESS[word])
                 if len(says) != 1:
-                    why = "and the two disagree" if says else "but it must be 0 or 1"
-                    raise self._refuse(name, codes, i, value, why)
+                    unclear[i] = "and the two disagree" if says else "but it must be 0 or 1"
+                    continue
                 meaning = self._of_kind(says.pop())
             meanings.append(meaning)
+        if unclear:
+            raise self._refuse(name, codes, values, unclear)
         return self._employment(role, name, codes, meanings)
 
     def nearest(self, income: Any) -> tuple[Ints, Any]:
@@ -246,6 +272,23 @@ def _agree(reading: Reading, first: Employment, second: Employment) -> None:
         )
 
 
+def _without_missing(reading: Reading, told: list[Employment], drop: bool) -> list[Employment]:
+    """Leave out the rows whose code was said to be missing, or else stop at the first."""
+    table, gaps = reading.table, {each.name: each.states == _MISSING[1] for each in told}
+    if not (lacking := [name for name in gaps if gaps[name].any()]):
+        return told
+    if not drop:
+        name, i = lacking[0], gaps[lacking[0]].argmax()
+        raise table.error(
+            i,
+            f"{table.title(name)} is {table.cell(name, i)}, which is marked as missing. To go on "
+            "without such rows, pass --unbalanced, or unbalanced=True in Python",
+        )
+    reading.drop(gaps)
+    keep = ~np.logical_or.reduce(list(gaps.values()))
+    return [dataclasses.replace(e, jobless=e.jobless[keep], states=e.states[keep]) for e in told]
+
+
 def state_roles(reading: Reading) -> list[str]:
     """The roles that tell the state: those named, or else those present, or else income."""
     named = [role for role in ROLES[:3] if reading.named.get(role) is not None]
@@ -253,7 +296,7 @@ def state_roles(reading: Reading) -> list[str]:
 
 
 def read_states(
-    reading: Reading, config: Config, states: States | None, indices: bool
+    reading: Reading, config: Config, states: States | None, unbalanced: bool, indices: bool
 ) -> Employment:
     """From every column that tells, which must agree, or else only from those that were named."""
     table, interpreter = reading.table, _Interpreter(reading, config, states)
@@ -271,7 +314,8 @@ def read_states(
                 f"{table.source}: {table.title(told[0].name)!r} is used, since "
                 f"{table.title(names['state'])!r} does not hold income states ({reason})"
             )
-    incomes = reading.candidates("income")
+    told = _without_missing(reading, told, unbalanced)
+    table, incomes = reading.table, reading.candidates("income")
     if not told and not incomes:
         raise reading.absent("state")
     found = told[0] if told else interpreter.income(incomes[0])

@@ -18,8 +18,10 @@ from .cells import Table, from_frame, kept, plain_name, require_rows
 from .delimited import read_delimited
 from .stata import read_stata
 from .text import read_bytes
+from .workbook import read_workbook
 
 _FOREIGN = (".xls", ".xlsb", ".ods", ".rds", ".rdata", ".sav", ".sas7bdat", ".7z", ".xz", ".bz2")
+_LAYERS = 3  # of archives within archives
 
 
 def read_table(path: PathLike, expected: Collection[str], narrow: bool = False) -> Table:
@@ -27,8 +29,8 @@ def read_table(path: PathLike, expected: Collection[str], narrow: bool = False) 
     names, source = {plain_name(name) for name in expected}, str(path)
     try:
         with contextlib.ExitStack() as stack:
-            file, source = _unpacked(Path(path), source, names, stack)
-            return _read(file, source, names, names if narrow else None)
+            file, source, part = _unpacked(Path(path), source, stack)
+            return _read(file, source, part, names, names if narrow else None)
     except InputError:
         raise
     except MemoryError as error:
@@ -39,37 +41,40 @@ def read_table(path: PathLike, expected: Collection[str], narrow: bool = False) 
         raise InputError(f"{source} is damaged or not a table: {error}") from error
 
 
-def _unpacked(
-    path: Path, source: str, expected: set[str], stack: contextlib.ExitStack
-) -> tuple[Path, str]:
-    """A plain file that can be read more than once, and what to call it."""
+def _unpacked(path: Path, source: str, stack: contextlib.ExitStack) -> tuple[Path, str, str | None]:
+    """A plain file that can be read more than once, what to call it, and any part named in it."""
 
     def folder() -> Path:
         return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rlnumba-")))
 
     path, part = packed.split_part(path)
+    source = str(path) if part else source
     if path.is_fifo():
         with path.open("rb") as stream:
             path = packed.copy(stream, folder() / path.name, source)
-    if read_bytes(path, 2) == b"\x1f\x8b":
-        path = packed.gunzip(path, source, folder())
-    if _is_zip(path) and not packed.is_workbook(path):
-        path, name = packed.unzip(path, source, folder(), part)
-        source, part = source if part else f"{source}/{name}", None
-    if _is_zip(path) or path.suffix.lower() == ".xlsx":
-        path, name = packed.sheet_as_text(path, source, folder(), part, expected)
-        source = source if part else f"{source}/{name}"
-    return path, source
+    for _ in range(_LAYERS):
+        if read_bytes(path, 2) == b"\x1f\x8b":
+            path = packed.gunzip(path, source, folder())
+        elif _is_zip(path) and not packed.is_workbook(path):
+            path, name, part = packed.unzip(path, source, folder(), part)
+            source = f"{source}/{name}"
+    return path, source, part
 
 
 def _is_zip(path: Path) -> bool:
     return read_bytes(path, 4) == b"PK\x03\x04" and path.suffix.lower() not in (".npz", *_FOREIGN)
 
 
-def _read(path: Path, source: str, expected: set[str], only: set[str] | None) -> Table:
+def _read(
+    path: Path, source: str, part: str | None, expected: set[str], only: set[str] | None
+) -> Table:
     start, suffix = read_bytes(path, 16), path.suffix.lower()
     if suffix in _FOREIGN:
         raise InputError(f"{source} is not CSV, Stata, Parquet or .xlsx; save it as one of those")
+    if _is_zip(path) or suffix == ".xlsx":
+        return read_workbook(path, source, part, expected, only)
+    if part:
+        raise InputError(f"{source} is not a folder, an archive or a workbook, so it has no {part}")
     if start.startswith(b"PAR1") or suffix == ".parquet":
         with parquet.ParquetFile(path) as file:
             header, rows = file.schema_arrow.names, file.metadata.num_rows

@@ -133,6 +133,7 @@ def test_the_columns_of_moments_can_be_named(tmp_path):
         (["simulate", "--below-limit", "drop"], "need --initial-assets"),
         (["simulate", "--state", "a=0"], "need --income-history"),
         (["mpc", "--unbalanced"], "need --panel"),
+        (["simulate", "--skip-missing"], "need --initial-assets"),
         (["mpc", "--panel", "p.csv", "--column", "pid"], "takes ROLE=NAME"),
         (["estimate", "--column", "se=s"], "needs --moments"),
         (["sweep", "--vary", "learning.rate=-1"], "every cell failed"),

@@ -1,10 +1,14 @@
 """Initial assets: joining them to histories, weights, stray rows and containers."""
 
 import gzip
+import re
 import zipfile
+from decimal import Decimal
 
 import numpy as np
+import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 from helpers import SMALL
 
@@ -103,6 +107,7 @@ def test_guards_use_the_weights():
         ('assets\n0.5\n""\n1.5\n', "row 3: assets is missing"),
         ('assets\n0.5\n1.5\n""\n', "row 4: assets is missing"),
         ("assets\n0.5\n\n1.5\n", "row 3: assets is missing"),
+        ("liquid\nNA\n0.5\n", "row 2: liquid is missing"),
         ("id,assets\nTotal,2\n1,0.5\n2,1.5\n", "row 2: 'Total' looks like a summary"),
         ("id,assets\n1,0.5\nMean (all),1\n2,1.5\n", r"row 3: 'Mean \(all\)' looks like"),
         ("age,region,assets\n1,N,1\n,Subtotal,1\n2,N,1\n", "row 3: 'Subtotal' looks like"),
@@ -137,6 +142,27 @@ def test_what_pandas_and_numpy_write(read, tmp_path):
     assert read('note,assets,health\n"two\nlines",1,Average\n,2,Average\n')[0].tolist() == [1, 2]
     np.savetxt(tmp_path / "a.txt", [[0.5, 1], [1.5, 2]], header="assets weight")
     assert np.array_equal(rlnumba.read_initial_assets(tmp_path / "a.txt"), [[0.5, 1.5], [1, 2]])
+
+
+def test_rows_with_blanks_can_be_skipped(read):
+    text = "id,assets,wgt\n1,0.5,1\n2,,1\n3,1.25,2\n4,2,\n"
+    with pytest.raises(rlnumba.InputError, match=r"row 3: .*\(1 of 4 rows\).*--skip-missing"):
+        read(text)
+    with pytest.warns(rlnumba.RlnumbaWarning, match="dropped 2 of 4 rows"):
+        assert np.array_equal(read(text, skip_missing=True), [[0.5, 1.25], [1, 2]])
+    with pytest.warns(rlnumba.RlnumbaWarning, match="dropped 2 of 4 rows"):
+        assert read("liquid\n1\n\nNA\n2\n\n", skip_missing=True)[0].tolist() == [1, 2]
+
+
+def test_a_point_beside_decimal_commas_is_never_read_silently(read):
+    text = "id;assets;share\n1;1.234;0,5\n2;12.500;0,7\n3;800;0,1\n"
+    with pytest.warns(rlnumba.RlnumbaWarning, match=r"'1\.234', and is read as 1234"):
+        assert read(text)[0].tolist() == [1234, 12500, 800]
+    for separator in "\t|":
+        with pytest.raises(rlnumba.InputError, match=r"row 2: .* may group thousands"):
+            read(text.replace(";", separator))
+    with pytest.warns(rlnumba.RlnumbaWarning, match=r"'1\.125', and is read as 1125"):
+        read("assets\n1.125\n0,5\n")
 
 
 def test_archives(tmp_path, monkeypatch):
@@ -182,6 +208,83 @@ def test_workbooks(tmp_path):
         rlnumba.read_initial_assets(book(Old=rows, New=[*rows, ["=A4*2", 1]]))
     with pytest.raises(rlnumba.InputError, match="New, row 6: Assets is missing"):
         rlnumba.read_initial_assets(tmp_path / "a.xlsx" / "New")
+
+
+def workbook(path, *rows, edit=None):
+    """`edit` replaces some of the sheet's XML, to save what openpyxl cannot."""
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(path)
+    if edit:
+        with zipfile.ZipFile(path) as archive:
+            members = {name: archive.read(name) for name in archive.namelist()}
+        with zipfile.ZipFile(path, "w") as archive:
+            for name, content in members.items():
+                archive.writestr(name, re.sub(*edit, content))
+    return path
+
+
+def test_a_typed_number_is_not_guessed_at(tmp_path):
+    cells = [1.125, 2.375, "0,5", 3]
+    book = workbook(tmp_path / "a.xlsx", ["assets"], *([cell] for cell in cells))
+    frame = pd.DataFrame({"assets": cells})
+    for source in (book, frame, frame.astype("category")):
+        assert rlnumba.read_initial_assets(source)[0].tolist() == [1.125, 2.375, 0.5, 3]
+    exact = pd.DataFrame({"assets": [Decimal("1.125")], "answers": ["1,2"]})
+    assert rlnumba.read_initial_assets(exact)[0].tolist() == [1.125]
+    with pytest.raises(rlnumba.InputError, match="'1,250', and nothing in the file shows"):
+        rlnumba.read_initial_assets(pd.DataFrame({"assets": [0.5, "1,250"], "age": 30.5}))
+
+
+def test_formulas_need_saved_values(tmp_path):
+    def read(saved, *header):
+        rows = [header, [1.5, 1], ["=A2*2", 2]]
+        book = workbook(tmp_path / "a.xlsx", *rows, edit=(rb"</f><v ?(/>|></v>)", b"</f>" + saved))
+        return rlnumba.read_initial_assets(book)[0].tolist()
+
+    assert read(b"<v>3</v>", "assets", "age") == [1.5, 3]
+    assert read(b"", "age", "assets") == [1, 2]
+    for saved in (b"", b"<v>0</v>"):  # as openpyxl and XlsxWriter leave them
+        with pytest.raises(rlnumba.InputError, match=r"row 3: assets .* has no saved value"):
+            read(saved, "assets", "age")
+    lone = workbook(tmp_path / "a.xlsx", ["assets"], [0], ["=A2"], ["=A3"])
+    with pytest.raises(rlnumba.InputError, match=r"row 3: assets .* has no saved value"):
+        rlnumba.read_initial_assets(lone, skip_missing=True)
+
+
+def test_text_that_excel_left_in_one_column(tmp_path):
+    book = workbook(tmp_path / "a.xlsx", ["id,assets"], ["1,0.5"], ["2,1.125"])
+    assert rlnumba.read_initial_assets(book)[0].tolist() == [0.5, 1.125]
+    with pytest.raises(rlnumba.InputError, match="row 3: Excel has split or converted"):
+        rlnumba.read_initial_assets(workbook(book, ["id,assets"], ["1,0.5"], [2.3]))
+
+
+def test_a_workbook_in_an_archive(tmp_path):
+    with pd.ExcelWriter(tmp_path / "b.xlsx") as writer:
+        for name, value in (("Old", 1), ("New", 2)):
+            pd.DataFrame({"assets": [value]}).to_excel(writer, sheet_name=name)
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("./data/b.xlsx", (tmp_path / "b.xlsx").read_bytes())
+    with pytest.raises(rlnumba.InputError, match="several sheets") as refused:
+        rlnumba.read_initial_assets(tmp_path / "a.zip")
+    advised = str(refused.value).partition("as in ")[2]
+    assert rlnumba.read_initial_assets(advised)[0].tolist() == [1]
+    assert rlnumba.read_initial_assets(tmp_path / "a.zip/data/b.xlsx/New")[0].tolist() == [2]
+
+
+def test_the_limit_counts_a_sheet_as_it_would_be_written_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(packed, "MAX_UNPACKED", 100_000)
+    sparse = workbook(tmp_path / "a.xlsx", {1: "assets", 16_000: "far"}, *[{1: 1, 16_000: 1}] * 9)
+    with pytest.raises(rlnumba.InputError, match="unpacks to more than the limit"):
+        rlnumba.read_initial_assets(sparse)
+
+
+def test_frames_of_other_libraries():
+    columns = {"id": ["b", "a"], "assets": [1.125, 2.0]}
+    assert rlnumba.read_initial_assets(pa.table(columns))[0].tolist() == [2, 1.125]
+    with pytest.raises(rlnumba.InputError, match="must be a path or a DataFrame, not a dict"):
+        rlnumba.read_initial_assets(columns)
 
 
 def test_moments_as_papers_print_them():

@@ -11,6 +11,7 @@ import statsmodels.api as sm
 import rlnumba
 from rlnumba.experiments import least_squares
 from rlnumba.files import text
+from rlnumba.report.topics.mpc import panel_mpc
 from rlnumba.runtime import memory
 
 pytestmark = pytest.mark.filterwarnings("error::rlnumba.RlnumbaWarning")
@@ -230,26 +231,112 @@ def test_waves_that_are_not_quarters():
         rlnumba.mpc(biennial)
     with pytest.warns(rlnumba.RlnumbaWarning, match="2 years apart are taken as successive"):
         assert_clean(biennial, spacing=2)
-    with pytest.raises(
-        rlnumba.InputError, match=r"twice in period 2016-0.*one row in each quarter"
-    ):
-        rlnumba.mpc(dated(pd.period_range("2016-01", periods=12, freq="M")))
     with pytest.raises(rlnumba.InputError, match="looks like a count of days"):
         rlnumba.mpc(dated((STARTS - pd.Timestamp("1899-12-30")).days))
     with pytest.raises(rlnumba.InputError, match="row 12: period is '2018Q5', which is not a"):
         rlnumba.mpc(dated([*SPELLINGS["2017Q2"][:-1], "2018Q5"]))
 
 
+def test_tables_call_waves_waves():
+    assert "8 and 9 quarters after" in panel_mpc(rlnumba.mpc(dated(QUARTERS))).text()
+    with pytest.warns(rlnumba.RlnumbaWarning, match="2 years apart"):
+        shown = panel_mpc(rlnumba.mpc(dated(1999 + 2 * np.arange(12)), spacing=2)).text()
+    assert "8 and 9 waves after" in shown and "quarter" not in shown.lower()
+
+
+def test_months_do_not_pass_for_quarters():
+    months = pd.period_range("2016-01", periods=12, freq="M")
+    for values in (months, months.to_timestamp(), months.strftime("%Y%m").astype(int)):
+        with pytest.raises(rlnumba.InputError, match="row 2: the data are monthly: id 101 has"):
+            rlnumba.mpc(dated(values))
+    with pytest.raises(rlnumba.InputError, match="more frequent than quarterly"):
+        rlnumba.mpc(dated(pd.date_range("2016-01-01", periods=12, freq="W")))
+    with pytest.raises(rlnumba.InputError, match="row 2: id 101 has both 2016-01-01 and 2016-03"):
+        rlnumba.mpc(dated([STARTS[0], ENDS[0], *STARTS[1:-1]]))
+    four = pd.DataFrame({"id": 1, "period": 201601 + np.arange(4), "state": [0, 0, 1, 0]})
+    with pytest.warns(rlnumba.RlnumbaWarning, match="taken as quarters and not as months"):
+        assert rlnumba.read_income_history(four).tolist() == [[0, 0, 1, 0]]
+
+
+def spoilt(name, value):
+    return CLEAN.assign(**{name: CLEAN[name].mask(CLEAN.index == 8, value)})
+
+
+def test_codes_and_percentages_are_not_averaged():
+    for code in (-9, -1, 99):
+        with pytest.raises(rlnumba.InputError, match=f"row 9: mpc is {code}, which looks like"):
+            rlnumba.mpc(spoilt("mpc", code))
+    with pytest.raises(rlnumba.InputError, match=r"typically 10, and runs to 50\. Are these perc"):
+        rlnumba.mpc(CLEAN.assign(mpc=100 * CLEAN["mpc"]))
+    with pytest.warns(rlnumba.RlnumbaWarning, match=r"row 9: mpc is 99\.9"):
+        rlnumba.mpc(spoilt("mpc", 99.9))
+    with pytest.warns(rlnumba.RlnumbaWarning, match="row 9: consumption is negative only as -999"):
+        rlnumba.scarring(spoilt("consumption", -999))
+    noisy = CLEAN.assign(mpc=np.resize([-1.7, -1, 2, 2.3, 0.4, 0.4], len(CLEAN)))
+    assert rlnumba.mpc(noisy).loc[0, "low"] == pytest.approx(
+        noisy.query("id <= 115 and state == 1 and 8 <= period <= 9")["mpc"].mean()
+    )
+
+
+def test_a_code_can_be_marked_missing():
+    last = (CLEAN["period"] == 11) & (CLEAN["id"] < 103)
+    frame = worded(1, 3).assign(state=lambda f: f["state"].mask(last, f["id"] - 97))
+    with pytest.raises(rlnumba.InputError) as refused:
+        rlnumba.scarring(frame)
+    assert all(part in str(refused.value) for part in ('"3=S', '"4=S', '"5=S', "say it of 1 too"))
+    states = {3: "missing", 4: "missing", 5: "Missing"}
+    with pytest.raises(rlnumba.InputError, match="state is 1, which has no meaning of its own"):
+        rlnumba.scarring(frame, states=states, unbalanced=True)
+    states |= {1: "employed", 3: "unemployed"}
+    with pytest.raises(rlnumba.InputError, match=r"row 12: state is 4, .*missing.*--unbalanced"):
+        rlnumba.scarring(frame, states=states)
+    indices = CLEAN.assign(state=CLEAN["state"].mask(last, -9))
+    flags = indices.rename(columns={"state": "unemployed"})
+    for table, given in ((frame, states), (indices, {-9: "missing"}), (flags, {-9: "missing"})):
+        with pytest.warns(rlnumba.RlnumbaWarning) as notes:
+            assert_matches(
+                rlnumba.scarring(table, states=given, unbalanced=True), ols(CLEAN[~last])
+            )
+        assert "dropped 2 of 360 rows" in str(notes[0].message)
+
+
+def test_no_household_vanishes_or_merges(tmp_path):
+    def history(*rows, **options):
+        (tmp_path / "h.csv").write_text("\n".join(["id,period,state", *rows]))
+        return rlnumba.read_income_history(tmp_path / "h.csv", **options).tolist()
+
+    for period in ("1", "2016Q1", "Q1 2016", "31mar2016"):
+        assert history(f"A,{period},E", "# checked, 2020", f"#B,{period},U") == [[1], [0]]
+    with pytest.warns(rlnumba.RlnumbaWarning, match="row 3 begins with '#B', and is taken as a"):
+        assert history("A,1,E", "#B,,U") == [[0]]
+    with pytest.warns(rlnumba.RlnumbaWarning, match="both '01' and '1', which are taken as two"):
+        assert history("01,1,0", "1,1,1") == [[0], [1]]
+    assert history("1.0,1,0", "1,2,1") == [[0, 1]]
+    with pytest.raises(rlnumba.InputError, match="row 2: id is the error #REF!"):
+        history("#REF!,1,0", "#REF!,2,1")
+
+
+@pytest.mark.parametrize("brackets", [4, 5, 9, 13, 14])
+def test_assets_in_brackets_have_a_flexible_regression(brackets):
+    frame = invented(100, 12)
+    frame["assets"] = np.random.default_rng(1).integers(brackets, size=len(frame))
+    frame["consumption"] = np.sqrt(frame["assets"]) * frame["income"] + 0.3 * frame.groupby("id")[
+        "state"
+    ].transform(index).fillna(0)
+    fit = rlnumba.scarring(frame).set_index("regression").loc["scarring_flexible"]
+    assert fit["estimate"] == pytest.approx(0.3)
+
+
+def index(jobless):
+    past = np.asarray(jobless)
+    return [
+        np.average(past[1 : t - 1], weights=range(1, t - 1)) if t > 2 else np.nan
+        for t in range(len(past))
+    ]
+
+
 def ols(frame):
     """scarring2_intercept by statsmodels, with each household counted from its own start."""
-
-    def index(jobless):
-        past = np.asarray(jobless)
-        return [
-            np.average(past[1 : t - 1], weights=range(1, t - 1)) if t > 2 else np.nan
-            for t in range(len(past))
-        ]
-
     data = frame.assign(experience=frame.groupby("id")["state"].transform(index), one=1).dropna()
     model = sm.OLS(data["consumption"], data[["experience", "income", "assets", "one"]])
     return model.fit(cov_type="cluster", cov_kwds={"groups": data["id"]}, use_t=True)

@@ -56,6 +56,7 @@ def mpc_by_quarter(table: pd.DataFrame) -> Sheet:
 
 
 def panel_mpc(table: pd.DataFrame) -> Sheet:
+    period = table.attrs.get("period", "quarter")
     rows = [
         [
             str(row.quarter),
@@ -71,8 +72,8 @@ def panel_mpc(table: pd.DataFrame) -> Sheet:
     ]
     return Sheet(
         "MPCs of the unemployed by past liquidity",
-        "Measured 8 and 9 quarters after classification at the median of assets.",
-        ["Quarter", "Low", "High", "Gap", "Welch's t", "p", "Obs. low", "Obs. high"],
+        f"Measured 8 and 9 {period}s after classification at the median of assets.",
+        [period.title(), "Low", "High", "Gap", "Welch's t", "p", "Obs. low", "Obs. high"],
         rows,
         table,
     )
