@@ -40,8 +40,7 @@ def read_workbook(
         within_limit(source, sum(sizes.values()))
         held = sum(size for name, size in sizes.items() if "worksheets/" not in name)
         require_memory(20 * held, f"the workbook {source}", "Save the sheet as CSV")
-        # Libraries that cannot calculate ask Excel to, and some save each formula's value as 0.
-        stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
+        doubtful = _unsaved_values(archive)
     with contextlib.ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
@@ -52,7 +51,7 @@ def read_workbook(
             return openpyxl.load_workbook(file, read_only=True, data_only=values)
 
         def rows(title: str) -> Iterator[list[Any]]:
-            return _rows(source, lambda values: book(values)[title], stale)
+            return _rows(source, lambda values: book(values)[title], doubtful)
 
         titles = [sheet.title for sheet in book(True).worksheets]
         tops = {title: list(itertools.islice(rows(title), SEARCHED)) for title in titles}
@@ -62,13 +61,28 @@ def read_workbook(
         return _table(f"{source}/{title}", tops[title], rows(title), expected, only)
 
 
+def _unsaved_values(archive: zipfile.ZipFile) -> tuple[int | None, ...]:
+    """What a formula that was never calculated could hold, if the workbook has any formulas."""
+    # Libraries that cannot calculate ask Excel to, and some save each formula's value as 0.
+    stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+    for name in (name for name in archive.namelist() if "worksheets/" in name):
+        with archive.open(name) as stream:
+            text = b""
+            while piece := stream.read(1 << 20):
+                if re.search(rb"[<:]f[\s/>]", text := text[-2:] + piece):
+                    return (None, 0) if stale else (None,)
+    return ()
+
+
 def _cells(sheet: Callable[[bool], Any], values: bool) -> Iterator[tuple[Any, ...]]:
     opened = sheet(values)
     opened.reset_dimensions()  # Some programs record too few rows.
     yield from opened.iter_rows(min_row=1, min_col=1)
 
 
-def _rows(source: str, sheet: Callable[[bool], Any], stale: bool) -> Iterator[list[Any]]:
+def _rows(
+    source: str, sheet: Callable[[bool], Any], doubtful: tuple[int | None, ...]
+) -> Iterator[list[Any]]:
     """Each row's values up to its last, with "" for an empty cell."""
     from openpyxl.cell.read_only import EMPTY_CELL
 
@@ -81,7 +95,7 @@ def _rows(source: str, sheet: Callable[[bool], Any], stale: bool) -> Iterator[li
             if cell is EMPTY_CELL:
                 continue
             value = cell.value
-            if (value is None and cell.data_type != "str") or (stale and value in (0, None)):
+            if value in doubtful and cell.data_type != "str":  # That is a formula's saved "".
                 written = written or next(found for n, found in formulas if n == number)
                 value = _UNSAVED if written[i].data_type == "f" else value
             if value is not None and value != "":
