@@ -1,9 +1,10 @@
 """Households of any kind that move in lock step with an economy's prices."""
 
 import contextlib
+import copy
 import threading
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,7 @@ from ..model.errors import DivergenceError, InputError
 from ..runtime.memory import require_memory
 from ..runtime.scope import running
 from .households import Households
+from .state import own_arrays
 
 
 def read_only(array: Any) -> Any:
@@ -59,7 +61,16 @@ class Cohort:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+        """Share no array with the original, or with the file or buffer that brought it here."""
+        households = copy.copy(state["_households"])
+        vars(households).update(own_arrays(vars(households)))
+        vars(self).update(own_arrays(state), _households=households, _lock=threading.RLock())
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        with self._lock:
+            twin.__setstate__(self.__getstate__())
+        return twin
 
     @property
     def config(self) -> Config:

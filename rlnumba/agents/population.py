@@ -1,6 +1,8 @@
 """Learning households that move in lock step with someone else's economy."""
 
+import copy
 import json
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +11,7 @@ from ..files.archive import read_archive, write_archive
 from ..files.atomic import PathLike
 from ..model.checks import Ints, checked_threads, per_household
 from ..model.config import PAPER, Config
-from ..model.errors import InputError
+from ..model.errors import InputError, note
 from .anchored import AnchoredLearners, learning
 from .cohort import Cohort, read_only
 from .learners import Learners
@@ -72,6 +74,10 @@ class Population(Cohort):
         with self._lock:
             return self._households.own_network(self._indices([household])[0])
 
+    def copy(self) -> Self:
+        """An independent twin. Given the same prices and states, it lives the same life."""
+        return copy.copy(self)
+
     def replace(
         self,
         who: ArrayLike,
@@ -85,11 +91,12 @@ class Population(Cohort):
         """Put newborns in the places `who` (a mask or indices), between a night and the next day.
 
         They start at age 0 from the original network. What is not given, they inherit.
+        A mask has a truth value, or a 0 or 1, for each household in order.
         """
         with self._lock:
             if self._savings is not None:
                 raise InputError("call replace() after learn(), not between choose() and learn()")
-            who = self._indices(who)
+            who = self._named(who)
             wealth = per_household("assets", assets, len(who))
             born = self._checked_states(self._states[who] if states is None else states, len(who))
             self._give(who, beta, learning_rate, types)
@@ -151,10 +158,39 @@ class Population(Cohort):
         self._households.assign(who, betas, None if numbers is None else numbers.astype(np.int64))
         self._households.rate[who] = rates
 
+    def _named(self, who: ArrayLike) -> Ints:
+        """The households that a mask, or else a list of indices, stands for."""
+        count = len(self)
+        try:
+            array = np.asarray(who)
+            if array.dtype == object:  # as from pandas
+                array = np.array(array.tolist())
+        except ValueError:
+            raise InputError("who must be one mask, or one list of indices") from None
+        if array.dtype.kind not in "biuf" or array.ndim > 1:
+            return self._indices(array)
+        full, binary = array.shape == (count,), ((array == 0) | (array == 1)).all()
+        repeats = len(np.unique(array)) < array.size
+        if full and binary and array.dtype.kind in "iu" and not repeats and array.max() < count:
+            note(
+                f"with {count} household(s), {array.tolist()} could be a mask or indices, and is "
+                "taken as indices. Pass booleans to leave no doubt"
+            )
+        elif binary and (full or (array.dtype == bool and array.size == count)):
+            return np.flatnonzero(array)
+        elif binary and array.size > 2:
+            raise InputError(
+                f"who looks like a mask, but has {array.size:,} entries for {count:,} households"
+            )
+        elif full and repeats:
+            raise InputError(
+                "who has an entry for each household, but is neither a mask of 0s and 1s nor "
+                "distinct indices. Pass who > 0 for counts, or np.unique(who) for indices"
+            )
+        return self._indices(array)
+
     def _indices(self, who: ArrayLike) -> Ints:
         array = np.atleast_1d(who)
-        if array.dtype == bool and array.shape == (len(self),):
-            return np.flatnonzero(array)
         whole = array.ndim == 1 and (array.dtype.kind in "iu" or array.size == 0)
         if not whole or ((array < 0) | (array >= len(self))).any():
             raise InputError(

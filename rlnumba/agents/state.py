@@ -25,6 +25,17 @@ class State(NamedTuple):
     def __repr__(self) -> str:
         return f"State({len(self.weights):,} households, {self.weights.dtype})"
 
+    def __copy__(self) -> "State":
+        return State(*map(own_copy, self))
+
+    def __reduce__(self) -> Any:
+        return _arrived, tuple(self)
+
+
+def _arrived(*arrays: Array) -> State:
+    """An unpickled `State`. A file mapped for writing stays so: it is meant to be shared."""
+    return State(*(a if getattr(a, "mode", None) in ("r+", "w+") else own_copy(a) for a in arrays))
+
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
     """An uninitialised array whose vectors do not straddle cache lines."""
@@ -32,6 +43,22 @@ def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
     raw = np.empty(size + VECTOR_BYTES, np.uint8)
     start = -raw.ctypes.data % VECTOR_BYTES
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def own_copy(array: Array) -> Array:
+    """An aligned, writable copy in memory. A worker's arrays may be none of these."""
+    require_memory(array.nbytes, "a copy of these households")
+    result = aligned(array.shape, array.dtype)
+    result[...] = array
+    return result
+
+
+def own_arrays(attributes: dict[str, Any]) -> dict[str, Any]:
+    """An object's attributes, with its `own_copy` of each that is an array."""
+    return {
+        name: own_copy(value) if isinstance(value, np.ndarray) else value
+        for name, value in attributes.items()
+    }
 
 
 def kernel_settings(config: Config, prior_steps: int = 0) -> Array:

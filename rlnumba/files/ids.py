@@ -1,5 +1,6 @@
 """Arrays that remember whose rows they hold, so that two files can be joined on their ids."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from .roles import LOG, listing
 
 
 class Identified(np.ndarray):
-    """An array read from a table. Its ids follow it through arithmetic and indexing.
+    """An array read from a table. Its ids follow it through arithmetic, indexing and copying.
 
     Anything else might reorder the rows, and so keeps only the `source`.
     """
@@ -38,11 +39,43 @@ class Identified(np.ndarray):
             return identified(array, self.source, self.ids)
         return array[()] if array.ndim == 0 else array
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return identified, (np.asarray(self), self.source, self.ids)
+
+    def __copy__(self) -> Any:
+        return self.copy("K")
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return self.copy("K")
+
+    def copy(self, order: Any = "C") -> Any:
+        return identified(np.asarray(self).copy(order), self.source, self.ids)
+
+    def astype(self, *args: Any, **options: Any) -> Any:
+        result = super().astype(*args, **options)
+        return identified(result, self.source, self.ids) if type(result) is Identified else result
+
+    # NumPy's functions of these names call them on a copy.
+    def sort(self, *args: Any, **options: Any) -> None:
+        super().sort(*args, **options)
+        self.ids = None
+
+    def partition(self, *args: Any, **options: Any) -> None:
+        super().partition(*args, **options)
+        self.ids = None
+
     def __repr__(self) -> str:
         return repr(np.asarray(self))
 
 
-def identified(array: Any, source: str, ids: pd.Index | None) -> Identified:
+def _left_to_pickle(array: Identified) -> None:
+    raise NotImplementedError  # Dask's sign to try its next way
+
+
+def identified(array: Any, source: str | None, ids: pd.Index | None) -> Identified:
+    # Dask would scatter the bare numbers. It is too slow to import for those who do not use it.
+    if serialize := getattr(sys.modules.get("distributed.protocol"), "dask_serialize", None):
+        serialize.register(Identified, _left_to_pickle)
     result = np.asarray(array).view(Identified)
     result.source, result.ids = source, ids
     return result

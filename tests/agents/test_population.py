@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import plain
 import pytest
 from helpers import GENERAL, SMALL
@@ -129,6 +130,41 @@ def test_refusals_change_nothing(network):
         with pytest.raises(rlnumba.InputError, match=message):
             call()
     assert np.array_equal(run(population, 0), run(control, 0))
+
+
+def replaced(network, count, who):
+    population = rlnumba.Population(network, np.ones(count), 0, SMALL)
+    population.replace(who, assets=0.0)
+    return np.flatnonzero(population.assets == 0).tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dtype", [bool, int, "u1", float, object, "boolean", "Int64", "Float64"])
+def test_a_draw_of_zeros_and_ones_is_a_mask(network, dtype):
+    for draw in ([0, 0, 1, 0, 1], [0, 0, 0], [1, 1, 1], [0, 0], [1, 1], [1]):
+        series = pd.Series(draw, index=range(7, 7 + len(draw)), dtype=dtype)
+        for who in (series, series.to_numpy(), series.tolist()):
+            assert replaced(network, len(draw), who) == np.flatnonzero(draw).tolist()
+
+
+@pytest.mark.filterwarnings("error")
+def test_indices_stay_indices_and_doubt_is_named(network):
+    for who in ([], [0], [0, 1], [1, 1], [4, 2, 2], [4, 3, 2, 1, 0], pd.Series([3, 1]), range(2)):
+        assert replaced(network, 5, who) == sorted(set(who))
+    assert replaced(network, 1, 0) == [0] and replaced(network, 2, [1.0, 0.0]) == [0]
+    for who in ([0], [1, 0]):
+        with pytest.warns(rlnumba.RlnumbaWarning, match="taken as indices"):
+            assert replaced(network, len(who), who) == sorted(who)
+    for who, message in [
+        ([0, 1, 0, 0], "4 entries for 5 households"),
+        ([0, 2, 0, 1, 0], "who > 0 for counts"),
+        ([0, 1, np.nan, 0, 0], "mask"),
+        (pd.Series([True, None, False, False, True], dtype="boolean"), "mask"),
+        (np.ones((5, 1), int), "mask"),
+        ([[0], [1, 2]], "one mask"),
+    ]:
+        with pytest.raises(rlnumba.InputError, match=message):
+            replaced(network, 5, who)
 
 
 def test_divergence_is_reported(network):
