@@ -11,7 +11,7 @@ from ..agents.anchor import for_kernels, header
 from ..agents.birth import network_pool
 from ..agents.rational import utility
 from ..agents.sample import pick
-from ..agents.state import blank_paths, copies
+from ..agents.state import blank_paths, copies, own_arrays
 from ..kernels.lockstep import choose_all, learn_grown_all
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer
 from ..model.config import Config
@@ -19,7 +19,7 @@ from ..model.errors import DivergenceError, InputError
 from ..runtime.memory import require_memory
 from ..runtime.progress import track
 from ..runtime.scope import scoped
-from .hark_problem import anchors, stages
+from .hark_problem import anchors, birth, stages
 from .options import learner_config, matched_configs
 
 NETWORKS = 4096  # at most, for newborns to draw from
@@ -34,11 +34,10 @@ class HarkLearners:
         self, agent: Any, config: Config, count: int, seed: int, matched: Mapping[str, Config]
     ) -> None:
         self._life, self._gamma = stages(agent), float(agent.CRRA)
-        self._anchors, self._annuities = anchors(self._life, self._gamma)
-        self._births = [(d.pmv, d.atoms.ravel()) for d in (agent.kNrmInitDstn, agent.pLvlInitDstn)]
+        policies = [solution.cFunc for solution in agent.solution]
+        self._anchors, self._annuities = anchors(self._life, policies, self._gamma)
+        self._birth, self._trend = birth(agent, self._life[0].floor), agent.PermGroFacAgg
         self._oldest = np.inf if agent.T_age is None else agent.T_age
-        self._born_at_risk, self._trend = agent.NewbornTransShk, agent.PermGroFacAgg
-        self._first_return = np.atleast_1d(agent.Rfree)[-1]  # as in HARK's own simulation
         self._seed, self._matched = seed, matched
         self._start(config, count)
 
@@ -55,6 +54,10 @@ class HarkLearners:
 
     def __len__(self) -> int:
         return len(self._age)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy of any kind shares neither its arrays nor its luck with the original."""
+        vars(self).update(own_arrays(state), _rng=copy.deepcopy(state["_rng"]))
 
     def __repr__(self) -> str:
         return f"HarkLearners({len(self):,} households, rate {self._rate:g}, period {self._period})"
@@ -89,20 +92,20 @@ class HarkLearners:
             )
         results = {}
         for name, config in self._matched.items():
-            people = copy.copy(self)
+            people = object.__new__(type(self))  # A copy would duplicate every network.
+            vars(people).update(vars(self))
             people._start(config, len(self))
             results[name] = compute(people)
         return results
 
     def _bear(self, who: Ints, draws: Floats) -> None:
-        first, own = self._life[0], draws[:, who]
+        first, own = self._birth, draws[:, who]
         held, permanent = (
             atoms[pick(chances, u)]
-            for (chances, atoms), u in zip(self._births, own[2:4], strict=True)
+            for (chances, atoms), u in zip((first.assets, first.permanent), own[2:4], strict=True)
         )
         outcome = pick(first.chances, own[0])
-        income = first.income[outcome] if self._born_at_risk else 1.0
-        self._cash[who] = self._first_return * held / first.growth[outcome] + income
+        self._cash[who] = first.gross * held / first.growth[outcome] + first.income[outcome]
         self._permanent[who] = permanent * first.growth[outcome] * self._trend**self._period
         self._weights[who] = self._networks[(own[4] * len(self._networks)).astype(int)]
         self._moments[who] = self._age[who] = self._stage[who] = 0
@@ -165,7 +168,7 @@ def from_hark(
 
     Parameters
     ----------
-    agent : infinite-horizon or life-cycle. It is read once, and not changed.
+    agent : infinite-horizon, life-cycle or cyclical. It is read once, and not changed.
     learning_rate : by default the anchored preset's. At 0 they follow HARK's own policy.
     agents : by default ``agent.AgentCount``
     settings : changes to the preset's network and learning, as ``{"anchor.centre": 1}``
