@@ -5,13 +5,14 @@ import pickle
 import uuid
 
 import joblib
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import protocol
 from economies import ANCHORED
 from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
-from helpers import SMALL
+from helpers import SMALL, random_network
 
 import rlnumba
 from rlnumba.kernels import learn
@@ -116,6 +117,13 @@ def test_a_state_becomes_an_independent_twin(send, network):
     twin = send(state)
     assert type(twin) is rlnumba.State and is_aligned(*twin)
     assert night(state) == night(twin) and np.array_equal(state.weights, twin.weights)
+
+
+def test_a_kernel_names_the_array_that_it_cannot_write(tmp_path):
+    network = random_network(np.random.default_rng(0), 8)
+    arrays = read_only(tuple(rlnumba.allocate(network, 2, SMALL)), tmp_path)
+    with pytest.raises(numba.TypingError, match="weights must be writable"):
+        night(arrays)
 
 
 def test_a_state_that_is_mapped_for_writing_stays_shared(network, tmp_path):

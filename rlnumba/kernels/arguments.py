@@ -6,7 +6,7 @@ from typing import Any
 import numba
 from numba import types
 
-from .jit import Function
+from .jit import Function, optional
 
 _ARRAYS = {  # dimensions, and how to get it
     "weights": (2, "one household's weights, state.weights[i]"),
@@ -21,12 +21,14 @@ _ARRAYS = {  # dimensions, and how to get it
 _ARRAYS["next_table"] = _ARRAYS["table"]
 
 
-def _problem(name: str, kind: Any, weights: Any) -> str | None:
+def _problem(name: str, kind: Any, weights: Any, written: bool) -> str | None:
     if name not in _ARRAYS:
         return None if isinstance(kind, types.Number | types.Boolean) else "a single number"
     dimensions, wanted = _ARRAYS[name]
     if not isinstance(kind, types.Array) or kind.ndim != dimensions:
         return wanted
+    if written and not kind.mutable:
+        return "writable (send a worker the whole State, or copy the array)"
     if name in ("weights", "moments", "out"):
         fits = kind.layout == "C" and isinstance(kind.dtype, types.Float)
         return None if fits and kind.dtype == weights.dtype else f"{wanted}, as allocate made it"
@@ -35,17 +37,22 @@ def _problem(name: str, kind: Any, weights: Any) -> str | None:
 
 def public(kernel: Function) -> Function:
     """Make a kernel name the argument that is wrong, in place of a failure deep inside it."""
-    dispatcher: Any = kernel
+    with optional("an argument of the wrong kind is not named"):
+        _check_when_compiled(kernel)
+    return kernel
+
+
+def _check_when_compiled(dispatcher: Any) -> None:
     function, usual = dispatcher.py_func, dispatcher.compile
     names = list(inspect.signature(function).parameters)
+    written = ("weights", "moments") if "moments" in names else ("out",)
 
     def compile_checked(signature: Any) -> Any:
         kinds = signature if isinstance(signature, tuple) else ()
         for name, kind in zip(names, kinds, strict=False):
-            if wanted := _problem(name, kind, kinds[0]):
+            if wanted := _problem(name, kind, kinds[0], name in written):
                 call = f"{function.__name__}({', '.join(names)})"
                 raise numba.TypingError(f"{call}: {name} must be {wanted}, but it is {kind}")
         return usual(signature)
 
     dispatcher.compile = compile_checked
-    return kernel

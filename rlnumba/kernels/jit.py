@@ -3,15 +3,39 @@
 import contextlib
 import functools
 import hashlib
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba import types
-from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_UNCACHED = "kernels are compiled afresh in each process"
+_lost: set[str] = set()
+
+
+@contextlib.contextmanager
+def optional(loss: str) -> Iterator[None]:
+    """Around a use of Numba's private interface. If that has changed, go on and say so once."""
+    try:
+        yield
+    except (AttributeError, ImportError, TypeError) as error:
+        if loss not in _lost:
+            _lost.add(loss)
+            warnings.warn(
+                f"Numba {numba.__version__} has changed inside ({error}), so {loss}. Results are "
+                "the same. Upgrade rlnumba, or install an earlier Numba",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+
+
+def _require(owner: Any, *names: str) -> None:
+    for name in names:
+        getattr(owner, name)
 
 
 @functools.cache
@@ -29,6 +53,7 @@ class _KeyedFiles:
     """
 
     def __init__(self, files: Any) -> None:
+        _require(files, "save", "load")
         self._files, self.flush = files, files.flush
 
     def save(self, key: Any, data: Any) -> None:
@@ -39,30 +64,49 @@ class _KeyedFiles:
         return entry[1] if entry is not None and entry[0] == key else None
 
 
-class _Cache(FunctionCache):
-    """Numba's disk cache, made to miss instead of going stale or failing.
+@functools.cache
+def _cache_type() -> type:
+    from numba.core.caching import FunctionCache
 
-    Numba's own key sees only the file that defines a function, not the files of its callees.
-    """
+    # Were one of these renamed, our version would never be called, and the cache would go stale.
+    _require(FunctionCache, "_index_key", "load_overload", "save_overload", "flush")
 
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._cache_file: Any = _KeyedFiles(self._cache_file)
+    class Cache(FunctionCache):
+        """Numba's disk cache, made to miss instead of going stale or failing.
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return super()._index_key(sig, codegen), fingerprint(), numba.__version__
+        Numba's own key sees only the file that defines a function, not the files of its callees.
+        """
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # A damaged pickle can raise anything.
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+        def __init__(self, function: Any) -> None:
+            super().__init__(function)
+            self._cache_file: Any = _KeyedFiles(self._cache_file)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
+        def _index_key(self, sig: Any, codegen: Any) -> Any:
+            return super()._index_key(sig, codegen), fingerprint(), numba.__version__
+
+        def load_overload(self, sig: Any, target_context: Any) -> Any:
+            try:
+                return super().load_overload(sig, target_context)
+            except Exception:  # A damaged pickle can raise anything.
+                with contextlib.suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, sig: Any, data: Any) -> None:
+            with contextlib.suppress(OSError), optional(_UNCACHED):
+                super().save_overload(sig, data)
+
+    return Cache
+
+
+def _uncounted() -> dict[str, bool]:
+    """The option that turns reference counting off. An unknown one would fail every compilation."""
+    with optional("kernels count references, which is slower"):
+        from numba.core.cpu import CPUTargetOptions
+
+        _require(CPUTargetOptions, "_nrt")
+        return {"_nrt": False}
+    return {}
 
 
 def compile_lazily(function: Function, **options: Any) -> Function:
@@ -70,14 +114,16 @@ def compile_lazily(function: Function, **options: Any) -> Function:
     # Unless it is set, `forceinline` is inherited from whichever caller is compiled first.
     options |= {"forceinline": False, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    with contextlib.suppress(RuntimeError, OSError):  # No writable folder: compile in memory.
-        dispatcher._cache = _Cache(function)
+    # With no writable folder, compile in memory.
+    with optional(_UNCACHED), contextlib.suppress(RuntimeError, OSError):
+        _require(dispatcher, "_cache")
+        dispatcher._cache = _cache_type()(function)
     return _once_for_constants(dispatcher)
 
 
 def kernel(function: Function) -> Function:
     """A kernel without reference counting, which would make threads contend for shared arrays."""
-    return compile_lazily(function, _nrt=False)
+    return compile_lazily(function, **_uncounted())
 
 
 def inline(function: Function) -> Function:
@@ -87,7 +133,7 @@ def inline(function: Function) -> Function:
         forceinline=True,
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
-        _nrt=False,
+        **_uncounted(),
     )(function)
     return _once_for_constants(helper)
 
@@ -100,6 +146,7 @@ def _plain(kind: Any) -> Any:
 
 def _once_for_constants(dispatcher: Any) -> Any:
     """Numba would compile a function again for each constant that a caller passes it."""
-    usual = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, named: usual(tuple(map(_plain, args)), named)
+    with optional("kernels take longer to compile"):
+        usual = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, named: usual(tuple(map(_plain, args)), named)
     return dispatcher

@@ -1,5 +1,6 @@
 import shutil
 
+import pytest
 from helpers import ROOT, python
 
 PROGRAM = """
@@ -31,3 +32,35 @@ def test_the_cache_is_used_but_never_stale_and_survives_damage(tmp_path):
             path.write_bytes(path.read_bytes()[:40])
         assert run() == ["3.0", "0"]
     assert run() == ["3.0", "1"]
+
+
+# Numba's own code with some names changed throughout, as a later release might have it.
+RENAMING = r"""
+import re, sys, warnings
+from importlib.machinery import SourceFileLoader
+
+usual, names = SourceFileLoader.get_code, sys.argv[1:]
+
+def renamed(loader, module):
+    source = loader.get_source(module) if module.startswith("numba.") else ""
+    if not any(name in source for name in names):
+        return usual(loader, module)
+    return compile(re.sub(rf"\b({'|'.join(names)})\b", r"\1_new", source), loader.path, "exec")
+
+SourceFileLoader.get_code = renamed
+warnings.showwarning = lambda message, *_: print(message)
+"""
+
+
+@pytest.mark.parametrize(
+    "losses",
+    [
+        {"_cache_file": "compiled afresh"},
+        {"_index_key": "compiled afresh", "_nrt": "count references"},
+    ],
+)
+def test_a_numba_that_has_changed_inside_gives_one_note_and_the_same_answer(tmp_path, losses):
+    printed = python("-B", "-c", RENAMING + PROGRAM, *losses, cwd=ROOT, NUMBA_CACHE_DIR=tmp_path)
+    *notes, answer = printed.splitlines()
+    assert answer == "7.0 0" and not list(tmp_path.rglob("*.nbc"))
+    assert len(notes) == len(losses) and all(loss in printed for loss in losses.values())
