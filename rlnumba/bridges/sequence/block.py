@@ -241,7 +241,7 @@ class LearningBlock(Block):
         solved = {"options": options, "learner": VIEW.get().learner, "totals": totals}
         inner |= {"ladder_end": float(found.wedge[-1]), "solved": solved}
         top = economy.ss.toplevel | totals
-        if economy.block is not self._own and not hasattr(self._own, "internals"):
+        if not hasattr(self._own, "internals"):  # A StageBlock returns all its inputs.
             top = economy.inputs | top
         return SteadyStateDict(top, {self.name: by_stage(self._own, economy.block, inner)})
 

@@ -74,4 +74,9 @@ def _census(
 ) -> Census:
     leaving = spread(economy, people.records[:, STATE], people.records[:, HELD : HELD + 2])
     departures = (outcomes - leg.ladder.outcomes[present.cells, MIDDLE])[..., :-1]
-    return Census(leaving, present, departures.astype(np.float32))
+    return Census(_compact(leaving), _compact(present), departures.astype(np.float32))
+
+
+def _compact(own: Spread) -> Spread:
+    """Every steady state that a solver tries keeps its censuses."""
+    return Spread(own.cells.astype(np.int32), own.weights.astype(np.float32), own.below[:0].copy())
