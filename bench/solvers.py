@@ -1,8 +1,10 @@
 """Pre-training, and the rational solver beside sequence-jacobian's."""
 
+import resource
 import time
 
 import numpy as np
+from scipy.special import ndtr
 from sequence_jacobian import grids
 from sequence_jacobian.hetblocks.hh_sim import hh
 
@@ -32,6 +34,25 @@ def _theirs(points: int):
     return np.array([np.interp(POINTS, grid, row) for row in consumption])
 
 
+def many_states(states: int) -> None:
+    """A dense Tauchen chain. Peak memory is the process's, so ask for sizes in rising order."""
+    rho, sd = 0.95, 0.15
+    x = np.linspace(-3, 3, states) * sd / np.sqrt(1 - rho**2)
+    edges = np.r_[-np.inf, (x[1:] + x[:-1]) / 2, np.inf]
+    chain = np.exp(x), np.diff(ndtr((edges - rho * x[:, None]) / sd), axis=1)
+    config, clock = CONFIG.with_income(chain), [time.process_time()]
+    for step in (rlnumba.solve, lambda c: rlnumba.solve(c).value([0.0]), _mean_assets):
+        step(config)
+        clock.append(time.process_time())
+    policy, value, distribution = np.diff(clock)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"  {states} states: {policy:.1f}, {value:.1f} and {distribution:.1f} s; {peak:.2f} GB")
+
+
+def _mean_assets(config: rlnumba.Config) -> float:
+    return rlnumba.solve(config).mean_assets
+
+
 def report() -> None:
     print(f"\nThe rational policy to within {ACCURACY:g}")
     truth = _ours(50_000)
@@ -40,6 +61,9 @@ def report() -> None:
         points = next(n for n in sizes if np.abs(solver(n) - truth).max() < ACCURACY)
         seconds = fastest({0: lambda solver=solver, points=points: solver(points)})[0]
         print(f"  {name}: {seconds * 1e3:.0f} ms on {points:,} points")
+    print("Processor time of the policy, the value and the distribution, and peak memory")
+    for states in (25, 50, 100, 500):
+        many_states(states)
     times = []
     for seed in range(8):
         start = time.perf_counter()

@@ -12,7 +12,7 @@ from ..model.config import PAPER, Config
 from ..model.errors import InputError, note, unknown
 from ..model.income import Income
 from .anchor import CLOCKS, Anchor, economy, features, header, lift, read_off, shaped
-from .rational import crowded_grid, solve_on, utility
+from .rational import crowded_grid, destitute, solve_on, utility
 
 REACH = 1e4  # Our own solution runs to this many mean incomes, whatever the grid, and on straight.
 EULER_GAP = 5e-3  # A policy further than this from its own Euler equation draws a note.
@@ -25,30 +25,32 @@ class Policy(NamedTuple):
     assets: Floats  # (points,)
     consumption: Floats  # (dates, states, points)
     savings: Floats
-    reward: Floats  # (dates, states): utility at the first point, in a table's units
+    reward: Floats  # (dates, states): utility at the point `origin`, in a table's units
     beta: Floats  # (dates,), or (dates, states)
     gross: Floats  # (dates,)
     transition: Floats  # (dates, states, states), to the next date
+    origin: int = 0  # the point of `assets` at which the Bellman equation sets the value's level
 
 
 def valued(policy: Policy, gamma: float, unit: float) -> Floats:
     """The policy's tables, ``(dates, states, rows, columns)``.
 
     The slope of EV* is tomorrow's expected marginal utility times the gross rate, by the envelope
-    condition. Its level makes the Bellman equation hold at the borrowing limit.
+    condition. Its level makes the Bellman equation hold at the policy's origin.
     """
     dates, states = policy.reward.shape
     after = np.minimum(np.arange(dates) + 1, dates - 1)
     marginal = policy.gross[:, None, None] * (policy.consumption / unit) ** -gamma
     implied = unit * (policy.transition @ marginal[after]) ** (-1 / gamma)
-    tables = shaped(policy.assets, implied, gamma, unit)
+    tables = shaped(policy.assets, implied, gamma, unit, policy.origin)
     header(tables, "beta")[...] = policy.beta.reshape(dates, -1)
 
-    value, offset = np.zeros(states), 0.0  # tomorrow's V at the limit, and its constant in utils
+    value, offset = np.zeros(states), 0.0  # tomorrow's V at the origin, and its constant in utils
     flow = float(utility(np.array(unit), gamma))
     for t in reversed(range(dates)):
         beta, chain = header(tables[t], "beta"), policy.transition[t]
-        saved = [read_off(tables[t, s], policy.savings[t, s, :1])[1][0] for s in range(states)]
+        chosen = policy.savings[t, :, policy.origin, None]
+        saved = [read_off(tables[t, s], chosen[s])[1][0] for s in range(states)]
         own = policy.reward[t] + beta * np.array(saved)
         if t == dates - 1:
             value, offset = (
@@ -87,14 +89,17 @@ def _rational_anchor(config: Config) -> Anchor:
     assets = crowded_grid(config, REACH * unit)
     solution = solve_on(config, assets)
     consumption = solution.consumption(assets)[None]
+    # Where value plunges at the limit, a level that is set there would drown all the others.
+    origin = int(np.searchsorted(assets[:-1], assets[0] + 10 * unit)) if destitute(config) else 0
     policy = Policy(
         assets,
         consumption,
         solution.savings(assets)[None],
-        utility(consumption[..., 0] / unit, household.risk_aversion),
+        utility(consumption[..., origin] / unit, household.risk_aversion),
         np.array([household.beta]),
         np.array([household.gross_rate]),
         np.array([config.income.transition]),
+        origin,
     )
     return _made(config, [policy], "date", "solved")
 

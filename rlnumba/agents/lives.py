@@ -1,5 +1,6 @@
 """Running a sample of households through their lives."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from .network import Network
 from .sample import Sample
 
 CROWDED_TOP = 0.01  # the share of choices at the top of the grid that draws a warning
+_STEEP = 8  # Utility of this many digits explains a TD error that the kernels take for divergence.
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,14 @@ def _checked(config: Config, sample: Sample, prices: Floats, outcomes: Floats, m
             raise InputError(
                 f"household {sample.first + i} has no feasible consumption near period {t}: its "
                 "cash on hand does not exceed grid.min_assets"
+            )
+        least = float(prices[0, t + 1] * savings[i, t]) + min(config.income.levels)
+        least, gamma = least - config.grid.min_assets, config.household.risk_aversion
+        if least > 0 and (gamma - 1) * math.log10(config.income.mean() / least) > _STEEP:
+            raise DivergenceError(
+                f"household {sample.first + i} met a surprise too large to learn from in period "
+                f"{t}: it could be left with {least:.2g} to consume, at a risk aversion of "
+                f"{gamma:g}. Lower household.risk_aversion, or raise the lowest of income.levels"
             )
         raise DivergenceError.at(sample.first + i, t)
     state, td_error = sample.states[:, :periods], outcomes[panel.TD_ERROR]

@@ -9,7 +9,7 @@ from ..model.checks import Floats, Ints
 from ..model.config import PAPER, Config, most_patient
 from ..model.errors import InputError
 from .households import Households
-from .rational import Rules, solve, solve_on
+from .rational import Rules, require_room, solve, solve_on
 
 TYPES = 7  # of discount factor
 # Factors on the chance of unemployment, 1 among them.
@@ -42,6 +42,7 @@ class Pessimists(Rational):
 @functools.lru_cache(maxsize=8)
 def _rules(config: Config, setting: str, values: tuple[float, ...]) -> Rules:
     """The rational rule at each value of a setting, all on the config's own asset points."""
+    require_room(config, len(values))
     own, pessimistic = solve(config), setting == "rational.pessimism"
     configs = [config.replace({setting: value}) for value in values]
     knots = [solve_on(other, own.assets, pessimistic).rules.knots for other in configs]
@@ -62,8 +63,9 @@ class Types(Rational):
     """Each is rational for a discount factor of its own, which its number picks for life."""
 
     def __init__(self, config: Config) -> None:
+        rules = _rules(config, "household.beta", tuple(type_betas(config)))
         super().__init__(config)
-        self.rules = _rules(config, "household.beta", tuple(type_betas(config)))
+        self.rules = rules
 
     def born(self, assets: Floats, first: int = 0) -> None:
         self.types = (first + np.arange(len(assets))) % TYPES
@@ -128,11 +130,12 @@ class Experienced(Rational):
     """
 
     def __init__(self, config: Config) -> None:
+        rules = belief_rules(config)  # First, since it refuses what will not fit in memory.
         super().__init__(config)
-        self.rules = belief_rules(config)
+        self.rules = rules
 
     def born(self, assets: Floats, first: int = 0) -> None:
-        self.usual = self.config.income.stationary()[self.config.income.jobless_states].sum()
+        self.usual = self.config.income.usual()[self.config.income.jobless_states].sum()
         self.factors, self.age, self.weights = np.ones(len(assets)), 0, 0.0
         self.weighted, self.last = np.zeros((2, len(assets)))
 

@@ -16,6 +16,8 @@ from ..kernels.launch import thread_count
 from ..model.checks import integer
 from ..model.config import PAPER, Config, departures
 from ..model.errors import ConvergenceError, InputError, note
+from ..model.money import note_money
+from ..runtime.memory import require_memory
 from ..runtime.pools import thread_pool
 from ..runtime.progress import track
 from ..runtime.scope import running
@@ -24,7 +26,7 @@ from .anchor import Anchor
 from .anchoring import from_expected_value
 from .birth import anchored_network
 from .curves import asset_points, learner_consumption
-from .network import Network, calibration, packed
+from .network import Network, calibration, packed, padded_shape
 from .rational import solve
 from .state import kernel_settings
 from .training import Target, best_attempt, coarse
@@ -64,6 +66,7 @@ def pretrain(
         raise InputError("assets are the points of expected_value; pass both or neither")
     if anchor is not None and (expected_value is not None or not config.anchor.enabled):
         raise InputError('an anchor needs Config.preset("anchored"), and no expected_value')
+    note_money(config)
     _note_idle_settings(config)
     if config.anchor.enabled:
         if expected_value is not None:
@@ -82,6 +85,8 @@ def pretrain_many(
     `meanwhile` gets that one while the others are fitted, which is a good time to compile.
     """
     seed, count = integer("seed", seed), integer("networks", count, 1, 10_000)
+    size = (8 if config.anchor.enabled else 24) * math.prod(padded_shape(config.network.hidden))
+    require_memory(count * size, f"{count:,} networks of {config.network.hidden:,} units")
     _note_idle_settings(config)
     if config.anchor.enabled:
         return [anchored_network(config, seed, i) for i in range(count)]
@@ -128,6 +133,9 @@ def _note_idle_settings(config: Config) -> None:
 
 def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike | None) -> Target:
     levels = config.income.levels
+    rows = len(levels) * config.network.points
+    size = rows * (300 + 32 * config.network.hidden * thread_count())
+    require_memory(size, f"pre-training on {rows:,} points", "Lower network.points")
     top = config.grid.max_assets if config.network.max_assets is None else config.network.max_assets
     points = np.linspace(config.grid.min_assets, top, config.network.points)
     both = np.concatenate([points, (points[1:] + points[:-1]) / 2])

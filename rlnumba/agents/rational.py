@@ -1,25 +1,27 @@
 """The rational benchmark."""
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..kernels.egm import follow_rules, iterate_policy
 from ..model.checks import Floats, floats, state_indices
 from ..model.config import PAPER, Config
-from ..model.errors import ConvergenceError, InputError
+from ..model.errors import ConvergenceError, InputError, note
 from ..model.income import Income
+from ..model.money import note_money
+from ..runtime.memory import require_memory
+from .motion import Motion
 
 TOLERANCE = 1e-11  # on the relative change in consumption
 ITERATIONS = 100_000
-MAX_NODES = 200_000_000  # entries of the sparse transition matrix over (state, assets)
+_STINT = 200_000_000  # multiplications to a call of the kernel, which Ctrl-C cannot stop
+_BYTES = 200  # for each state and point, at the peak of valuing a policy or making its anchor
+_MEAGRE = 400  # Consumption at the limit this many times below mean income needs a finer grid.
 
 
 def utility(consumption: Floats, risk_aversion: float) -> Floats:
@@ -101,15 +103,14 @@ class RationalSolution:
     @functools.cached_property
     def distribution(self) -> Floats:
         """Stationary mass at each state and point of `assets`, under the true income process."""
-        motion = self._motion(self.config.income).T
-        # Inverse iteration needs a few solves even where forward iteration would need millions.
-        solver = self._solver((1 + 1e-10) * sparse.identity(motion.shape[0]) - motion)
-        mass = np.zeros(self._knots.shape)
-        mass[:, 0] = self.config.income.stationary()
-        for _ in range(4):
-            mass = np.abs(solver(mass))
-            mass /= mass.sum()
-        return mass
+        income = self.config.income
+        if len(left := np.flatnonzero(income.births() * (income.stationary() == 0))):
+            note(
+                f"households leave income states {left.tolist()} for good and nobody is born "
+                "again, so the stationary distribution, where equilibria and Jacobians start, has "
+                "nobody in them. For generations, let income.transition lead back to them"
+            )
+        return self._motion(income).distribution(income.stationary())
 
     @property
     def mean_assets(self) -> float:
@@ -117,6 +118,7 @@ class RationalSolution:
 
     def policy(self, assets: ArrayLike | None = None) -> pd.DataFrame:
         """The solution as a table, by default at 451 even points across the savings grid."""
+        note_money(self.config)
         grid, levels = self.config.grid, self.config.income.levels
         if assets is None:
             assets = np.linspace(grid.min_assets, grid.max_assets, 451).round(12)
@@ -151,31 +153,8 @@ class RationalSolution:
             result[here] = _interpolate(x[here], *table)
         return result
 
-    def _solver(self, system: Any) -> Callable[[Floats], Floats]:
-        """Solves a system over (state, assets). Ordered by assets first, it is nearly banded."""
-        states, points = self._knots.shape
-        order = np.arange(states * points).reshape(states, points).T.ravel()
-        factors = splu(sparse.csr_matrix(system)[order][:, order].tocsc(), permc_spec="NATURAL")
-        return lambda right: factors.solve(right.T.ravel()).reshape(points, states).T.copy()
-
-    def _motion(self, income: Income) -> Any:
-        """The transition matrix over (state, assets), splitting savings between two points."""
-        states, points = self._knots.shape
-        if 2 * states**2 * points > MAX_NODES:
-            raise InputError(
-                f"{states} income states at {points} rational.points are too many to value: "
-                f"the limit is {MAX_NODES // (2 * states**2):,} points"
-            )
-        savings = np.minimum(self.savings(self.assets), self.assets[-1])
-        below = np.clip(np.searchsorted(self.assets, savings, "right") - 1, 0, points - 2)
-        share = ((savings - self.assets[below]) / np.diff(self.assets)[below]).ravel()
-        rows = np.arange(states * points)
-        columns = (below + points * np.arange(states)[:, None]).ravel()
-        lottery = sparse.csr_matrix(
-            (np.r_[1 - share, share], (np.r_[rows, rows], np.r_[columns, columns + 1])),
-            shape=(len(rows), len(rows)),
-        )
-        return lottery @ sparse.kron(np.array(income.transition), sparse.identity(points), "csr")
+    def _motion(self, income: Income) -> Motion:
+        return Motion(self.assets, self.savings(self.assets), np.array(income.transition))
 
     @functools.cached_property
     def _expected(self) -> Floats:
@@ -187,13 +166,19 @@ class RationalSolution:
         if household.beta >= 1:
             raise InputError("household.beta must be below 1 for the value to be finite")
         flow = utility(self.consumption(self.assets), household.risk_aversion)
-        system = sparse.identity(flow.size) - household.beta * self._motion(self._beliefs)
-        return self._solver(system)(flow)
+        return self._motion(self._beliefs).values(flow, household.beta)
+
+
+def destitute(config: Config) -> bool:
+    """Whether there is next to nothing to consume at the limit, so that value plunges near it."""
+    return _MEAGRE * config.subsistence < config.income.mean()
 
 
 def crowded_grid(config: Config, reach: float) -> Floats:
     """Points that crowd towards the limit and run `reach` past it, or to the cap on savings."""
     low, shift, cap = config.grid.min_assets, config.income.mean() / 4, config.rational.max_assets
+    if destitute(config):  # But steps must stay well above the rounding of the limit.
+        shift = min(shift, max(_MEAGRE / 4 * config.subsistence, 1e-3 * abs(low)))
     top = low + reach if cap is None else cap
     points = low + np.geomspace(shift, top - low + shift, config.rational.points) - shift
     points[0] = low
@@ -215,6 +200,13 @@ def _solve(config: Config, pessimistic: bool) -> RationalSolution:
     return solve_on(config, assets, pessimistic)
 
 
+def require_room(config: Config, rules: int = 0) -> None:
+    """Refuse a solution that will not fit in memory, with so many more `rules` kept beside it."""
+    states, points = len(config.income.levels), config.rational.points
+    what = f"solving {states} income states at {points:,} points"
+    require_memory((_BYTES + 16 * rules) * states * points, what, "Lower rational.points")
+
+
 def solve_on(config: Config, assets: Floats, pessimistic: bool = False) -> RationalSolution:
     household, beliefs = config.household, config.income
     if household.beta * household.gross_rate >= 1:
@@ -225,18 +217,27 @@ def solve_on(config: Config, assets: Floats, pessimistic: bool = False) -> Ratio
         )
     if pessimistic:
         beliefs = beliefs.pessimistic(config.rational.pessimism)
-    knots = np.empty((len(beliefs.levels), len(assets)))
-    converged = iterate_policy(
-        assets,
-        np.array(beliefs.levels),
-        np.array(beliefs.transition),
-        (household.beta, household.gross_rate, household.risk_aversion),
-        np.inf if config.rational.max_assets is None else config.rational.max_assets,
-        TOLERANCE,
-        ITERATIONS,
-        knots,
-    )
-    if not converged:
+    levels, transition = np.array(beliefs.levels), np.array(beliefs.transition)
+    require_room(config)
+    lowest = household.gross_rate * assets[0] + levels - assets[0]
+    consumption = lowest[:, None] + 0.1 * (assets - assets[0])
+    knots, change = np.empty(consumption.shape), np.inf
+    stint = max(_STINT // (knots.size * (len(levels) + 50)), 1)  # Powers are worth about 50.
+    for _ in range(0, ITERATIONS, stint):
+        change = iterate_policy(
+            assets,
+            levels,
+            transition,
+            (household.beta, household.gross_rate, household.risk_aversion),
+            np.inf if config.rational.max_assets is None else config.rational.max_assets,
+            TOLERANCE,
+            stint,
+            consumption,
+            knots,
+        )
+        if not change >= TOLERANCE:
+            break
+    if not change < TOLERANCE:
         raise ConvergenceError(
             "the rational policy did not converge; check household.beta, "
             "household.interest_rate and household.risk_aversion"

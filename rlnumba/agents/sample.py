@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 from ..model.checks import Floats, Ints, floats, integer, state_indices
 from ..model.config import Config
 from ..model.errors import InputError, note
+from ..model.money import note_money
 
 BELOW_LIMIT = ("refuse", "floor", "drop")
 _ASSETS, _INCOME = 1, 2
+_CELLS = 4_000_000  # households × states compared at a time
 
 
 class Sample(NamedTuple):
@@ -52,22 +54,29 @@ class Sampler:
     def _assets(self, start: int, stop: int) -> Floats:
         ranks, grid = self.uniforms(_ASSETS, 1, start, stop)[0], self.config.grid
         if self.assets is None:
+            note_money(self.config)
             return self.config.assets.quantile(ranks).clip(grid.min_assets, grid.max_assets)
         if self.shares is None:
             return self.assets[start:stop]
         return self.assets[pick(self.shares, ranks)]
 
     def _states(self, start: int, stop: int, periods: int) -> Ints:
-        draws = self.uniforms(_INCOME, periods + 1, start, stop)
-        states = np.empty(draws.shape, np.int64)
-        if self.history is None:
-            known, states[0] = 1, pick(self.config.income.stationary(), draws[0])
-        else:
-            known = min(self.history.shape[1], periods + 1)
-            states[:known] = self.history[start:stop, :known].T
+        if self.history is not None:
+            return self.onward(self.history[start:stop], start, periods)
+        born = pick(self.config.income.births(), self.uniforms(_INCOME, 1, start, stop)[0])
+        return self.onward(born[:, None], start, periods)
+
+    def onward(self, past: Ints, start: int, periods: int) -> Ints:
+        """The states of households from number `start`, whose first ones are `past`."""
+        draws = self.uniforms(_INCOME, periods + 1, start, start + len(past))
+        states, known = np.empty(draws.shape, np.int64), min(past.shape[1], periods + 1)
+        states[:known] = past[:, :known].T
         thresholds = np.cumsum(self.config.income.transition, axis=1)[:, :-1]
-        for t in range(known, periods + 1):
-            states[t] = (draws[t, :, None] >= thresholds[states[t - 1]]).sum(axis=1)
+        size = _CELLS // len(thresholds)
+        for first in range(0, len(past), size):
+            luck, own = draws[:, first : first + size], states[:, first : first + size]
+            for t in range(known, periods + 1):
+                own[t] = (luck[t, :, None] >= thresholds[own[t - 1]]).sum(axis=1)
         return np.ascontiguousarray(states.T)
 
 
@@ -127,5 +136,11 @@ def on_grid(
             raise InputError(f"{problem}. Dropping them leaves nobody")
         note(f"{problem}. They are {'dropped' if below_limit == 'drop' else 'raised to it'}")
     if (above := values > grid.max_assets).any():
-        note(f"{counted(above)} are above grid.max_assets; capped there")
+        wealth = shares @ values.clip(min=0)
+        removed = shares @ (values.clip(min=0) - max(grid.max_assets, 0)).clip(min=0)
+        note(
+            f"{counted(above)} are above grid.max_assets; capped there"
+            + (f", which removes {100 * removed / wealth:.3g}% of all wealth" if removed else "")
+            + f". The highest is {values.max():g}"
+        )
     return values.clip(grid.min_assets, grid.max_assets), keep

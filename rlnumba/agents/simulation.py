@@ -12,6 +12,7 @@ from ..files.panels import ROW_BYTES
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, integer
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, note, unknown
+from ..model.money import note_money
 from ..runtime.memory import require_memory
 from ..runtime.progress import bar
 from ..runtime.scope import scoped
@@ -64,6 +65,7 @@ def plan(
     """Check the arguments of `simulate` and fill in the sizes."""
     if below_limit not in BELOW_LIMIT:
         raise unknown("below_limit", below_limit, BELOW_LIMIT)
+    note_money(config)
     history = None if income_history is None else checked_history(config, income_history)
     size = (config.experiment.agents, config.experiment.periods)
     size = size if history is None else history.shape

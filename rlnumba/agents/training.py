@@ -18,7 +18,7 @@ from .state import aligned
 
 # After this many attempts, give up if the best error is still that many times the tolerance.
 _PATIENCE, _HOPELESS = 4, 3
-_STINT = 500_000  # points to a call of the kernel, which Ctrl-C cannot stop
+_STINT = 500_000  # points to a call of the kernel at 80 units, which Ctrl-C cannot stop
 
 
 class Target(NamedTuple):
@@ -43,15 +43,15 @@ def _mean(columns: Floats) -> Floats:
 
 
 def best_attempt(config: Config, target: Target, seed: int, index: int) -> Network:
-    fits = []
+    fits: list[Network] = []
     for attempt in range(config.network.attempts):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index, attempt)))
-        fits.append(_train(config, target, rng))
-        best = min(fits, key=lambda network: network.fit["error"])
+        best = min([*fits, _train(config, target, rng)], key=lambda network: network.fit["error"])
+        fits, made = [best], attempt + 1
         ratio = best.fit["error"] / config.network.tolerance
-        if ratio < 1 or (len(fits) >= _PATIENCE and ratio > _HOPELESS):
+        if ratio < 1 or (made >= _PATIENCE and ratio > _HOPELESS):
             break
-    return dataclasses.replace(best, fit=best.fit | {"attempts": len(fits)})
+    return dataclasses.replace(best, fit=best.fit | {"attempts": made})
 
 
 def _initial_weights(config: Config, train: Floats, rng: np.random.Generator) -> Floats:
@@ -75,7 +75,7 @@ def _train(config: Config, target: Target, rng: np.random.Generator) -> Network:
     work = _work_space(min(recipe.batch, len(target.train)), start.shape[1])
     rates = coarse(np.geomspace(recipe.fit_rate, recipe.final_fit_rate, recipe.epochs))
     goal = recipe.tolerance if recipe.stop_early else 0.0
-    stint = max(_STINT // len(target.train), 1)
+    stint = max(int(_STINT / max(recipe.hidden / 80, 1) ** 2) // len(target.train), 1)
     for done in range(0, recipe.epochs, stint):
         own = rates[done : done + stint]
         orders = rng.permuted(np.tile(np.arange(len(target.train)), (len(own), 1)), axis=1)

@@ -13,6 +13,7 @@ from ..agents.sample import Sampler
 from ..files.export import Tables
 from ..model.checks import Floats
 from ..model.config import Config
+from ..runtime.memory import require_memory
 from .policies import CURVE_POINTS, lived, stationary_weights
 
 PAST, BEFORE, SPELL, AFTER = 8, 4, 4, 12  # quarters: of its own luck, in work, jobless, in work
@@ -22,7 +23,10 @@ _FACTORS = np.r_[0, np.geomspace(1 / 64, 64, 961)]
 @functools.lru_cache(maxsize=2)
 def _candidates(config: Config) -> tuple[Floats, Floats, Floats]:
     """Each point's weight, rational consumption there, and each belief's departure from that."""
-    rules, levels = belief_rules(config), np.array(config.income.levels)
+    levels = np.array(config.income.levels)
+    size = 80 * len(_FACTORS) * len(levels) * CURVE_POINTS
+    require_memory(size, f"the beliefs implied in {len(levels)} income states")
+    rules = belief_rules(config)
     states, points = np.indices((len(levels), CURVE_POINTS)).reshape(2, -1)
     cash = config.household.gross_rate * asset_points(config, CURVE_POINTS)[points] + levels[states]
     rational = cash - believed_savings(rules, np.ones(1), states, cash)

@@ -11,8 +11,10 @@ from ..agents.lives import Lives, steady_prices
 from ..agents.sample import Sample
 from ..kernels.panel import TRANSFER
 from ..model import facts
-from ..model.checks import Floats
+from ..model.chains import invariant
+from ..model.checks import MAX_STATES, Floats
 from ..model.config import Config
+from ..model.errors import InputError
 
 BURN_IN = 80  # quarters. Learners have no steady state, so everyone is seen twenty years into life.
 WAVES, WAVE = 9, 8  # surveys of the hand to mouth, and the quarters between them
@@ -98,12 +100,19 @@ def skill_chain() -> tuple[Floats, Floats]:
 def with_earnings_risk(config: Config) -> Config:
     """The configured income process, times an independent and persistent skill."""
     (skills, chain), income = skill_chain(), config.income
+    if SKILLS * len(income.levels) > MAX_STATES:
+        raise InputError(
+            f"the facts on wealth give each income state {SKILLS} skills, so income.levels may "
+            f"have at most {MAX_STATES // SKILLS} states, not {len(income.levels)}"
+        )
     jobless = np.add.outer(len(income.levels) * np.arange(SKILLS), income.jobless_states)
     changes = {
         "income.levels": np.kron(skills, income.levels),
         "income.unemployed": jobless.ravel(),
     }
     changes["income.transition"] = np.kron(chain, income.transition)
+    if income.initial is not None:
+        changes["income.initial"] = np.kron(invariant(chain), income.initial)
     return _adapted(config, max(config.grid.max_assets, 40 * income.mean()), changes)
 
 
@@ -137,6 +146,7 @@ def monthly(config: Config) -> Config:
         "levels": facts.MONTHLY_INCOME,
         "transition": chain,
         "unemployed": tuple(range(1, count)),
+        "initial": None,
     }
     changes: dict[str, Any] = {f"income.{name}": value for name, value in income.items()}
     changes |= {f"household.{name}": value for name, value in facts.MONTHLY_HOUSEHOLD.items()}

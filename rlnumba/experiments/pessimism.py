@@ -57,7 +57,7 @@ def pessimism(
     free = ~near_top(config) | (points == points[0])
     weightings = {
         "usual assets": stationary_weights(solve(config)),
-        "whole grid": np.outer(config.income.stationary(), free / free.sum()),
+        "whole grid": np.outer(config.income.usual(), free / free.sum()),
     }
     models |= {"pessimistic": [gloomy], "rational": [rational]}
     rows = []

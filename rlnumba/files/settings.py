@@ -11,6 +11,7 @@ from typing import Any
 from .. import __version__
 from ..model.config import PAPER, Config, flatten
 from ..model.errors import InputError, note
+from ..model.money import note_money
 from ..model.presets import preset_settings
 from .atomic import PathLike, write_json
 from .text import read_text
@@ -59,12 +60,16 @@ def load_config(
     """The defaults, changed by a `preset`, then a TOML file or ``run.json``, then assignments."""
     record = read_run(path)
     base, given = {} if preset is None else preset_settings(preset), flatten(record["config"])
+    if path is not None and not given:
+        note(f"{path} holds no settings, so it changes nothing")
     if "command" in record and (lost := [k for k in base if given.get(k, base[k]) != base[k]]):
         note(f"{path} holds every setting of its run, and overrides the preset's {', '.join(lost)}")
     changes = base | given
     for name, value in map(split_assignment, assignments):
         changes[name] = parse_value(value)
-    return PAPER.replace(changes)
+    config = PAPER.replace(changes)
+    note_money(config)
+    return config
 
 
 def write_run(folder: Path, command: str, config: Config, options: Mapping[str, Any]) -> None:

@@ -18,20 +18,17 @@ def iterate_policy(
     ceiling: float,
     tolerance: float,
     iterations: int,
+    consumption: Array,
     knots: Array,
-) -> bool:
-    """Iterate the Euler equation and return whether consumption converged.
+) -> float:
+    """Iterate the Euler equation on `consumption`, and return its last relative change, or NaN.
 
     ``knots[s, k]`` receives the cash on hand at which saving ``assets[k]`` is optimal in state s.
     `parameters` are beta, the gross rate and risk aversion. Savings stop at `ceiling`.
     """
     beta, gross, gamma = parameters
     states, points = knots.shape
-    consumption, marginal = np.empty((states, points)), np.empty((states, points))
-    for s in range(states):
-        for k in range(points):
-            consumption[s, k] = gross * assets[0] + levels[s] - assets[0]
-            consumption[s, k] += 0.1 * (assets[k] - assets[0])
+    marginal, change = np.empty((states, points)), math.inf
     for _ in range(iterations):
         for s in range(states):
             for k in range(points):
@@ -41,8 +38,10 @@ def iterate_policy(
             for k in range(points):
                 knots[s, k] = 0.0
             for following in range(states):
-                for k in range(points):
-                    knots[s, k] += transition[s, following] * marginal[following, k]
+                chance = transition[s, following]
+                if chance > 0:
+                    for k in range(points):
+                        knots[s, k] += chance * marginal[following, k]
             for k in range(points):
                 knots[s, k] = assets[k] + 1.0 / power(knots[s, k], 1.0 / gamma)
             j = 0
@@ -54,12 +53,12 @@ def iterate_policy(
                 savings = assets[j] + share * (assets[j + 1] - assets[j])
                 spent = cash - min(max(savings, assets[0]), ceiling)
                 if not math.isfinite(spent):
-                    return False
+                    return math.nan
                 change = max(change, abs(spent - consumption[s, k]) / spent)
                 consumption[s, k] = spent
         if change < tolerance:
-            return True
-    return False
+            break
+    return change
 
 
 @compile_lazily

@@ -9,13 +9,14 @@ from ..agents.cohort import Cohort
 from ..agents.kinds import COMPARED, kind
 from ..agents.lives import share_at_top, warn_if_crowded
 from ..agents.network import Network
-from ..agents.pretraining import pretrain
+from ..agents.pretraining import pretrain_many
 from ..agents.rational import solve
 from ..agents.sample import pick
 from ..files.export import Tables
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer, number
 from ..model.config import PAPER, Config
 from ..model.errors import DivergenceError, InputError, note
+from ..model.money import note_money
 from ..runtime.memory import require_memory
 from ..runtime.progress import track
 from ..runtime.scope import scoped
@@ -103,7 +104,9 @@ def equilibrium(
     kinds = {name: kind(name) for name in ([agent] if isinstance(agent, str) else agent)}
     agents = integer("agents", agents, 1, MAX_AGENTS)
     periods = integer("periods", periods, 1, MAX_PERIODS)
-    require_memory(24 * agents * periods, f"income histories for {agents:,} households")
+    size = agents * (24 * periods + 300) + 700 * periods * len(kinds)
+    require_memory(size, f"income histories for {agents:,} households")
+    note_money(config)
     economy = steady_state(config)
     fitted = _fitted(economy, grid_top)
     sample = stationary_sample(solve(economy.config), integer("seed", seed), 0, agents, periods)
@@ -111,7 +114,7 @@ def equilibrium(
     steady["grid_top"] = fitted.anchored_top if config.anchor.enabled else fitted.grid.max_assets
     network: Network | None = None
     if any(chosen.has_network for chosen in kinds.values()):
-        network = pretrain(fitted, seed)
+        network = pretrain_many(fitted, seed, 1)[0]
         steady |= {"fit_error": network.fit["error"], "policy_error": network.fit["policy_error"]}
 
     paths = {}

@@ -20,6 +20,7 @@ from ..kernels.panel import GROSS_RATE, TRANSFER, WAGE
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, integer, number
 from ..model.config import PAPER, Config
 from ..model.errors import InputError
+from ..runtime.memory import require_memory
 from ..runtime.progress import bar
 from ..runtime.scope import scoped
 from .steady_state import stationary_sample
@@ -76,6 +77,21 @@ def _paths(
     )
 
 
+def _chunk(periods: int, shocks: int) -> int:
+    """How many households are simulated at a time."""
+    return max(4 * CHUNK_ROWS // (periods * (1 + shocks)), 8)
+
+
+def _require_room(horizon: int, burn_in: int, every: int, agents: int, networks: int) -> None:
+    shocks, periods = len(INPUTS) * len(range(0, horizon, every)), burn_in + horizon
+    households = min(_chunk(periods, shocks), agents)
+    lives = (1 + 2 * shocks) * (48 * periods + households * (48 * periods + 32 * horizon))
+    means = 8 * len(OUTPUTS) * (1 + shocks) * horizon * (3 * networks + 3)
+    table = 150 * len(OUTPUTS) * len(INPUTS) * horizon**2
+    what = f"{shocks:,} shocks over {periods:,} periods"
+    require_memory(max(lives, table) + means, what, "Raise every, or lower horizon or burn_in")
+
+
 def _matrix(columns: Floats, every: int) -> Floats:
     """Fill the matrix ``[period, shock date]`` by delaying the last simulated column."""
     horizon = columns.shape[1]
@@ -130,6 +146,8 @@ def jacobian(
     learns = kind(agent).has_network
     agents = (4000 if learns else RATIONAL_AGENTS) if agents is None else agents
     agents = integer("agents", agents, 2, MAX_AGENTS)
+    networks = min(integer("networks", networks, 1), agents) if learns and network is None else 1
+    _require_room(horizon, burn_in, every, agents, networks)
     if network is not None:
         if not learns:
             raise InputError(f"{agent} households have no network; leave it out")
@@ -137,12 +155,12 @@ def jacobian(
             raise InputError("a Jacobian needs an anchor that is the same at every date and age")
         fitted = [network]
     elif learns:
-        fitted = pretrain_many(config, seed, min(networks, agents))
+        fitted = pretrain_many(config, seed, networks)
     sizes = {"transfer": shock * config.income.mean(), "w": shock, "r": shock / 4}
 
     def simulate(who: str, count: int, nets: Sequence[Network | None], shocks: list[Any]) -> _Means:
         means = _Means(len(nets), (1 + len(shocks), len(OUTPUTS), horizon))
-        chunk = max(4 * CHUNK_ROWS // ((burn_in + horizon) * (1 + len(shocks))), 8)
+        chunk = _chunk(burn_in + horizon, len(shocks))
         edges = np.linspace(0, count, len(nets) + 1).astype(int).tolist()
         with bar(kind(who).label, count) as shown:
             for k, (first, last) in enumerate(itertools.pairwise(edges)):

@@ -9,6 +9,7 @@ from ..agents.rational import RationalSolution, solve
 from ..agents.sample import Sample, Sampler, pick
 from ..model.config import PAPER, Config
 from ..model.errors import ConvergenceError, InputError
+from ..model.income import PITTANCE
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -23,9 +24,14 @@ class SteadyState:
     config: Config
 
 
+def labour(config: Config) -> float:
+    """Mean income in the long run, in wages."""
+    return float(config.income.stationary() @ config.income.levels)
+
+
 def prices(config: Config, capital: float) -> tuple[float, float]:
     """The net interest rate and the wage of a Cobb-Douglas firm whose labour is E[y]."""
-    share, intensity = config.firm.capital_share, capital / config.income.mean()
+    share, intensity = config.firm.capital_share, capital / labour(config)
     return share * intensity ** (share - 1) - config.firm.depreciation, (
         1 - share
     ) * intensity**share
@@ -34,7 +40,7 @@ def prices(config: Config, capital: float) -> tuple[float, float]:
 def _at_rate(config: Config, rate: float) -> SteadyState:
     firm = config.firm
     intensity = (firm.capital_share / (rate + firm.depreciation)) ** (1 / (1 - firm.capital_share))
-    capital = intensity * config.income.mean()
+    capital = intensity * labour(config)
     wage = prices(config, capital)[1]
     changes = {
         "household.interest_rate": rate,
@@ -49,6 +55,9 @@ def steady_state(config: Config = PAPER) -> SteadyState:
     ceiling, floor = 1 / config.household.beta - 1, -config.firm.depreciation
     if ceiling <= floor:
         raise InputError("there is no steady state with household.beta = 1 and no depreciation")
+
+    if labour(config) <= 2 * PITTANCE * max(config.income.levels):
+        raise InputError("there is no steady state: in the long run nobody has an income")
 
     def excess(rate: float) -> float:
         economy = _at_rate(config, rate)
@@ -79,6 +88,5 @@ def stationary_sample(
     points, states = np.divmod(
         pick(solution.distribution.T.ravel(), ranks), len(solution.distribution)
     )
-    assets, first = np.zeros(stop), np.zeros((stop, 1), np.int64)
-    assets[start:], first[start:, 0] = solution.assets[points], states
-    return Sampler(solution.config, seed, assets, history=first).draw(start, stop, periods)
+    sampler = Sampler(solution.config, seed)
+    return Sample(start, solution.assets[points], sampler.onward(states[:, None], start, periods))

@@ -10,7 +10,7 @@ import numpy as np
 
 from .assets import Assets
 from .checks import MAX_AGENTS, MAX_PERIODS
-from .errors import InputError, unknown
+from .errors import InputError, note, unknown
 from .income import Income, from_chain
 from .presets import preset_settings
 from .section import Section, setting
@@ -138,7 +138,18 @@ class Config:
             if type(getattr(self, section.name)) is not section.default_factory:
                 raise InputError(f"set {section.name} with Config().replace({{...}})")
         limit, lowest = self.grid.min_assets, min(self.income.levels)
-        if self.household.interest_rate * limit + lowest <= 0:
+        if lowest == 0 and self.income.mean() == 0:
+            raise InputError(
+                "income.levels is 0 in every state that households would ever be in. If they are "
+                "born in others, set income.initial"
+            )
+        if lowest == 0 and self.subsistence == 0:
+            object.__setattr__(self, "income", self.income.with_pittance())
+            note(
+                f"an income of 0 is taken as {min(self.income.levels):.3g}, so that a household "
+                "that has run out of assets can still consume"
+            )
+        if self.subsistence <= 0:
             raise InputError(
                 f"no feasible consumption in income state {self.income.levels.index(lowest)}: "
                 f"its level, {lowest} in income.levels, plus interest at the borrowing limit, "
@@ -164,6 +175,11 @@ class Config:
     def preset(cls, name: str) -> "Config":
         """The defaults, changed by a named set of settings."""
         return cls().replace(preset_settings(name))
+
+    @property
+    def subsistence(self) -> float:
+        """What the worst-paid household can consume while it stays at the borrowing limit."""
+        return self.household.interest_rate * self.grid.min_assets + min(self.income.levels)
 
     @property
     def anchored_top(self) -> float:
@@ -200,6 +216,7 @@ class Config:
         `chain` is a QuantEcon ``MarkovChain``, sequence-jacobian's ``(levels, stationary,
         transition)``, or ``(levels, transition)``. If `log`, its values are exponentiated; by
         default they are if any is negative, as with QuantEcon's ``tauchen`` and ``rouwenhorst``.
+        The shares in the middle become ``income.initial``, unless the chain itself implies them.
         """
         return dataclasses.replace(self, income=from_chain(chain, log))
 

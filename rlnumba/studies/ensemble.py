@@ -21,6 +21,7 @@ from ..runtime.pools import local_threads
 from ..runtime.progress import bar
 
 MAX_REPLICATIONS = 100_000
+ROW_BYTES = 12_000  # one replication's statistics, at the peak of making their bands
 LABELS = ["agent", "network", "replication"]
 
 
@@ -43,7 +44,8 @@ def replications_of(
     ]
     # A thread for each batch lets one batch's regressions overlap with another's simulation.
     outer = thread_count() if len(batches) >= thread_count() else 1
-    require_memory(1000 * outer * size * periods, f"replications of {size:,} by {periods:,}")
+    needed = 1000 * outer * size * periods + ROW_BYTES * count * len(agents)
+    require_memory(needed, f"{count:,} replications of {size:,} by {periods:,}")
 
     def run(batch: tuple[int, Ints]) -> list[dict[str, Any]]:
         (k, numbers), found = batch, []
