@@ -104,7 +104,8 @@ class RationalSolution:
     def distribution(self) -> Floats:
         """Stationary mass at each state and point of `assets`, under the true income process."""
         income = self.config.income
-        if len(left := np.flatnonzero(income.births() * (income.stationary() == 0))):
+        left = np.flatnonzero((income.births() + income.usual()) * (income.stationary() == 0))
+        if len(left):
             note(
                 f"households leave income states {left.tolist()} for good and nobody is born "
                 "again, so the stationary distribution, where equilibria and Jacobians start, has "

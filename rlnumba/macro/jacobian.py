@@ -65,16 +65,17 @@ def _paths(
 ) -> Floats:
     """``(households, 1 + shocks, outputs, horizon)``: the baseline, then each derivative."""
     prices = np.tile(steady_prices(config, sample.states.shape[1] - 1), (1 + 2 * len(shocks), 1, 1))
+    spans = []
     for k, (row, date, size) in enumerate(shocks):
-        prices[1 + 2 * k : 3 + 2 * k, row, burn_in + date] += size, -size
+        cut = 0.0 if row == TRANSFER and size >= config.subsistence else size
+        prices[1 + 2 * k : 3 + 2 * k, row, burn_in + date] += size, -cut
+        spans.append(size + cut)
     baseline, *moved = (
         np.stack([getattr(lives, name)[:, burn_in:] for name in OUTPUTS.values()], axis=1)
         for lives in alternatives(config, agent, sample, network, prices)
     )
-    pairs = zip(moved[::2], moved[1::2], shocks, strict=True)
-    return np.stack(
-        [baseline, *((up - down) / (2 * size) for up, down, (*_, size) in pairs)], axis=1
-    )
+    pairs = zip(moved[::2], moved[1::2], spans, strict=True)
+    return np.stack([baseline, *((up - down) / span for up, down, span in pairs)], axis=1)
 
 
 def _chunk(periods: int, shocks: int) -> int:
@@ -129,6 +130,7 @@ def jacobian(
     then moves for one period by plus and minus `shock` (a fraction of the wage, a fraction of mean
     income for the transfer, and a quarter of it for `r`), with the same luck. Shocks are simulated
     at every `every`-th date, and later columns are those delayed; ``every=1`` simulates all.
+    The transfer only moves up if taking it away could leave someone nothing to consume.
     `agents` defaults to 4,000, or to 100,000 rational households. All start from `network`, if one
     is given, in place of `networks` new ones.
 

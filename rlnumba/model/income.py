@@ -71,10 +71,10 @@ class Income(Section):
 
     @property
     def employed_state(self) -> int:
-        """The most common state other than unemployment. A state for life yields to one before it."""
+        """The most common state other than unemployment, and other than a retirement from it."""
         shares = self.usual()
-        if (before := shares * (self._long_run == 0)).sum() > before[self.jobless_states].sum():
-            shares = before
+        if shares[self.jobless_states].any() and not self._long_run[self.jobless_states].any():
+            shares[self._long_run > 0] *= 1e-9
         shares[self.jobless_states] = -1
         return int(shares.argmax())
 

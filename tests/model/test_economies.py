@@ -94,7 +94,7 @@ def test_workers_retire_at_the_chains_rate(pension):
     assert retired.to_numpy() == pytest.approx(1 - 0.99 ** np.arange(160), abs=0.04)
     assert config.income.mean() == pytest.approx(panel["income"].mean(), abs=0.02)
     assert retired[0] == 0 and config.income.employed_state == 0
-    with noted("leave income states [0] for good"):
+    with noted("leave income states [0, 1] for good"):
         assert rlnumba.solve(config).distribution[2].sum() == pytest.approx(1)
 
 
@@ -138,6 +138,15 @@ def test_zero_income_matches_sequence_jacobian(gamma):
     assert anchored == pytest.approx(solution.expected_value(points), abs=0.02)
     jobless = np.ones((2, 60), int)  # long enough to run out of assets
     assert rlnumba.simulate(config, income_history=jobless)["consumption"].min() > 0
+
+
+def test_a_jacobian_takes_nothing_from_those_without_income():
+    config = ANCHORED.replace(NOTHING | {"income.levels": [1, 1e-9]})
+    options = {"horizon": 1, "burn_in": 0, "agents": 50_000, "shock": 0.001}
+    response = rlnumba.jacobian(config, agent="rational", **options)["impcs"]["response"][0]
+    solution = rlnumba.solve(config)
+    slopes = np.gradient(solution.consumption(solution.assets), solution.assets, axis=1) / 1.00985
+    assert response == pytest.approx((solution.distribution * slopes).sum(), abs=0.002)
 
 
 def test_utility_too_steep_to_learn_from_is_not_blamed_on_the_rate():
