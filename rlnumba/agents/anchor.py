@@ -11,6 +11,7 @@ from ..kernels.table import COLUMNS, FIRST_KNOT, IMPLIED, LEVEL, RISE, VALUE, He
 from ..model.checks import Floats
 from ..model.config import Config
 from ..model.errors import InputError
+from ..model.income import PITTANCE
 
 CLOCKS = ("age", "date")
 _PROSPECTS = 0.9  # their discount factor, fixed so that types share their features
@@ -71,9 +72,10 @@ def state_features(pay: Floats, transition: Floats, given: ArrayLike | None) -> 
     Unless `given`, it is log pay. If that cannot tell the states apart, it is the log of prospects:
     the discounted mean of the pay that a state leads to.
     """
+    paid = pay.min() > 0 and not np.isclose(pay.min(), PITTANCE * pay.max(), atol=0)
     if given is not None:
         raw = np.array(given)
-    elif pay.min() > 0 and np.diff(np.sort(np.log(pay))).min(initial=1) > 1e-9:
+    elif paid and np.diff(np.sort(np.log(pay))).min(initial=1) > 1e-9:
         raw = np.log(pay)
     else:
         prospects = np.linalg.solve(np.eye(len(pay)) - _PROSPECTS * transition, pay)

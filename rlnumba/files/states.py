@@ -12,6 +12,7 @@ import numpy as np
 from ..model.checks import Ints, integer
 from ..model.config import Config
 from ..model.errors import InputError, note
+from ..model.income import PITTANCE
 from .cells import Table, plain_name, spelled
 from .roles import Reading, how_to_name, listing
 
@@ -207,7 +208,8 @@ class _Interpreter:
         order = np.argsort(self.levels, kind="stable")
         middles = (self.levels[order][1:] + self.levels[order][:-1]) / 2
         states = order[np.searchsorted(middles, income)]
-        return states, np.isclose(income, self.levels[states], rtol=1e-6, atol=0)
+        pittance = 2 * PITTANCE * self.levels.max()  # It stands for an income of 0.
+        return states, np.isclose(income, self.levels[states], rtol=1e-6, atol=pittance)
 
     def income(self, name: str) -> Employment:
         if len(np.unique(self.levels)) < len(self.levels):

@@ -202,3 +202,16 @@ def test_learners_who_cannot_hold_as_little_liquidity_say_so():
         wrap(INVESTORS, learning_rate=0.03).steady_state(
             PORTFOLIO | {"chi1": 0.5, "ra": 0.02, "beta": 0.97}
         )
+
+
+def test_a_change_of_patience_is_no_surprise_whatever_the_origin_of_utility():
+    surprises = []
+    for origin in (0, 5):
+        own = Economy(Household(DEBTORS, None, None), DEBTS, {})
+        own.preferences._origin += origin
+        value, expected = (own.by_state(x) for x in own.surprises(own.day))
+        surprises.append(value[None] - expected[:, None])  # from each state to each
+        near(own.chain(own.values) @ value, expected, 1e-12)
+    near(*surprises, 1e-6)
+    _, to_lower_pay, to_more_patience, _ = np.abs(surprises[0][0]).mean(axis=1)
+    assert to_more_patience < to_lower_pay / 2

@@ -5,12 +5,14 @@ import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from economies import ANCHORED, in_currency
 from sequence_jacobian import grids
 from sequence_jacobian.hetblocks.hh_sim import hh
 
 import rlnumba
+from rlnumba.agents.anchor import features
 from rlnumba.agents.simulation import plan
 from rlnumba.experiments.designs import monthly, with_earnings_risk
 from rlnumba.files.settings import write_run
@@ -184,3 +186,13 @@ def test_the_cap_on_initial_assets_reports_the_wealth_removed():
         plan(ANCHORED, 2, 1, 0, [0, 18])
     with noted("removes 50% of all wealth"):  # 11 of 22
         plan(ANCHORED, 2, 1, 0, [2, 10], [1, 2])
+
+
+def test_zero_income_is_told_apart_by_its_prospects_and_matches_a_file():
+    with noted("an income of 0"):
+        config = ANCHORED.replace(
+            {"income.levels": [1, 0.5, 0], "income.transition": np.full((3, 3), 1 / 3)}
+        )
+    np.testing.assert_allclose(np.diff(features(config), 2), 0, atol=0.15)  # Log pay would give 2.
+    table = pd.DataFrame({"agent": 0, "period": [0, 1, 2], "income": [1, 0, 0.5]})
+    assert rlnumba.read_income_history(table, config).tolist() == [[0, 2, 1]]

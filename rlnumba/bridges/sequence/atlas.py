@@ -18,8 +18,6 @@ from .economy import Economy
 from .problem import Values
 from .sizing import largest_change, small_change
 
-REACH = 0.12  # of a site, by `distance`. Its weight fades to nothing at twice that.
-
 Blend = list[tuple[float, Economy]]  # weights, which sum to 1; the first is the heaviest site's
 Solve = Callable[[Values, Any], Economy]  # from inputs and the solver's options
 
@@ -53,15 +51,16 @@ class Axis(NamedTuple):
 
 
 class Site:
-    def __init__(self, economy: Economy, solve: Solve) -> None:
-        self.economy, self._solve = economy, solve
+    def __init__(self, economy: Economy, solve: Solve, reach: float) -> None:
+        """It answers within `reach`, by `distance`. Its weight fades to nothing at twice that."""
+        self.economy, self._solve, self._reach = economy, solve, reach
         self.axes: list[Axis] = []
         self.sloped: set[int] = set()  # the axes that an answer has used
 
     def place(self, economy: Economy) -> tuple[float, Floats]:
         """How many reaches away an economy is, and how many steps along each axis."""
         far, own = (np.inf, np.zeros(0)), self.economy
-        if (apart := distance(own, economy) / REACH) >= 2:
+        if (apart := distance(own, economy) / self._reach) >= 2:
             return far
         moves = {}
         for name in sorted(own.felt):
@@ -102,7 +101,7 @@ class Site:
                     )
             except Exception:  # A user's block can fail in any way, as on half a grid point.
                 return np.inf
-            return distance(own, moved) / REACH
+            return distance(own, moved) / self._reach
 
         tiny = small_change(own, name)
         if (slope := apart(tiny) / tiny) == np.inf:
@@ -117,9 +116,9 @@ class Site:
 
 
 class Atlas:
-    def __init__(self, solve: Solve, slack: float = 0.0) -> None:
+    def __init__(self, solve: Solve, reach: Callable[[Economy], float], slack: float = 0.0) -> None:
         """Moves of under `slack` of a step are rounding, and not worth a slope."""
-        self._solve, self._slack, self._sites = solve, slack, list[Site]()
+        self._solve, self._reach, self._slack, self._sites = solve, reach, slack, list[Site]()
 
     def blend(self, economy: Economy, frugal: bool = False) -> Blend:
         """If `frugal`, it makes do with the sites and slopes that earlier answers needed."""
@@ -129,7 +128,7 @@ class Atlas:
                 if frugal and parts:
                     parts = [[(w / (1 - left), own) for w, own in part] for part in parts]
                     break
-                self._sites.append(Site(economy, self._solve))
+                self._sites.append(Site(economy, self._solve, self._reach(economy)))
             site = self._sites[n]
             apart, steps = site.place(economy)
             if apart < 2:

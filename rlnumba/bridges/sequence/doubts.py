@@ -16,8 +16,9 @@ AT_THE_END = 0.01  # of learners
 
 
 def _say(message: str) -> None:
-    if VIEW.get().left_out is None:
-        note(message)
+    view = VIEW.get()
+    if view.left_out is None:
+        note(message + (f" (under the learner {view.learner!r})" if view.learner else ""))
 
 
 def _advice(wedges: Wedges, excess: float) -> str:
@@ -71,4 +72,4 @@ def judge_steady_state(wedges: Wedges, name: str, economy: Economy, wedge: Float
         )
     for kind in notes.keys() - wedges.said:
         wedges.said.add(kind)
-        note(notes[kind])
+        _say(notes[kind])

@@ -111,6 +111,30 @@ class Economy(Problem):
         outlook = Outlook(self.prospects(self.values), chain.expectation(value))
         return self.solve(values, outlook, beta, True)
 
+    @functools.cached_property
+    def _without_patience(self) -> Floats:
+        """A matrix that takes out of V* what a state's patience explains, given its pay.
+
+        Where β differs by state, V* does so by an amount that depends on the origin of utility,
+        which is arbitrary. A change of β must not be a surprise of that size.
+        """
+        beta, identity = self.preferences.beta, np.eye(len(self.shares))
+        lives = np.linalg.solve(identity - beta[:, None] * self.chain(self.values), beta * 0 + 1)
+        roots, lives = np.sqrt(self.shares.clip(min=0)), lives - self.shares @ lives
+        known = np.column_stack([beta * 0 + 1, self.features])
+        own = lives - known @ np.linalg.lstsq(known * roots[:, None], lives * roots, rcond=None)[0]
+        if np.ptp(beta) < 1e-5 or self.shares @ own**2 < 0.1 * (self.shares @ lives**2):
+            return identity  # Patience is the same for all, or cannot be told from pay.
+        return identity - np.outer(lives, self.shares * own) / (self.shares @ own**2)
+
+    def surprises(self, day: Day) -> tuple[Floats, Floats]:
+        """V*, and what the day before expected of it. Their difference is the night's news."""
+        value, expected = (
+            (self._without_patience @ self.by_state(own.value)).reshape(self.mass.shape)
+            for own in (day, day if day.foreseen else self.day)
+        )
+        return value, self.expect((day if day.foreseen else self.day).values, expected)
+
     def _utility(self, values: Values) -> Floats:
         with np.errstate(all="ignore"):
             flow = self.preferences.utility(values)

@@ -140,7 +140,7 @@ def _ladder(economy: Economy, day: Day, table: Floats, worths: Floats) -> Ladder
     return Ladder(
         np.ascontiguousarray(np.stack([saved.T, costs.T], axis=1)),
         np.ascontiguousarray(outcomes),
-        np.column_stack([cells(economy, day.value), cells(economy, day.eve.value)]),
+        np.column_stack([cells(economy, own) for own in economy.surprises(day)]),
         np.array([limit, *economy.scales(day)]),
         day.beta,
         economy.chain(day.values).cumsum(axis=1),

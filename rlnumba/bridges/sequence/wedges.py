@@ -18,8 +18,10 @@ from .problem import Paths, Values
 from .responses import Response, jacobian, respond
 from .sizing import vet
 from .steady import Steady, settle
-from .views import VIEW, mean
+from .views import VIEW, error, mean
 
+# A slope must be measured over a step that stands out from the noise. Jacobians change slowly.
+NEAR, FAR = 0.12, 0.5
 NEAR_PATH = 0.5  # Shocks that differ by less than this share of their size share a simulation.
 _FADING = 0.97
 _REMEMBERED, _WARM, _POPULATIONS = 512, 4, 4  # economies, those with their ladders, and populations
@@ -63,7 +65,8 @@ class Wedges:
         self.simulates = design.config.learning.rate != 0 or not design.control_variate
         self.said: set[str] = set()  # the notes that are given only once
         # Responses have sites of their own, so that the first is exactly where it is asked for.
-        self._levels, self._motions = Atlas(economies), Atlas(economies, slack=1e-8)
+        self._levels = Atlas(economies, self._reach)
+        self._motions = Atlas(economies, lambda _: FAR, slack=1e-8)
         self._steady: dict[bytes, Steady] = {}
         self._populations: dict[bytes, Dynasties] = {}
         self._sizes: dict[tuple[bytes, str], float] = {}
@@ -142,6 +145,12 @@ class Wedges:
         gap -= np.sum([weight * self._settled(start).last for weight, _, start in trips], axis=0)
         wedge += gap[:, None] * _FADING ** np.arange(1, horizon + 1)[:, None]
         return Path({}, wedge, [(weight, run.censuses) for weight, run in runs])
+
+    def _reach(self, economy: Economy) -> float:
+        columns = [economy.columns.index(name) for name in economy.assets]
+        noise = error(self._settled(economy).wedge[:, columns].sum(axis=1))
+        wealth = sum(map(economy.liquidity, economy.assets)) + economy.unit
+        return float(np.clip(8 * noise / wealth, NEAR, FAR))
 
     def _around(self, economy: Economy, moving: bool = False) -> Blend:
         if not self.reuse:
