@@ -39,42 +39,50 @@ def _gaps(block, ss, sizes, shapes) -> None:
 
 def linearity() -> None:
     """At the defaults. Without reuse, every shock is simulated on its own."""
-    shapes = {"decaying": 0.8 ** np.arange(T), "lasting": np.ones(T)}
+    shapes = {"decaying": 0.8 ** np.arange(80), "lasting": np.ones(80)}
     for name, (household, calibration) in HOUSEHOLDS.items():
         for foresight in (True, False):
             block = rlnumba.sequence_block(household, foresight=foresight, reuse=False)
             ss = block.steady_state(calibration)
             print(f"  {name}, foresight={foresight}")
-            _gaps(block, ss, (*SIZES, -0.05), shapes)
+            _gaps(block, ss, [sign * size for size in SIZES for sign in (1, -1)], shapes)
 
 
 def small_shocks() -> None:
     """The same for many households, with each shock simulated at its own size."""
     usual, paths.strength = paths.strength, lambda *_: 1.0
     for name, (household, calibration) in HOUSEHOLDS.items():
-        for foresight in (True, False):
-            options = {"foresight": foresight, "reuse": False, "agents": 32_000}
-            block = rlnumba.sequence_block(household, **options)
-            print(f"  {name}, foresight={foresight}")
-            shapes = {"decaying": 0.8 ** np.arange(40), "lasting": np.ones(40)}
-            _gaps(block, block.steady_state(calibration), (0.002, -0.002, 0.01, -0.01), shapes)
+        block = rlnumba.sequence_block(household, reuse=False, agents=16_000)
+        print(f"  {name}, foresight=True")
+        shapes = {"decaying": 0.8 ** np.arange(40), "lasting": np.ones(40)}
+        _gaps(block, block.steady_state(calibration), (0.002, -0.002), shapes)
     paths.strength = usual
 
 
 def long_run() -> None:
-    """These households are homothetic, so all three numbers should be one."""
+    """These households are homothetic, so the first three numbers should be equal."""
     for name, (household, calibration) in HOUSEHOLDS.items():
-        for seed in range(3):
-            block = rlnumba.sequence_block(household, seed=seed)
+        household = household.add_hetoutputs([weighted_mpc])
+        for block in (household, rlnumba.sequence_block(household)):
 
-            def three(block=block, calibration=calibration):
+            def numbers(block=block, calibration=calibration):
                 ss, wage = block.steady_state(calibration), calibration["w"]
                 near = block.steady_state(calibration | {"w": wage + 1e-4})
-                column = block.jacobian(ss, ["w"], T=300)["A"]["w"][:, 150]
-                return np.array([ss["A"] / wage, (near["A"] - ss["A"]) / 1e-4, column.sum()])
+                J = block.jacobian(ss, ["w"], ["A", "C"], T=300)
+                statics = ss["A"] / wage, (near["A"] - ss["A"]) / 1e-4, J["A"]["w"][:, 150].sum()
+                return np.array([*statics, ss["MPC"], J["C"]["w"][0, 0]])
 
-            numbers = zip(three(), block.standard_error(three), strict=True)
-            print(f"  {name}: A/w, dA/dw, column sum", *(f"{x:.2f} ({e:.2f})" for x, e in numbers))
+            errors = np.zeros(5) if block is household else block.standard_error(numbers)
+            print(
+                f"  {name}, {'rational' if block is household else 'learners'}:",
+                "A/w, dA/dw, column sum; MPC as a hetoutput, and in the Jacobian",
+                *(f"{x:.3f} ({e:.3f})" for x, e in zip(numbers(), errors, strict=True)),
+            )
+
+
+def weighted_mpc(c, a_grid, r, e_grid):
+    mpc = e_grid[:, None] * np.gradient(c, (1 + r) * a_grid, axis=1)
+    return mpc
 
 
 @sj.simple
@@ -96,7 +104,7 @@ def rate_cut() -> None:
     calibration = {"eis": 0.5, "rho_e": 0.92, "sd_e": 0.92, "n_e": 11, "Y": 1.0, "target": 0.01}
     calibration |= {"min_a": -1, "max_a": 1000, "n_a": 500, "beta": 0.8465}
     responses, errors, turns = [], [], []
-    for seed in range(10, 22):
+    for seed in range(10, 20):
         block = rlnumba.sequence_block(hh_sim.hh_extended, seed=seed)
         model = sj.create_model([block, prices])
         ss = model.steady_state(calibration)

@@ -258,31 +258,31 @@ class LearningBlock(Block):
         matrices = {
             o: {n: answers.rational_jacobian(wedges, own[o][n]) for n in inputs} for o in outputs
         }
-        for name in inputs if wedges.simulates else ():
-            with running(*self._options.run):
-                found = (
-                    answers.derivatives(wedges, economy, name, T)
-                    if name in economy.inputs
-                    else None
-                )
-            if found is None:
-                continue
-            for o in outputs:
-                column = economy.block.M_outputs.inv @ o
-                n, what = (
-                    economy.columns.index(column),
-                    f"Jacobian of {self.M @ o} in {self.M @ name} in {self.name!r}",
-                )
-                matrices[o][name] = matrix = matrices[o][name] + found.matrices[n]
-                if column in (*economy.assets, economy.preferences.consumption):
-                    doubts.judge_response(wedges, what, matrix, found.first[..., n])
-                if column in economy.assets and T > 2 * SHORT:
-                    doubts.judge_sum(wedges, what, matrix[:, T // 2], found.total[:, n])
+        for name in inputs:
+            if wedges.simulates and name in economy.inputs:
+                self._add_wedge(matrices, economy, name, T)
         if VIEW.get().audit is None:
             self._memory.issued |= {
                 views.digest(x) for row in matrices.values() for x in row.values()
             }
         return JacobianDict(matrices, name=self.name, T=T)
+
+    def _add_wedge(self, matrices: Any, economy: Economy, name: str, horizon: int) -> None:
+        """To each output's Jacobian in one input, with a note if that is noisy."""
+        wedges = self._wedges
+        with running(*self._options.run):
+            found = answers.derivatives(wedges, economy, name, horizon)
+        if found is None:
+            return
+        for output, row in matrices.items():
+            column = economy.block.M_outputs.inv @ output
+            n = economy.columns.index(column)
+            row[name] = matrix = row[name] + found.matrices[n]
+            what = f"Jacobian of {self.M @ output} in {self.M @ name} in {self.name!r}"
+            if column in (*economy.assets, economy.preferences.consumption):
+                doubts.judge_response(wedges, what, matrix, found.first[..., n])
+            if column in economy.assets and horizon > 2 * SHORT:
+                doubts.judge_sum(wedges, what, matrix[:, horizon // 2], found.total[:, n])
 
     def _impulse_linear(self, ss: Any, inputs: Any, outputs: Any, Js: Any, **options: Any) -> Any:
         given, names, horizon = self._usable(Js).get(self.name), list(inputs.keys()), inputs.T
