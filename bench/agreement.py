@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import sequence_jacobian as sj
+from sequence_jacobian.examples import hank
 from sequence_jacobian.examples import krusell_smith as ks
 from sequence_jacobian.hetblocks import hh_sim
 
@@ -12,7 +13,7 @@ import rlnumba
 from rlnumba.bridges.sequence import paths
 
 T = 150
-SIZES = (0.002, 0.01, 0.05)
+SIZES = (0.002, -0.002, 0.01, -0.01, 0.05, -0.05)
 HOUSEHOLDS = {
     "hh_sim": (hh_sim.hh_extended, hh_sim.example_calibration()),
     "Krusell-Smith": (
@@ -41,11 +42,22 @@ def linearity() -> None:
     """At the defaults. Without reuse, every shock is simulated on its own."""
     shapes = {"decaying": 0.8 ** np.arange(80), "lasting": np.ones(80)}
     for name, (household, calibration) in HOUSEHOLDS.items():
-        for foresight in (True, False):
-            block = rlnumba.sequence_block(household, foresight=foresight, reuse=False)
-            ss = block.steady_state(calibration)
-            print(f"  {name}, foresight={foresight}")
-            _gaps(block, ss, [sign * size for size in SIZES for sign in (1, -1)], shapes)
+        block = rlnumba.sequence_block(household, reuse=False)
+        print(f"  {name}")
+        _gaps(block, block.steady_state(calibration), SIZES, shapes)
+
+
+def surprises() -> None:
+    """Without foresight. Each shock is simulated at its own size."""
+    workers = hank.hh.add_hetinputs([hank.transfers, hank.wages, hank.make_grids])
+    inputs = {"eis": 0.5, "frisch": 0.5, "vphi": 0.786, "beta": 0.9832, "r": 0.005, "w": 1 / 1.2}
+    inputs |= {"Div": 1 / 6, "Tax": 0.028, "rho_s": 0.966, "sigma_s": 0.5}
+    inputs |= {"nS": 7, "nA": 500, "amax": 150}
+    shapes = {"decaying": 0.8 ** np.arange(40), "lasting": np.ones(40)}
+    for name, (household, calibration) in (HOUSEHOLDS | {"HANK": (workers, inputs)}).items():
+        block = rlnumba.sequence_block(household, foresight=False, reuse=False, agents=16_000)
+        print(f"  {name}")
+        _gaps(block, block.steady_state(calibration), SIZES, shapes)
 
 
 def small_shocks() -> None:
@@ -53,7 +65,7 @@ def small_shocks() -> None:
     usual, paths.strength = paths.strength, lambda *_: 1.0
     for name, (household, calibration) in HOUSEHOLDS.items():
         block = rlnumba.sequence_block(household, reuse=False, agents=16_000)
-        print(f"  {name}, foresight=True")
+        print(f"  {name}")
         shapes = {"decaying": 0.8 ** np.arange(40), "lasting": np.ones(40)}
         _gaps(block, block.steady_state(calibration), (0.002, -0.002), shapes)
     paths.strength = usual
@@ -125,7 +137,7 @@ def rate_cut() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("default", rlnumba.RlnumbaWarning)
-    parts = {f.__name__: f for f in (linearity, small_shocks, long_run, rate_cut)}
+    parts = {f.__name__: f for f in (linearity, small_shocks, surprises, long_run, rate_cut)}
     for part in sys.argv[1:] or parts:
         print(part, flush=True)
         parts[part]()

@@ -52,7 +52,9 @@ def judge_steady_state(wedges: Wedges, name: str, economy: Economy, wedge: Float
     """`wedge` is the mean. Each note is given once, since a solver asks for many steady states."""
     asset, notes = economy.preferences.asset, {}
     rational, extra = economy.liquidity(asset), wedge[economy.columns.index(asset)]
-    if wedges.design.control_variate and extra > rational:
+    # With one asset, impatience can reach any target but the lowest.
+    lowest = len(economy.assets) > 1 or rational < 0.01 * economy.unit
+    if wedges.design.control_variate and lowest and extra > rational:
         notes["liquidity"] = (
             f"at one calibration, learners in {name!r} hold {rational + extra:.2g} of {asset} "
             f"above the limit, and rational households {rational:.2g}. They save the rest on "
