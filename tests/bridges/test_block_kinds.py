@@ -199,9 +199,7 @@ def test_learners_at_the_ladders_end_draw_a_note():
 
 def test_learners_who_cannot_hold_as_little_liquidity_say_so():
     with pytest.warns(rlnumba.RlnumbaWarning, match="calibrate the spread"):
-        wrap(INVESTORS, learning_rate=0.03).steady_state(
-            PORTFOLIO | {"chi1": 0.5, "ra": 0.02, "beta": 0.97}
-        )
+        wrap(INVESTORS, learning_rate=0.03).steady_state(PORTFOLIO | {"rb": -0.1})
 
 
 def test_a_change_of_patience_is_no_surprise_whatever_the_origin_of_utility():

@@ -15,6 +15,7 @@ from .preferences import Preferences
 from .problem import Paths, Problem, Values, refusal
 
 _MOST_SWEEPS = 100_000
+_FADED = 1e-5  # Once a shock is below this share of its peak, it is not worth new ladders.
 
 
 class Household(NamedTuple):
@@ -173,9 +174,11 @@ class Economy(Problem):
     def days(self, changes: Paths, foresight: bool) -> list[Day]:
         """Each date of a shock."""
         days, outlook = [], self.day.outlook
+        faint = {name: _FADED * np.abs(by).max() for name, by in changes.items()}
         for t in reversed(range(len(next(iter(changes.values()))))):
             today = {name: by[t] for name, by in changes.items()}
-            if outlook is self.day.outlook and not any(np.any(by) for by in today.values()):
+            felt = any(np.abs(by).max() > faint[name] for name, by in today.items())
+            if outlook is self.day.outlook and not felt:
                 days.append(self.day)
             else:
                 days.append(self.date(outlook, today, foresight))
