@@ -29,10 +29,6 @@ class Motion(NamedTuple):
     internals: Values  # deviations too
 
 
-def _outputs(economy: Economy) -> list[str]:
-    return [name for name in economy.columns if name not in economy.block.backward]
-
-
 def _balances(wedges: Wedges, economy: Economy) -> bool:
     """Whether consumption's wedge comes from the budget, so that Walras's law holds exactly."""
     return wedges.design.control_variate and economy.budget.terms.exact
@@ -54,7 +50,7 @@ def _level(wedges: Wedges, economy: Economy) -> Floats:
 def steady_state(wedges: Wedges, economy: Economy) -> Steady:
     by_group, share = _level(wedges, economy), wedges.design.control_variate
     wedge, noise, place = mean(by_group), error(by_group), economy.columns.index
-    totals = {o: share * economy.ss[o.upper()] + float(wedge[place(o)]) for o in _outputs(economy)}
+    totals = {o: share * economy.ss[o.upper()] + float(wedge[place(o)]) for o in economy.outputs}
     counted = wedges.tally(economy)
     start = internals.distribution(economy, counted.leaving, economy.values["Dbeg"], totals)
     mass = economy.block.make_exog_law_of_motion(economy.values).forward(start)
@@ -97,7 +93,7 @@ def motion(
 ) -> Motion:
     """A nonlinear path, with the internals in `names`."""
     dates = list(economy.backward(changes, wedges.foresight))[::-1]
-    outputs, start = _outputs(economy), (origin or economy).values["Dbeg"]
+    outputs, start = economy.outputs, (origin or economy).values["Dbeg"]
     plain = [name for name in names if not name.startswith("anchor_")]
     paths = economy.forward(dates, start, [*outputs, *plain, *(economy.columns if names else ())])
     mass = paths["D"].reshape(len(dates), -1)

@@ -30,7 +30,7 @@ def bare_check(
         config=frozen, control_variate=False, agents=max(design.agents, _AGENTS)
     )
     steady, people = settle(economy, design)
-    outputs = [name for name in economy.columns if name not in economy.block.backward]
+    outputs = economy.outputs
     own = {o: np.array([economy.ss[o.upper()]]) for o in outputs}
     cases = {"steady state": (own, steady.wedge[:, None])}
     calm = measure(economy, people.branch(), [economy.day] * horizon, LUCK).wedge

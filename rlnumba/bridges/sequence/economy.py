@@ -130,11 +130,14 @@ class Economy(Problem):
 
     def surprises(self, day: Day) -> tuple[Floats, Floats]:
         """V*, and what the day before expected of it. Their difference is the night's news."""
-        value, expected = (
-            (self._without_patience @ self.by_state(own.value)).reshape(self.mass.shape)
-            for own in (day, day if day.foreseen else self.day)
-        )
-        return value, self.expect((day if day.foreseen else self.day).values, expected)
+
+        def news(own: Day) -> Floats:
+            return (self._without_patience @ self.by_state(own.value)).reshape(self.mass.shape)
+
+        value = news(day)
+        if day.foreseen:
+            return value, self.expect(day.values, value)
+        return value, self.expect(self.day.values, news(self.day))
 
     def _utility(self, values: Values) -> Floats:
         with np.errstate(all="ignore"):

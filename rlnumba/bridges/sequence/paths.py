@@ -38,14 +38,15 @@ def simulate_path(
         return economy.days({name: factor * by for name, by in changes.items()}, foresight)
 
     bounds = [np.abs(by).max() / largest_change(economy, name) for name, by in changes.items()]
-    factor = 1 / max(strength(economy, start, scaled(1)), *bounds)
+    given = scaled(1)
+    factor = 1 / max(strength(economy, start, given), *bounds)
     if factor > 1:
         factor, sides = both_ways(economy, start, scaled, factor)
     if factor > 1:
         weights = [(1 / factor + sign) / (2 * factor) for sign in (1, -1)]
         runs = [(weight, run(days)) for weight, days in zip(weights, sides, strict=True)]
     else:
-        runs = [(1.0, run(scaled(1)))]
+        runs = [(1.0, run(given))]
     runs.append((-sum(weight for weight, _ in runs), calm))
     wedge = np.sum([weight * own.wedge for weight, own in runs], axis=0)
     # Once the shock has faded, what is rough in the response is single households' jumps.

@@ -30,6 +30,7 @@ class Problem:
         self.states = self.mass.shape[: -len(self.assets)]
         self.hetoutputs: list[str] = list(block.hetoutputs.outputs if block.hetoutputs else ())
         self.columns: list[str] = [*block.backward_fun.outputs, *self.hetoutputs]
+        self.outputs = [name for name in self.columns if name not in block.backward]
         self.kept: dict[Any, Any] = {}  # large things, which can be worked out again
 
     @functools.cached_property
