@@ -7,6 +7,7 @@ from typing import Any
 from ..model.checks import number
 from ..model.config import Config, check_setting, flatten
 from ..model.errors import InputError
+from ..model.presets import PRESETS
 
 _OWN = (
     *("learning.rate", "learning.decay", "learning.optimizer", "learning.argmax"),
@@ -25,7 +26,7 @@ LEARNERS: dict[str, dict[str, Any]] = {
     "scale 2": {"anchor.scale": 2.0, "learning.rate": 0.022},
     "8 units": {"network.hidden": 8, "learning.rate": 0.018},
     "32 units": {"network.hidden": 32, "learning.rate": 0.0043},
-    "no decay": {"learning.decay": 0.0, "learning.rate": 0.0056},
+    "no decay": PRESETS["constant-gain"],
 }
 
 # Steps add up to about rate * periods ** (1 - decay). This share of that exponent is undone; it is

@@ -15,6 +15,7 @@ from ..model.chains import invariant
 from ..model.checks import MAX_STATES, Floats
 from ..model.config import Config
 from ..model.errors import InputError
+from . import psid
 
 BURN_IN = 80  # quarters. Learners have no steady state, so everyone is seen twenty years into life.
 WAVES, WAVE = 9, 8  # surveys of the hand to mouth, and the quarters between them
@@ -171,6 +172,14 @@ def jobless_spell(config: Config, sample: Sample, live: Live) -> dict[str, float
     return {f"jobless_month{month}": ratio for month, ratio in enumerate(ratios, start=1)}
 
 
+def interviews(config: Config, sample: Sample, live: Live) -> dict[str, float]:
+    """The scarring regression, under either reading of the year that an interview records."""
+    lives = live(sample)
+    jobless = np.isin(lives.state, config.income.jobless_states).astype(float)
+    arrays = (lives.consumption, lives.income, lives.assets, jobless)
+    return {name: psid.coefficient(*arrays, year) for name, year in psid.YEARS.items()}
+
+
 DESIGNS = (
     Design(("lottery", "lottery_sizes"), with_room_for_prizes, BURN_IN + 4 * _YEARS, lottery),
     Design(
@@ -180,4 +189,5 @@ DESIGNS = (
         balance_sheets,
     ),
     Design(("unemployment",), monthly, 3 * BURN_IN + LEAD + SPELL, jobless_spell),
+    Design(("scarring", "recalled"), lambda config: config, psid.PERIODS, interviews),
 )

@@ -8,6 +8,8 @@ Sources, by family:
   Finances; both as the HAFiscal project of Econ-ARK gives them.
 - hand_to_mouth, growth: Aguiar, Bils and Boar, "Who Are the Hand-to-Mouth?", tables 1, 3 and 4.
 - unemployment: Ganong and Noel (2019), "Consumer Spending during Unemployment".
+- scarring: Malmendier and Shen (2024), "Scarred Consumption", table 2, column 1, from a third
+  party's run of their code (Hiroakiyusheng/replication-MPV on GitHub).
 """
 
 import math
@@ -51,6 +53,7 @@ FAMILIES = {
     "hand_to_mouth": "Hand to mouth",
     "growth": "Spending growth",
     "unemployment": "Jobless spell",
+    "scarring": "Scarring",
 }
 FACTS = {
     **{
@@ -75,7 +78,12 @@ FACTS = {
         f"jobless_month{month}": Fact("unemployment", f"Spending in jobless month {month}", *pair)
         for month, pair in enumerate(zip(_SPENDING, _SPENDING_SE, strict=True), start=1)
     },
+    "scarring_psid": Fact("scarring", "Scarring, as in the PSID", EMPIRICAL_SCARRING, 0.112),
+    # The same fact under another reading of the design. It enters no distance.
+    "scarring_psid_recalled": Fact(
+        "recalled", "The same, with last year's flows", EMPIRICAL_SCARRING, 0.112
+    ),
     "mpc_low_q0": Fact(IN_SAMPLE, "MPC, low past liquidity", EMPIRICAL_MPC["mpc_low_q0"]),
     "mpc_high_q0": Fact(IN_SAMPLE, "MPC, high past liquidity", EMPIRICAL_MPC["mpc_high_q0"]),
-    "scarring_flexible_experience": Fact(IN_SAMPLE, "Scarring", EMPIRICAL_SCARRING),
+    "scarring_flexible_experience": Fact(IN_SAMPLE, "Scarring, splines", EMPIRICAL_SCARRING),
 }

@@ -6,9 +6,13 @@ from .errors import unknown
 
 CORRECTED_ROW: dict[str, Any] = {"income.transition": ((0.9393, 0.0607), (0.608, 0.392))}
 
+_ANCHORED = {"anchor.enabled": True, "network.hidden": 16}
+
 PRESETS: dict[str, dict[str, Any]] = {
     # The rate was chosen so that the MPCs at quarter 0 match the paper's: see docs/anchored.md.
-    "anchored": {"anchor.enabled": True, "network.hidden": 16, "learning.rate": 0.01},
+    "anchored": _ANCHORED | {"learning.rate": 0.01},
+    # Learning that never slows. The rate is `estimate`'s for the paper's two MPCs.
+    "constant-gain": _ANCHORED | {"learning.rate": 0.0056, "learning.decay": 0.0},
     # The paper's unemployment row the right way round, and two readings that its text allows.
     # They were chosen after looking, on seed 0: see docs/findings.md.
     "corrected": CORRECTED_ROW | {"network.fit_rate": 0.01, "network.inputs": "unit"},

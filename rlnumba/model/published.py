@@ -56,7 +56,7 @@ PUBLISHED = {
 
 # Ganong et al. (2024), preferred specification, as the paper quotes it.
 EMPIRICAL_MPC = {"mpc_low_q0": 0.53, "mpc_high_q0": 0.29}
-# Malmendier and Shen (2024), as the paper quotes it. It is biennial, so only its sign compares.
+# Malmendier and Shen (2024), as the paper quotes it. Only `scarring_psid` is in its units.
 EMPIRICAL_SCARRING = -0.280
 # Kaplan and Violante (2022), one- and two-asset rational models, as the paper quotes them.
 LITERATURE_MPC = (0.03, 0.16)

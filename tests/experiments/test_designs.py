@@ -1,6 +1,9 @@
 """The outside studies' designs, on households whose answers are known."""
 
+import itertools
+
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from sequence_jacobian import grids
@@ -14,7 +17,7 @@ from rlnumba.experiments.beliefs import implied_beliefs
 from rlnumba.experiments.policies import CURVE_POINTS
 
 PAPER = rlnumba.Config()
-LOTTERY, WEALTH, SPELL = designs.DESIGNS
+LOTTERY, WEALTH, SPELL, INTERVIEWS = designs.DESIGNS
 
 
 def measured(design, share, agents=80):
@@ -96,3 +99,29 @@ def test_a_pessimists_belief_is_recovered_and_spending_everything_is_no_belief()
     unexplained = found["left"] / found["gap"]
     assert (unexplained[:3] < 1e-3).all() and unexplained[3] > 0.3
     assert found["at_edge"].tolist() == [False] * 3 + [True]
+
+
+@pytest.mark.parametrize(("name", "first"), [("scarring_psid", 0), ("scarring_psid_recalled", -4)])
+def test_the_psid_regression_is_the_studys_with_a_dummy_for_each_household(name, first):
+    sample = Sampler(PAPER, 0).draw(0, 40, INTERVIEWS.periods)
+    lives, rows = live(PAPER, "experienced", sample), []
+    for i, age in itertools.product(range(40), range(43, 58, 2)):
+        now, past = 4 * (age - 25), dict.fromkeys(range(1, age - 1), lives.state.mean())
+        for back, interview in ((2, 2), (3, 4), (4, 4), (5, 6), (6, 6)):
+            past[age - back] = lives.state[i, now - 4 * interview]
+        year = np.arange(now + first, now + first + 4)
+        row = {"i": i, "age": age, "e": np.average(list(past.values()), weights=list(past))}
+        row |= {"c": np.log(lives.consumption[i, year].sum()), "u": lives.state[i, now]}
+        row |= {"y": np.log(lives.income[i, year].sum()), "a": lives.assets[i, now]}
+        rows.append(row | {"lag": np.log(lives.income[i, year - 8].sum())})
+    formula = "c ~ e + u + y + I(y**2) + lag + I(lag**2) + a + I(a**2) + C(i) + C(age)"
+    expected = smf.ols(formula, pd.DataFrame(rows)).fit().params["e"]
+    assert INTERVIEWS.measure(PAPER, sample, lambda _: lives)[name] == pytest.approx(expected)
+    assert expected < 0
+
+
+def test_without_unemployment_there_is_no_coefficient():
+    sample = Sampler(PAPER, 0).draw(0, 40, INTERVIEWS.periods)
+    sample.states[:] = 0
+    found = INTERVIEWS.measure(PAPER, sample, lambda s: live(PAPER, "rational", s))
+    assert np.isnan(list(found.values())).all()
