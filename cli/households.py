@@ -111,8 +111,9 @@ def _own_tables(run: Run, options: dict[str, Any]) -> tuple[Any, Any, Any]:
 @click.option("--format", type=click.Choice(["csv", "dta", "parquet", "npz"]), default="csv")
 @shared.seed
 @shared.threads
-def simulate(run: Run, agent: str, seed: int, **options: Any) -> None:
+def simulate(run: Run, agent: Any, seed: int, **options: Any) -> None:
     """Simulate a panel of households. Writes panel.csv, or another format."""
+    from rlnumba.agents.kinds import kind
     from rlnumba.agents.simulation import plan
     from rlnumba.files.panels import require_room, write_panel
 
@@ -124,4 +125,4 @@ def simulate(run: Run, agent: str, seed: int, **options: Any) -> None:
     require_room(path, who.agents * who.periods)
     chunks = who.run(agent, network, not options["no_mpc"])
     write_panel(path, (lives.frame() for lives in chunks))
-    say(f"{path.name}: {who.agents:,} {agent} households for {who.periods:,} quarters")
+    say(f"{path.name}: {who.agents:,} {kind(agent).name} households for {who.periods:,} quarters")

@@ -6,17 +6,16 @@ from typing import Any
 import click
 
 import rlnumba
-from rlnumba.agents.kinds import COMPARED, KINDS
+from rlnumba.agents.kinds import COMPARED
 
 from . import running as shared
+from .agents import AgentName
 from .households import load_network
 from .running import Run, command, say
 
 
 @command
-@click.option(
-    "--agent", type=click.Choice(list(KINDS)), multiple=True, default=COMPARED, help="Repeatable."
-)
+@click.option("--agent", type=AgentName(), multiple=True, default=COMPARED, help="Repeatable.")
 @shared.count("--agents", 1000, "Households.")
 @shared.count("--periods", 400, "Quarters.")
 @click.option(

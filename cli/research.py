@@ -60,11 +60,11 @@ def sweep(run: Run, vary: tuple[str, ...], seeds: int, seed: int, **options: Any
 @reading.column
 @click.option(
     "--parameter",
-    type=click.Choice(["rate", "decay", "beta"]),
     multiple=True,
-    default=["rate"],
-    help="Repeatable.",
+    metavar="NAME",
+    help="rate, decay, beta, or one of the agent's own. Repeatable.  [default: rate, or its own]",
 )
+@shared.agent
 @shared.count("--agents", 8000, "Simulated households.")
 @shared.networks(8)
 @shared.seed
@@ -78,12 +78,15 @@ def estimate(run: Run, parameter: tuple[str, ...], column: tuple[str, ...], **op
             options["moments"] = read_moments(options["moments"], columns=reading.columns(column))
     elif column:
         raise click.UsageError("--column needs --moments")
-    run.publish(rlnumba.estimate(run.config, parameters=parameter, **options))
+    run.publish(rlnumba.estimate(run.config, parameters=parameter or None, **options))
 
 
 @command
 @click.option(
     "--model", multiple=True, metavar="NAME", help="Only this one, e.g. splurge. Repeatable."
+)
+@click.option(
+    "--agent", multiple=True, metavar="MODULE:CLASS", help="Enter this class too. Repeatable."
 )
 @shared.count("--agents", 4000, "Households in each study.")
 @shared.networks(8)

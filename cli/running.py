@@ -16,6 +16,8 @@ from rlnumba.agents.kinds import KINDS
 from rlnumba.model.errors import RlnumbaError, RlnumbaWarning, note
 from rlnumba.model.presets import PRESETS
 
+from .agents import AgentName, imported, names_code
+
 if TYPE_CHECKING:
     from rlnumba import Config
     from rlnumba.report.sheet import Sheet
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 FILE = click.Path(dir_okay=False, resolve_path=True)
 COUNT = click.IntRange(min=1)
 _PAGES = ("replicate", "evidence")
+_CLASSES = ("agent", "model")  # the options that may name a user's code
 _NOT_RECORDED = ("scheduler",)  # Like --threads, it never changes a result.
 
 seed = click.option(
@@ -33,7 +36,7 @@ seed = click.option(
     help="Fixes networks and luck.",
 )
 threads = click.option("--threads", type=COUNT, metavar="N", help="Threads to use.  [default: all]")
-agent = click.option("--agent", type=click.Choice(list(KINDS)), default="learner")
+agent = click.option("--agent", type=AgentName(), default="learner", help="The kind of household.")
 network = click.option("--network", type=FILE, help="A network.npz to start from.")
 
 
@@ -108,7 +111,11 @@ def _restore(context: click.Context, record: dict[str, Any], options: dict[str, 
         name = parameter.name or ""
         unset = context.get_parameter_source(name) is ParameterSource.DEFAULT
         if name in options and unset and stored.get(name) is not None:
-            options[name] = parameter.type_cast_value(context, stored[name])
+            value = options[name] = parameter.type_cast_value(context, stored[name])
+            each = value if isinstance(value, tuple) else (value,)
+            if name in _CLASSES and any(map(names_code, each)):
+                again = " ".join(f"--{name} {entry}" for entry in each)
+                raise Refusal(f"a file never causes an import. To run that code, pass {again}")
 
 
 def _note_other_networks(record: dict[str, Any], config: "Config", options: dict[str, Any]) -> None:
@@ -147,9 +154,10 @@ def command(function: Callable[..., None]) -> click.Command:
             record = read_run(config)
             _restore(context, record, options)
             _note_other_networks(record, settings, options)
+            classes = {key: imported(options[key]) for key in _CLASSES if key in options}
             with staging(out) as stage:
                 run = Run(settings, out, stage)
-                function(run, **options)
+                function(run, **options | classes)
                 recorded = {key: options[key] for key in options if key not in _NOT_RECORDED}
                 write_run(stage, name, run.config, recorded)
         page = out / "report.html"

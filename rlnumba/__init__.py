@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .agents.anchor import Anchor as Anchor
     from .agents.anchoring import anchor as anchor
+    from .agents.households import Households as Households
     from .agents.network import Network as Network
     from .agents.population import Population as Population
     from .agents.pretraining import pretrain as pretrain
@@ -53,6 +54,7 @@ __version__ = "0.2.0"
 _EXPORTS = {
     "agents.anchor": ["Anchor"],
     "agents.anchoring": ["anchor"],
+    "agents.households": ["Households"],
     "agents.network": ["Network"],
     "agents.population": ["Population"],
     "agents.pretraining": ["pretrain"],

@@ -24,8 +24,8 @@ from ..model.config import Config
 from ..model.errors import DivergenceError, InputError
 from ..runtime.memory import require_memory
 from ..runtime.scope import running
-from .households import Households
 from .state import own_arrays
+from .stepping import Stepping
 
 
 def read_only(array: Any) -> Any:
@@ -39,7 +39,7 @@ class Cohort:
 
     def __init__(
         self,
-        households: Households,
+        households: Stepping,
         assets: ArrayLike,
         states: ArrayLike,
         threads: int | None = None,

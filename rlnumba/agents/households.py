@@ -1,63 +1,91 @@
-"""What every kind of household can do. `kinds.py` lists the kinds."""
+"""What a kind of household must be able to do. `kinds.py` lists ours."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
 
-import numpy as np
-
-from ..kernels.panel import MPC, SAVINGS, TD_ERROR
 from ..model.checks import Floats, Ints
 from ..model.config import Config
-from .sample import Sample
 
 
 class Households(ABC):
-    """Households of one kind. They see income states and cash on hand, and never prices.
+    """A kind of household. Subclass it, and pass the class wherever an `agent` is named.
 
-    A kind must define `choose` and `learn`. Arguments are trusted, and a failure is a NaN.
+    One instance stands for many households, who see income states and cash on hand, and never
+    prices. Each period they `choose` and then `learn`. A simulation makes its own instances, as
+    ``YourClass(config)``. If your ``__init__`` also has an argument ``network``, it is given a
+    `Network` from the run's seed.
+
+    Attributes
+    ----------
+    config : Config
+        The economy. Studies change it, so read incomes, β and limits from here.
+    free : dict
+        The range of each parameter that `estimate` and `evidence` may fit, and `sweep` may vary.
+        A name is a setting's, or that of a class attribute that holds the usual value. A trial
+        value is set before ``__init__`` runs.
+
+    Examples
+    --------
+    >>> class RuleOfThumb(rlnumba.Households):
+    ...     share = 0.4
+    ...     free = {"share": (0.1, 0.9)}
+    ...
+    ...     def choose(self, states, cash):
+    ...         return (1 - self.share) * cash
+    ...
+    ...     def learn(self, states, savings, next_states, next_cash):
+    ...         return np.zeros(len(savings))
+    >>> print(rlnumba.simulate(agent=RuleOfThumb)["mpc"].mean().round(2))
+    0.4
     """
+
+    free: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
     def __init__(self, config: Config) -> None:
         self.config = config
 
     def born(self, assets: Floats, first: int = 0) -> None:  # noqa: B027  Not all have a memory.
-        """Become households with these assets and no experience, numbered from `first`."""
+        """Become households with no experience. This may be called again, for new ones.
+
+        Parameters
+        ----------
+        assets : (households,)
+        first : int
+            The number of the first of them. Households come in chunks, so anything that you draw
+            at random should depend on a household's number.
+        """
 
     @abstractmethod
     def choose(self, states: Ints, cash: Floats) -> Floats:
-        """Savings in ``(households, situations)``. Choosing changes nothing."""
+        """The day. It may be asked many times, as for an MPC, so it must change nothing.
+
+        Parameters
+        ----------
+        states : (households, situations)
+            Indices into ``config.income.levels``.
+        cash : (households, situations)
+            Cash on hand: assets with their interest, and income.
+
+        Returns
+        -------
+        (households, situations)
+            Savings: at least ``config.grid.min_assets``, and less than `cash`.
+        """
 
     @abstractmethod
     def learn(self, states: Ints, savings: Floats, next_states: Ints, next_cash: Floats) -> Floats:
-        """End the period in which each household saved `savings`. Returns the TD errors."""
+        """The night, which ends the period.
 
-    def mpc(
-        self, states: Ints, cash: Floats, gross: Floats | float, size: float
-    ) -> tuple[Floats, Floats]:
-        """Savings, and the share spent at once of `size` in extra assets that earn `gross`."""
-        extra = gross * size
-        both = np.column_stack([cash, cash + extra])
-        savings, richer = self.choose(np.broadcast_to(states[:, None], both.shape), both).T
-        return savings, (extra - (richer - savings)) / size
+        Parameters
+        ----------
+        states, savings : (households,)
+            Today's states, and what was really saved.
+        next_states, next_cash : (households,)
+            Tomorrow's states and cash on hand.
 
-    def live(self, sample: Sample, prices: Floats, windfall: float, outcomes: Floats) -> None:
-        """Fill `outcomes`, as in `kernels.panel`, with whole lives from birth.
-
-        A kind may replace this with something faster that gives the same.
+        Returns
+        -------
+        (households,)
+            The panel's `td_error`; zeros if your households have none.
         """
-        levels, (gross, wage, transfer) = np.array(self.config.income.levels), prices
-        self.born(sample.assets, sample.first)
-        cash = gross[0] * sample.assets + (wage[0] * levels[sample.states[:, 0]] + transfer[0])
-        for t in range(outcomes.shape[2]):
-            states, following = sample.states[:, t], sample.states[:, t + 1]
-            if windfall:
-                savings, outcomes[MPC, :, t] = self.mpc(states, cash, gross[t], windfall)
-            else:
-                savings = self.choose(states[:, None], cash[:, None])[:, 0]
-            cash = gross[t + 1] * savings + (wage[t + 1] * levels[following] + transfer[t + 1])
-            outcomes[SAVINGS, :, t] = savings
-            outcomes[TD_ERROR, :, t] = self.learn(states, savings, following, cash)
-
-    def branch(self, sample: Sample, prices: Floats, outcomes: Floats) -> None:
-        """`live`, without MPCs, under each of a stack of `prices`. This too may be replaced."""
-        for own, filled in zip(prices, outcomes, strict=True):
-            self.live(sample, own, 0.0, filled)

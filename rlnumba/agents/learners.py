@@ -10,17 +10,17 @@ from ..kernels.lockstep import choose_all, learn_all
 from ..model.checks import Floats, Ints
 from ..model.config import Config
 from ..model.errors import InputError
-from .households import Households
 from .network import Network
 from .sample import Sample
 from .state import aligned, blank_paths, copies, newborn
+from .stepping import Stepping
 
 # So little work is not worth the seconds that it takes to compile a loop for threads.
 _FEW, _BRIEF = 64, 10_000  # households in lock step; household-quarters of whole lives
 _CROWD = 500_000  # With more households than this, memory is dearer than time.
 
 
-class Learners(Households):
+class Learners(Stepping):
     """The paper's households. After `born`, each has a `beta`, a `rate` and an `age`."""
 
     def __init__(self, config: Config, network: Network, rate: float) -> None:

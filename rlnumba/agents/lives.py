@@ -11,7 +11,7 @@ from ..kernels import panel
 from ..model.checks import Floats, Ints
 from ..model.config import Config
 from ..model.errors import DivergenceError, InputError, note
-from .kinds import kind
+from .kinds import Agent, kind
 from .network import Network
 from .sample import Sample
 
@@ -49,7 +49,7 @@ def steady_prices(config: Config, periods: int) -> Floats:
 
 def live(
     config: Config,
-    agent: str,
+    agent: Agent,
     sample: Sample,
     network: Network | None = None,
     *,
@@ -66,7 +66,7 @@ def live(
 
 
 def alternatives(
-    config: Config, agent: str, sample: Sample, network: Network | None, prices: Floats
+    config: Config, agent: Agent, sample: Sample, network: Network | None, prices: Floats
 ) -> Iterator[Lives]:
     """Lives under each of a stack of `prices`. Learners share the past that they have in common."""
     outcomes = np.zeros((len(prices), 3, sample.states.shape[0], sample.states.shape[1] - 1))

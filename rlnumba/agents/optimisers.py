@@ -8,15 +8,15 @@ import numpy as np
 from ..model.checks import Floats, Ints
 from ..model.config import PAPER, Config, most_patient
 from ..model.errors import InputError
-from .households import Households
 from .rational import Rules, require_room, solve, solve_on
+from .stepping import Stepping
 
 TYPES = 7  # of discount factor
 # Factors on the chance of unemployment, 1 among them.
 _LADDER = np.r_[0, np.geomspace(1 / 64, 64, 25)]
 
 
-class Rational(Households):
+class Rational(Stepping):
     """They keep the rule in cash on hand that is best at the configured prices."""
 
     pessimistic = False

@@ -16,7 +16,7 @@ from ..model.money import note_money
 from ..runtime.memory import require_memory
 from ..runtime.progress import bar
 from ..runtime.scope import scoped
-from .kinds import kind
+from .kinds import Agent, kind
 from .lives import Lives, live, share_at_top, top_setting, warn_if_crowded
 from .network import Network
 from .pretraining import pretrain
@@ -33,12 +33,14 @@ class Plan:
     agents: int
     periods: int
 
-    def run(self, agent: str, network: Network | None = None, mpc: bool = True) -> Iterator[Lives]:
+    def run(
+        self, agent: Agent, network: Network | None = None, mpc: bool = True
+    ) -> Iterator[Lives]:
         """Simulate a chunk of households at a time."""
-        config = self.sampler.config
-        if not kind(agent).has_network:
+        config, agent = self.sampler.config, kind(agent)
+        if not agent.has_network:
             if network is not None:
-                raise InputError(f"{agent} households have no network; leave it out")
+                raise InputError(f"{agent.name} households have no network; leave it out")
         elif network is None:
             network = pretrain(config, self.sampler.seed)
         size, at_top = max(CHUNK_ROWS // self.periods, 8), 0.0
@@ -109,7 +111,7 @@ def simulate(
     *,
     agents: int | None = None,
     periods: int | None = None,
-    agent: str = "learner",
+    agent: Agent = "learner",
     seed: int = 0,
     network: Network | None = None,
     initial_assets: ArrayLike | None = None,
@@ -125,7 +127,8 @@ def simulate(
     Parameters
     ----------
     agents, periods : by default the shape of `income_history`, or else ``config.experiment``
-    agent : the kind of household, such as "learner" or "rational"; one seed gives all the same luck
+    agent : the kind of household, such as "learner", "rational" or a subclass of `Households`.
+        One seed gives all the same luck.
     network : the network at birth; by default ``pretrain(config, seed)``
     initial_assets : (n,), optional
         In model units. Household i gets entry i if there is one for each and no `asset_weights`.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..agents.cohort import Cohort
-from ..agents.kinds import COMPARED, kind
+from ..agents.kinds import COMPARED, Agent, by_name, kind, one_or_many
 from ..agents.lives import share_at_top, warn_if_crowded
 from ..agents.network import Network
 from ..agents.pretraining import pretrain_many
@@ -84,7 +84,7 @@ def equilibrium(
     config: Config = PAPER,
     seed: int = 0,
     *,
-    agent: str | Iterable[str] = COMPARED,
+    agent: "Agent | Iterable[Agent]" = COMPARED,
     agents: int = 1000,
     periods: int = 400,
     grid_top: float | None = None,
@@ -101,7 +101,7 @@ def equilibrium(
     -------
     "steady_state", one row, and "path", a row for each kind and period.
     """
-    kinds = {name: kind(name) for name in ([agent] if isinstance(agent, str) else agent)}
+    kinds = by_name(map(kind, one_or_many(agent)))
     agents = integer("agents", agents, 1, MAX_AGENTS)
     periods = integer("periods", periods, 1, MAX_PERIODS)
     size = agents * (24 * periods + 300) + 700 * periods * len(kinds)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..agents.kinds import kind
+from ..agents.kinds import KINDS, Agent, Kind, kind
 from ..agents.lives import alternatives, steady_prices
 from ..agents.network import Network
 from ..agents.pretraining import pretrain_many
@@ -57,7 +57,7 @@ class _Means:
 
 def _paths(
     config: Config,
-    agent: str,
+    agent: Agent,
     sample: Sample,
     network: Network | None,
     burn_in: int,
@@ -108,7 +108,7 @@ def jacobian(
     config: Config = PAPER,
     seed: int = 0,
     *,
-    agent: str = "learner",
+    agent: Agent = "learner",
     horizon: int = 40,
     agents: int | None = None,
     shock: float = 0.02,
@@ -145,14 +145,15 @@ def jacobian(
     burn_in, every = integer("burn_in", burn_in, 0, MAX_PERIODS), integer("every", every, 1)
     if number("shock", shock, high=0.5) <= 0:
         raise InputError(f"shock must be positive, not {shock}")
-    learns = kind(agent).has_network
-    agents = (4000 if learns else RATIONAL_AGENTS) if agents is None else agents
+    chosen = kind(agent)
+    learns = chosen.has_network
+    agents = (4000 if learns or chosen.is_custom else RATIONAL_AGENTS) if agents is None else agents
     agents = integer("agents", agents, 2, MAX_AGENTS)
     networks = min(integer("networks", networks, 1), agents) if learns and network is None else 1
     _require_room(horizon, burn_in, every, agents, networks)
     if network is not None:
         if not learns:
-            raise InputError(f"{agent} households have no network; leave it out")
+            raise InputError(f"{chosen.name} households have no network; leave it out")
         if getattr(network, "anchor", None) and network.anchor.tables.shape[1] > 1:  # type: ignore[union-attr]
             raise InputError("a Jacobian needs an anchor that is the same at every date and age")
         fitted = [network]
@@ -160,11 +161,13 @@ def jacobian(
         fitted = pretrain_many(config, seed, networks)
     sizes = {"transfer": shock * config.income.mean(), "w": shock, "r": shock / 4}
 
-    def simulate(who: str, count: int, nets: Sequence[Network | None], shocks: list[Any]) -> _Means:
+    def simulate(
+        who: Kind, count: int, nets: Sequence[Network | None], shocks: list[Any]
+    ) -> _Means:
         means = _Means(len(nets), (1 + len(shocks), len(OUTPUTS), horizon))
         chunk = _chunk(burn_in + horizon, len(shocks))
         edges = np.linspace(0, count, len(nets) + 1).astype(int).tolist()
-        with bar(kind(who).label, count) as shown:
+        with bar(who.label, count) as shown:
             for k, (first, last) in enumerate(itertools.pairwise(edges)):
                 for start in range(first, last, chunk):
                     stop = min(start + chunk, last)
@@ -175,13 +178,13 @@ def jacobian(
 
     dates = range(0, horizon, every)
     shocks = [(row, date, sizes[name]) for name, row in INPUTS.items() for date in dates]
-    results = {agent: simulate(agent, agents, fitted, shocks)}
-    if learns:
+    results = {chosen.name: simulate(chosen, agents, fitted, shocks)}
+    if learns or chosen.is_custom:
         results["rational"] = simulate(
-            "rational", min(10 * agents, RATIONAL_AGENTS), [None], shocks[:1]
+            KINDS["rational"], min(10 * agents, RATIONAL_AGENTS), [None], shocks[:1]
         )
 
-    mean, error = results[agent].mean(), results[agent].error()
+    mean, error = results[chosen.name].mean(), results[chosen.name].error()
     period, shock_period = np.indices((horizon, horizon)).reshape(2, -1)
     blocks = []
     for (o, output), (i, name) in itertools.product(enumerate(OUTPUTS), enumerate(INPUTS)):

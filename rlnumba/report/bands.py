@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..agents.kinds import KINDS
+from ..agents.kinds import label
 from ..studies.claims import CONTROLS
 from .sheet import fixed, interval
 
@@ -20,7 +20,7 @@ class Bands:
         present = list(table["agent"].unique())
         self.subject = present[0] if present else "learner"  # The others are its controls.
         self.kinds = [self.subject, *(present[1:] if present else CONTROLS)]
-        labels = [KINDS[kind].label for kind in self.kinds]
+        labels = [label(kind) for kind in self.kinds]
         self.header = [labels[0], "95% band", *labels[1:]]
 
     def get(self, statistic: str, column: str = "estimate", agent: str | None = None) -> Any:

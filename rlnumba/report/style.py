@@ -2,6 +2,7 @@
 
 import io
 import itertools
+from collections.abc import Iterable
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -59,6 +60,17 @@ RC: Any = {
     "text.parse_math": False,  # A dollar sign is a dollar sign.
     "text.usetex": False,
 }
+
+
+def lines(agents: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """`LINES`, and a look for each other name among `agents`."""
+    others = [name for name in dict.fromkeys(agents) if name not in LINES]
+    colours = itertools.cycle(["#8C510A", "#762A83", "#01665E", "#B2182B"])
+    # Matplotlib leaves a label out of the legend if it starts with an underscore.
+    return LINES | {
+        name: {"color": colour, "linestyle": "-", "label": name.lstrip("_")}
+        for name, colour in zip(others, colours, strict=False)
+    }
 
 
 class Shown(Figure):

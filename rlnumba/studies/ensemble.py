@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..agents.kinds import Agent, kind
 from ..agents.lives import live, share_at_top
 from ..agents.network import Network
 from ..agents.sample import Sampler
@@ -30,7 +31,7 @@ def replications_of(
     seed: int,
     count: int,
     networks: Sequence[Network | None],
-    agents: Sequence[str] = ("learner",),
+    agents: Sequence[Agent] = ("learner",),
     regressions: Iterable[str] = REGRESSIONS,
 ) -> pd.DataFrame:
     """A row of statistics for each kind of agent and replication. All kinds share their luck."""
@@ -43,7 +44,10 @@ def replications_of(
         for numbers in np.split(own, range(length, len(own), length))
     ]
     # A thread for each batch lets one batch's regressions overlap with another's simulation.
-    outer = thread_count() if len(batches) >= thread_count() else 1
+    # Users' code may not be safe in threads.
+    kinds = [kind(agent) for agent in agents]
+    shared = len(batches) >= thread_count() and not any(agent.is_custom for agent in kinds)
+    outer = thread_count() if shared else 1
     needed = 1000 * outer * size * periods + ROW_BYTES * count * len(agents)
     require_memory(needed, f"{count:,} replications of {size:,} by {periods:,}")
 
@@ -51,11 +55,11 @@ def replications_of(
         (k, numbers), found = batch, []
         first, last = int(numbers[0]), int(numbers[-1])
         sample = Sampler(config, seed).draw(first * size, (last + 1) * size, periods)
-        for agent in agents:
+        for agent in kinds:
             lives = live(config, agent, sample, networks[k])
             for j, number in enumerate(numbers):
                 part = slice(j * size, (j + 1) * size)
-                row = dict(zip(LABELS, (agent, k, number), strict=True))
+                row = dict(zip(LABELS, (agent.name, k, number), strict=True))
                 row["share_at_top"] = share_at_top(config, lives.savings[part])
                 found.append(row | statistics(config, lives, part, regressions))
         return found

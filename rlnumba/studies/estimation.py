@@ -3,7 +3,6 @@
 import math
 import operator
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,61 +10,22 @@ import pandas as pd
 from scipy import optimize
 from threadpoolctl import threadpool_limits
 
+from ..agents.kinds import Agent, kind
 from ..files.export import Tables
 from ..files.inputs import Source, read_moments
 from ..model.checks import MAX_AGENTS, Floats, integer
-from ..model.config import PAPER, Config, flatten, most_patient
-from ..model.errors import DivergenceError, InputError, note, unknown
+from ..model.config import PAPER, Config
+from ..model.errors import DivergenceError, InputError, note
 from ..model.published import EMPIRICAL_MPC
 from ..runtime.progress import bar
 from ..runtime.scope import scoped
 from . import inference
 from .moments import MomentSimulator
+from .parameters import Parameter, chosen, usual_value
 
-SETTINGS = {"rate": "learning.rate", "decay": "learning.decay", "beta": "household.beta"}
 SCAN = 13  # points along each parameter, for the start and for the plot
 STEP = 0.03  # of a parameter's range; wide, since choices jump from one grid point to another
 RANGE_SHARE = 0.5  # A 95% interval wider than this share of the range does not identify.
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A setting and its search range, which the optimiser sees as [0, 1]."""
-
-    setting: str
-    low: float
-    high: float
-    log: bool = False
-
-    def value(self, position: float) -> float:
-        if self.log:
-            return float(self.low * (self.high / self.low) ** position)
-        return float(self.low + position * (self.high - self.low))
-
-    def position(self, value: float) -> float:
-        value = min(max(value, self.low), self.high)
-        if self.log:
-            return math.log(value / self.low) / math.log(self.high / self.low)
-        return (value - self.low) / (self.high - self.low)
-
-    def slope(self, position: float) -> float:
-        if self.log:
-            return self.value(position) * math.log(self.high / self.low)
-        return self.high - self.low
-
-
-def _parameters(names: Iterable[str], config: Config) -> list[Parameter]:
-    patient = most_patient(config.household)
-    known = [
-        Parameter("learning.rate", 1e-5, 1e-1 if config.anchor.enabled else 1e-2, log=True),
-        Parameter("learning.decay", 0.0, 1.5),
-        Parameter("household.beta", min(config.household.beta, patient) - 0.07, patient),
-    ]
-    wanted = [SETTINGS.get(name, name) for name in ([names] if isinstance(names, str) else names)]
-    for name in wanted or [""]:
-        if name not in SETTINGS.values():
-            raise unknown("parameter", name, SETTINGS)
-    return [parameter for parameter in known if parameter.setting in wanted]
 
 
 class _Objective:
@@ -161,13 +121,16 @@ def estimate(
     *,
     moments: Source | None = None,
     columns: Mapping[str, str | None] | None = None,
-    parameters: Iterable[str] = ("rate",),
+    parameters: Iterable[str] | None = None,
+    agent: Agent = "learner",
     agents: int = 8000,
     networks: int = 8,
     threads: int | None = None,
     progress: bool = False,
 ) -> Tables:
     """Estimate "rate", and optionally "decay" and "beta", with common random numbers.
+
+    For another `agent`, the default `parameters` are its own: see `Households.free`.
 
     `moments` is a table or file with `statistic`, `value` and optionally `se`, or with the
     `columns` that you name for those roles; by default, the empirical MPCs. Any statistic of
@@ -183,20 +146,21 @@ def estimate(
     """
     default = pd.DataFrame({"statistic": list(EMPIRICAL_MPC), "value": EMPIRICAL_MPC.values()})
     targets = read_moments(default if moments is None else moments, columns=columns)
-    free, agents = _parameters(parameters, config), integer("agents", agents, 1, MAX_AGENTS)
+    who = kind(agent)
+    free, agents = chosen(parameters, config, who), integer("agents", agents, 1, MAX_AGENTS)
     if 0 < targets["se"].count() < len(targets):
         note("only some moments have standard errors, so none is used and none is reported")
 
     def centred_on(centre: Config) -> _Objective:
-        simulator = MomentSimulator(centre, targets["statistic"], seed, agents, networks)
+        simulator = MomentSimulator(centre, targets["statistic"], seed, agents, networks, who)
         return _Objective(simulator, free, targets, shown)
 
     with threadpool_limits(1, "blas"), bar("Simulations") as shown:
-        objective, current = centred_on(config), flatten(config.to_dict())
-        at = np.array([p.position(current[p.setting]) for p in free])
+        objective = centred_on(config)
+        at = np.array([p.position(usual_value(p.setting, config, who)) for p in free])
         at = objective.minimise(min([at, *objective.scan(at, 0)], key=objective.loss))
         beta = objective.changes(at).get("household.beta")
-        if beta and not config.anchor.enabled:
+        if beta and who.has_network and not config.anchor.enabled:
             # Networks carried far from their own beta fit worse, so fit new ones at the estimate.
             objective = centred_on(config.replace({"household.beta": round(beta, 3)}))
             at = objective.minimise(at)

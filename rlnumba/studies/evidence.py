@@ -10,56 +10,63 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 from threadpoolctl import threadpool_limits
 
-from ..agents.kinds import KINDS
+from ..agents.kinds import KINDS, Agent, Kind, kind, one_or_many
 from ..experiments.beliefs import beliefs
 from ..experiments.uncertainty import margin
 from ..files.export import Tables
 from ..model.checks import MAX_AGENTS, Floats, integer
 from ..model.config import DEFAULTS, PAPER, Config
-from ..model.errors import DivergenceError, InputError, RlnumbaWarning, unknown
-from ..model.facts import FACTS, FAMILIES, IN_SAMPLE
+from ..model.errors import DivergenceError, InputError, RlnumbaWarning, note, unknown
+from ..model.facts import FACTS, FAMILIES
 from ..model.presets import PRESETS
 from ..model.published import EMPIRICAL_MPC
 from ..runtime.progress import track
 from ..runtime.scope import scoped
 from .moments import MomentSimulator
+from .parameters import Parameter, declared
 
 
 class Model(NamedTuple):
-    """A kind of household, and the values of its one free parameter that are tried."""
+    """A kind of household, and its one free parameter if it has one."""
 
     label: str
-    kind: str
-    setting: str
-    values: Floats
+    kind: Kind
+    free: Parameter | None
     changes: dict[str, Any] = {}  # noqa: RUF012  It is never changed.
 
+    def trials(self, steps: int) -> list[dict[str, float]]:
+        """Changes that span the parameter's range."""
+        if self.free is None:
+            return [{}]
+        return [{self.free.setting: self.free.value(x)} for x in np.linspace(0, 1, steps)]
 
-def _rival(kind: str, setting: str, low: float, high: float) -> Model:
-    return Model(KINDS[kind].label, kind, setting, np.linspace(low, high, _STEPS))
+
+def _entered(agent: Agent) -> Model:
+    who = kind(agent)
+    if len(who.free) > 1:
+        note(f"every model has one free parameter, so {who.name}'s is {next(iter(who.free))} alone")
+    return Model(who.label, who, next(iter(declared(who)), None))
 
 
 def _learner(label: str, low: float, high: float, changes: dict[str, Any]) -> Model:
-    return Model(label, "learner", "learning.rate", np.geomspace(low, high, _STEPS), changes)
+    return Model(label, KINDS["learner"], Parameter("learning.rate", low, high, log=True), changes)
 
 
-_STEPS = 7
+_STEPS, _SHOWN = 7, 4  # values that are tried in a fit, and along the frontier
 _SGD = {"learning.optimizer": "sgd"}
 MODELS = {
-    "rational": _rival("rational", "household.beta", 0.98, 0.92),
+    "rational": Model("Rational", KINDS["rational"], Parameter("household.beta", 0.98, 0.92)),
     "learner": _learner("Fitted learners", 1e-4, 4e-3, {}),
     "anchored": _learner("Anchored learners", 1e-3, 3e-2, PRESETS["anchored"]),
-    "types": _rival("types", "rivals.beta_spread", 0, 0.3),
-    "present-biased": _rival("present-biased", "rivals.present_bias", 1, 0.7),
-    "splurge": _rival("splurge", "rivals.splurge", 0, 0.48),
-    "experienced": _rival("experienced", "rivals.experience", 0, 1),
+    "constant-gain": _learner("Constant gain", 7e-4, 1.9e-2, PRESETS["constant-gain"]),
+    **{name: _entered(name) for name in ("types", "present-biased", "splurge", "experienced")},
 }
 # These separate TD learning from Adam. They face only the paper's two facts.
 WITHOUT_ADAM = {
     "learner-sgd": _learner("Fitted, plain SGD", 1e-4, 4e-3, _SGD),
     "anchored-sgd": _learner("Anchored, plain SGD", 1e-3, 3e-2, PRESETS["anchored"] | _SGD),
 }
-_PAPERS = [name for name, fact in FACTS.items() if fact.family == IN_SAMPLE]
+_FRONTIER = [*EMPIRICAL_MPC, "scarring_flexible_experience", "scarring_psid"]
 
 
 class _Sizes(NamedTuple):
@@ -74,33 +81,82 @@ def _summary(draws: Floats) -> dict[str, float]:
     return {"estimate": mean, "low": mean - half, "high": mean + half}
 
 
-def _fit(config: Config, model: Model, sizes: _Sizes) -> float:
-    """The value nearest the two empirical MPCs, on other households than any that is scored."""
+def _fit(config: Config, model: Model, sizes: _Sizes) -> tuple[dict[str, float], bool]:
+    """The value nearest the two empirical MPCs, and whether it is the last that could be tried.
+
+    It is found on other households than any that is scored.
+    """
+    if model.free is None:
+        return {}, False
     seed, agents, networks = sizes
     simulator = MomentSimulator(
         config, list(EMPIRICAL_MPC), seed, 4 * agents, networks, model.kind, first=4 * agents
     )
-    found = np.array([simulator.blocks({model.setting: x}).mean(axis=0) for x in model.values])
-    if np.isnan(found).any():
+    found = {}
+    for step, changes in enumerate(model.trials(_STEPS)):
+        try:
+            found[step] = simulator.blocks(changes).mean(axis=0)
+        except DivergenceError as error:
+            if step - len(found) == _STEPS - 2:  # Under two values would be left.
+                raise
+            note(f"{model.label} cannot be run with {changes}: {error}")
+    if np.isnan(list(found.values())).any():
         raise InputError("the paper's MPCs have no observations; use more agents")
-    steps = np.linspace(0, _STEPS - 1, 601)
-    moments, values = (PchipInterpolator(range(_STEPS), y)(steps) for y in (found, model.values))
-    return float(values[((moments - list(EMPIRICAL_MPC.values())) ** 2).sum(axis=1).argmin()])
+    if not np.ptp(list(found.values()), axis=0).any():
+        note(f"{model.label}'s MPCs do not depend on {model.free.setting}, so it is not fitted")
+    steps = np.linspace(min(found), max(found), 601)
+    moments = PchipInterpolator(list(found), list(found.values()))(steps)
+    best = ((moments - list(EMPIRICAL_MPC.values())) ** 2).sum(axis=1).argmin()
+    value = model.free.value(steps[best] / (_STEPS - 1))
+    return {model.free.setting: value}, best in (0, len(steps) - 1)
+
+
+def _named(changes: dict[str, float]) -> dict[str, Any]:
+    setting, value = next(iter(changes.items()), ("", math.nan))
+    return {"setting": setting, "value": value}
 
 
 def _frontier(config: Config, name: str, model: Model, sizes: _Sizes) -> list[dict[str, Any]]:
     """The paper's two facts along the whole range of a model's parameter."""
     seed, agents, networks = sizes
-    simulator, rows = MomentSimulator(config, _PAPERS, seed, agents // 2, networks, model.kind), []
-    for value in model.values[::2]:
+    simulator = MomentSimulator(config, _FRONTIER, seed, agents // 2, networks, model.kind)
+    rows = []
+    for changes in model.trials(_SHOWN):
         try:
-            low, high, scarring = simulator.blocks({model.setting: value}).T
+            low, high, scarring, psid = simulator.blocks(changes).T
         except DivergenceError:
             continue
-        row = {"agent": name, "label": model.label, "setting": model.setting, "value": value}
-        row |= {"mpc": (low + high).mean() / 2, "mpc_margin": margin((low + high) / 2)}
-        rows.append(row | {"scarring": scarring.mean(), "scarring_margin": margin(scarring)})
+        rows.append({"agent": name, "label": model.label} | _named(changes))
+        for column, draws in (("mpc", (low + high) / 2), ("scarring", scarring), ("psid", psid)):
+            rows[-1] |= {column: draws.mean(), f"{column}_margin": margin(draws)}
     return rows
+
+
+def _entrants(models: Any, agent: Any) -> dict[str, Model]:
+    entrants: dict[str, Model] = {}
+    for entry in one_or_many(
+        [*one_or_many(MODELS if models is None else models), *one_or_many(agent)]
+    ):
+        if isinstance(entry, str) and ":" not in entry:
+            if entry not in MODELS:
+                raise unknown("model", entry, MODELS)
+            entrants[entry] = MODELS[entry]
+        elif (model := _entered(entry)).kind.name in MODELS | WITHOUT_ADAM | entrants:
+            raise InputError(f"two models are called {model.kind.name}; rename one")
+        else:
+            entrants[model.kind.name] = model
+    if not entrants:
+        raise unknown("model", "", MODELS)
+    return entrants
+
+
+def _without_preset(config: Config) -> Config:
+    """Every one of our learners is scored, so a preset that picks one is undone first."""
+    if not config.anchor.enabled:
+        return config
+    constant = config.replace(PRESETS["constant-gain"]) == config
+    undone = PRESETS["constant-gain" if constant else "anchored"]
+    return config.replace({setting: DEFAULTS[setting] for setting in undone})
 
 
 def _distances(name: str, draws: pd.DataFrame) -> Iterable[dict[str, Any]]:
@@ -123,16 +179,19 @@ def evidence(
     config: Config = PAPER,
     seed: int = 0,
     *,
-    models: Iterable[str] | None = None,
+    models: Iterable[Agent] | None = None,
+    agent: "Agent | Iterable[Agent]" = (),
     agents: int = 4000,
     networks: int = 8,
     threads: int | None = None,
     progress: bool = False,
 ) -> Tables:
-    """Score each model (by default, all) on 40 outside facts, and on the paper's two.
+    """Score each model (by default, all) on 41 outside facts, and on the paper's MPCs.
 
     All have the same income processes and luck. Each has one free parameter, which is fitted to the
     two empirical MPCs in the configured economy and then carried to every study's design.
+    `agent` enters your own subclasses of `Households` beside them. They run under `config` as it
+    is, and their parameter is the first in their `free`.
 
     Returns
     -------
@@ -141,29 +200,21 @@ def evidence(
     "frontier", the paper's two facts along each parameter, also for learners without Adam; and
     "beliefs", the fear of job loss that learners act on.
     """
-    names = list(
-        dict.fromkeys(MODELS if models is None else [models] if isinstance(models, str) else models)
-    )
-    for name in names or [""]:
-        if name not in MODELS:
-            raise unknown("model", name, MODELS)
+    entrants = _entrants(models, agent)
     count = integer("networks", networks, 2, 1000)
     sizes = _Sizes(
         integer("seed", seed), integer("agents", agents, 16 * max(count, 8), MAX_AGENTS), count
     )
-    if config.anchor.enabled:  # Both learners are scored, so the preset's changes are undone first.
-        config = config.replace({setting: DEFAULTS[setting] for setting in PRESETS["anchored"]})
-
     rows, fitted, frontier, implied = [], [], [], []
     distances: list[dict[str, Any]] = []
     with threadpool_limits(1, "blas"), warnings.catch_warnings():
         # The table of models marks a missed tolerance, and anchors ignore the fit's settings.
         warnings.filterwarnings("ignore", "pre-training's|.* do not use", RlnumbaWarning)
-        for name in track(names, "Models"):
-            model, own = MODELS[name], config.replace(MODELS[name].changes)
-            value = _fit(own, model, sizes)
-            own = own.replace({model.setting: value})
-            simulator = MomentSimulator(own, list(FACTS), *sizes, model.kind)
+        for name, model in track(entrants.items(), "Models", len(entrants)):
+            own = config if model.kind.is_custom else _without_preset(config).replace(model.changes)
+            value, edge = _fit(own, model, sizes)
+            who, own = model.kind.changed(own, value)
+            simulator = MomentSimulator(own, list(FACTS), *sizes, who)
             draws = pd.DataFrame(simulator.blocks({}), columns=list(FACTS))
             rows += [
                 {"statistic": statistic, "agent": name, "data": fact.value, "se": fact.se}
@@ -171,14 +222,15 @@ def evidence(
                 for statistic, fact in FACTS.items()
             ]
             distances += _distances(name, draws)
-            edge = any(math.isclose(value, end, abs_tol=1e-12) for end in model.values[[0, -1]])
             fitted.append(
-                {"agent": name, "label": model.label, "setting": model.setting, "value": value}
+                {"agent": name, "label": model.label}
+                | _named(value)
                 | {"at_edge": edge, "best_fit_only": " ".join(simulator.best_fit_only())}
             )
             frontier += _frontier(own, name, model, sizes)
             if plain := WITHOUT_ADAM.get(f"{name}-sgd"):
-                frontier += _frontier(config.replace(plain.changes), f"{name}-sgd", plain, sizes)
+                base = _without_preset(config).replace(plain.changes)
+                frontier += _frontier(base, f"{name}-sgd", plain, sizes)
                 implied.append(beliefs(own, sizes.seed, count)["beliefs"].assign(agent=name))
     tables = {"evidence": rows, "distances": distances, "models": fitted, "frontier": frontier}
     results = {name: pd.DataFrame(table) for name, table in tables.items()}

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..agents.anchoring import rational_anchor
 from ..agents.curves import asset_points
-from ..agents.kinds import kind
+from ..agents.kinds import Agent, kind
 from ..agents.lives import Lives, live
 from ..agents.network import Network, calibration
 from ..agents.pretraining import pretrain_many
@@ -100,13 +100,13 @@ class MomentSimulator:
         seed: int,
         agents: int,
         networks: int,
-        agent: str = "learner",
+        agent: Agent = "learner",
         first: int = 0,
     ) -> None:
         for name in names:
             if name not in _NEEDS and name not in FACTS:
                 raise unknown("statistic", name, [*_NEEDS, *FACTS])
-        self.config, self.names, self.agent = config, list(names), agent
+        self.config, self.names, self.agent = config, list(names), kind(agent)
         families = {FACTS[name].family for name in names if name not in _NEEDS}
         designs = [design for design in DESIGNS if families & set(design.families)]
         if papers := [name for name in names if name in _NEEDS]:
@@ -115,7 +115,7 @@ class MomentSimulator:
         require_memory(100 * agents * longest, f"a sample of {agents:,} households")
         blocks = networks * -(-BLOCKS // networks)
         # Only households who share a network are not independent.
-        self.draws = np.arange(blocks) % networks if kind(agent).has_network else np.arange(blocks)
+        self.draws = np.arange(blocks) % networks if self.agent.has_network else np.arange(blocks)
         # The lottery splits each block by the quarter of the win.
         edges = first + max(agents // blocks, 4 if families else 1) * np.arange(blocks + 1)
         self.studies: list[tuple[Design, list[Sample], list[Network]]] = []
@@ -125,7 +125,7 @@ class MomentSimulator:
                 Sampler(own, seed).draw(start, stop, design.periods)
                 for start, stop in itertools.pairwise(edges.tolist())
             ]
-            fitted = pretrain_many(own, seed, networks) if kind(agent).has_network else []
+            fitted = pretrain_many(own, seed, networks) if self.agent.has_network else []
             self.studies.append((design, samples, fitted))
 
     def best_fit_only(self) -> list[str]:
@@ -140,14 +140,13 @@ class MomentSimulator:
     def blocks(self, changes: Mapping[str, float]) -> Floats:
         """The moments in each independent draw, ``(draws, moments)``."""
         rows: list[dict[str, float]] = [{} for _ in self.draws]
+        agent, changed = self.agent.changed(self.config, changes)
         for design, samples, networks in self.studies:
-            old, own = design.economy(self.config), design.economy(self.config.replace(changes))
+            old, own = design.economy(self.config), design.economy(changed)
             if own.household != old.household:
                 networks = [carried_to(network, old, own) for network in networks]
             for row, sample, draw in zip(rows, samples, self.draws, strict=True):
-                run = functools.partial(
-                    _lives, own, self.agent, networks[draw] if networks else None
-                )
+                run = functools.partial(_lives, own, agent, networks[draw] if networks else None)
                 row |= design.measure(own, sample, run)
         by_draw = pd.DataFrame(rows).reindex(columns=self.names).groupby(self.draws).mean()
         return without_gaps(by_draw.to_numpy(float, copy=True))
@@ -155,7 +154,7 @@ class MomentSimulator:
 
 def _lives(
     config: Config,
-    agent: str,
+    agent: Agent,
     network: Network | None,
     sample: Sample,
     prices: Floats | None = None,

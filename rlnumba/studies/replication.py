@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..agents.kinds import kind
+from ..agents.kinds import Agent, kind, one_or_many
 from ..agents.lives import live, top_setting, warn_if_crowded
 from ..agents.network import Network
 from ..agents.pretraining import fitting_ahead, pretrain_many
@@ -42,17 +42,19 @@ def parameters(config: Config) -> pd.DataFrame:
 
 
 def headline(
-    config: Config, seed: int, name: str, agent: str, replications: int, networks: int
+    config: Config, seed: int, name: str, agent: Agent, replications: int, networks: int
 ) -> Tables:
     """The bands of "mpc" or "scarring", for any kind of household and its controls."""
     fitted: Sequence[Network | None] = [None]
-    if learns := kind(agent).has_network:
+    chosen = kind(agent)
+    if learns := chosen.has_network:
         integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
         fitted = pretrain_many(config, seed, networks)
-    agents = list(dict.fromkeys([agent, *(CONTROLS if learns else ["rational"])]))
+    agents = one_or_many([chosen, *map(kind, CONTROLS if learns else ["rational"])])
     regressions = REGRESSIONS if name == "scarring" else ()
     draws = replications_of(config, seed, replications, fitted, agents, regressions)
-    warn_if_crowded(draws["share_at_top"][draws["agent"] == agent].mean(), top_setting(config))
+    at_top = draws["share_at_top"][draws["agent"] == chosen.name]
+    warn_if_crowded(at_top.mean(), top_setting(config))
     summary = bands(draws)
     return {f"{name}_bands": summary[summary["statistic"].str.startswith(name)]}
 

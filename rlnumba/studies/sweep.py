@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..agents.kinds import kind
+from ..agents.custom import code_digest
+from ..agents.kinds import Agent, Kind, kind
 from ..agents.pretraining import pretrain
 from ..experiments.scarring import AS_PUBLISHED
 from ..files.atomic import PathLike, write_json
 from ..files.cache import digest, source_digest
-from ..model.checks import integer
+from ..model.checks import integer, number
 from ..model.config import PAPER, Config, check_setting, flatten
 from ..model.errors import InputError, RlnumbaError, note
 from ..model.published import HEADLINE
@@ -37,12 +38,12 @@ def _code() -> str:
     return source_digest(*(f"{layer}/*.py" for layer in layers), "studies/ensemble.py")
 
 
-def run_cell(config: Config, seed: int, agent: str, replications: int, code: str) -> Result:
+def run_cell(config: Config, seed: int, agent: Kind, replications: int, code: str) -> Result:
     """One cell, on one thread. All that it needs is in its arguments."""
     if code != _code():
         raise InputError("this worker has another version of rlnumba than the client")
     with running(threads=1):
-        network = pretrain(config, seed) if kind(agent).has_network else None
+        network = pretrain(config, seed) if agent.has_network else None
         draws = replications_of(config, seed, replications, [network], [agent], AS_PUBLISHED)
     draws["fit_error"] = network.fit["error"] if network else math.nan
     means = {name: float(draws[name].mean()) for name in RESULTS}
@@ -67,13 +68,18 @@ def _describe(error: BaseException) -> str:
     return str(error) if isinstance(error, RlnumbaError) else f"{type(error).__name__}: {error}"
 
 
-def _axes(grid: Mapping[str, Iterable[Any]], seeds: Sequence[int]) -> dict[str, list[Any]]:
+def _axes(
+    grid: Mapping[str, Iterable[Any]], seeds: Sequence[int], agent: Kind
+) -> dict[str, list[Any]]:
     axes = {}
     for name, values in flatten(grid).items():
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"give a list of values for {name}, not {values!r}")
         values = itertools.islice(values, MAX_CELLS + 1)
-        axes[check_setting(name)] = [np.asarray(v, dtype=object).tolist() for v in values]
+        if agent.owns(name):
+            axes[name] = [number(name, value) for value in values]
+        else:
+            axes[check_setting(name)] = [np.asarray(v, dtype=object).tolist() for v in values]
     axes["seed"] = [integer("seed", seed) for seed in itertools.islice(seeds, MAX_CELLS + 1)]
     cells = math.prod(map(len, axes.values()))
     if not 1 <= cells <= MAX_CELLS:
@@ -88,7 +94,7 @@ def sweep(
     config: Config = PAPER,
     seeds: Sequence[int] = (0,),
     *,
-    agent: str = "learner",
+    agent: Agent = "learner",
     replications: int = 20,
     folder: PathLike | None = None,
     scheduler: Any = None,
@@ -100,6 +106,7 @@ def sweep(
     Parameters
     ----------
     grid : values for each setting, as ``{"learning.rate": [5e-4, 1e-3]}``
+    agent : a kind of household. The `grid` may also vary a class's own free parameters.
     seeds : each gives one network and its households
     replications : paper-sized samples that a cell averages
     folder : where finished cells are kept, so that the same call resumes
@@ -110,20 +117,24 @@ def sweep(
     A row for each cell: its settings, `seed`, the statistics, and an `error` if it failed.
     Failed cells are tried again on the next call.
     """
-    axes = _axes(grid, seeds)
-    kind(agent)
+    chosen = kind(agent)
+    axes = _axes(grid, seeds, chosen)
+    source = chosen.name if isinstance(chosen.maker, str) else code_digest(chosen.maker)
+    if source is None and folder is not None:
+        folder = None
+        note(f"cells are not kept, since {chosen.name} is not at the top level of a file")
     replications = integer("replications", replications, 1, MAX_REPLICATIONS)
     cells = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     keys, results, tasks = [], {}, {}
     for position, cell in enumerate(cells):
         try:
-            own = config.replace({name: cell[name] for name in axes if name != "seed"})
+            who, own = chosen.changed(config, {name: cell[name] for name in axes if name != "seed"})
         except InputError as error:
             keys.append(str(position))
             results[keys[-1]] = {"error": str(error)}
             continue
-        task = (own, cell["seed"], agent, replications, _code())
-        keys.append(digest(own.to_dict(), task[1:]))
+        task = (own, cell["seed"], who, replications, _code())
+        keys.append(digest(own.to_dict(), cell["seed"], source, who.values, task[3:]))
         if folder is not None and (saved := _load(Path(folder, f"{keys[-1]}.json"))):
             results[keys[-1]] = saved
         else:

@@ -26,7 +26,7 @@ def test_every_fact_is_scored_beside_its_source(folder):
     source = pd.read_csv(DATA / "evidence.csv", index_col=0)
     for name in MODELS:
         own = table[table["agent"] == name].set_index("statistic")
-        assert len(own) == 43 and not (own["low"] > own["high"]).any()
+        assert len(own) == 45 and not (own["low"] > own["high"]).any()
         np.testing.assert_array_equal(
             own.loc[source.index, ["data", "se"]], source[["value", "se"]]
         )

@@ -8,22 +8,28 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...experiments.beliefs import SPELL
+from ...experiments.psid import YEARS
 from ...model.facts import FACTS, FAMILIES, IN_SAMPLE, PRIZES
 from ...model.published import EMPIRICAL_MPC
-from ...studies.evidence import MODELS
+from ...studies.evidence import MODELS, WITHOUT_ADAM
 from ..exhibit import Exhibit, Section
 from ..sheet import Sheet, fixed, plus_minus
-from ..style import BLUE, GREY, LINES, panels, shade, with_legend
+from ..style import BLUE, GREY, LINES, lines, panels, shade, with_legend
 
 HIGH_MPC = sum(EMPIRICAL_MPC.values()) / 2
-NEAR_MPC, SCARRED = 0.03, -0.02  # what counts as reaching that MPC, and as scarring
-_LEARNERS = ("learner", "anchored")
+NEAR_MPC = 0.03  # what counts as reaching that MPC
+_PSID = FACTS["scarring_psid"]
+_LEARNERS = ("learner", "anchored", "constant-gain")
+_BORROWED = {"anchored": "frozen", "constant-gain": "pessimistic"}  # colours that are free here
 _DATA = {"color": "black", "marker": "D", "linestyle": "", "markersize": 5, "label": "Data"}
 
 
-def _look(agent: str) -> dict[str, Any]:
+def _look(agent: str, table: pd.DataFrame) -> dict[str, Any]:
     name = agent.removesuffix("-sgd")
-    look = LINES["frozen" if name == "anchored" else name] | {"label": MODELS[name].label}
+    looks = lines(table["agent"][~table["agent"].isin(MODELS | WITHOUT_ADAM)])
+    if name not in MODELS:
+        return looks[name]
+    look = looks[_BORROWED.get(name, name)] | {"label": MODELS[name].label}
     if name != agent:
         return look | {"linestyle": ":", "label": f"{look['label']}, plain SGD"}
     return look | ({"linestyle": "-", "linewidth": 2.4} if name in _LEARNERS else {})
@@ -41,8 +47,8 @@ def facts(table: pd.DataFrame, models: pd.DataFrame) -> Sheet:
     return Sheet(
         "Every fact",
         "± is the simulation's 95% band. † The network missed its fit tolerance in this economy, "
-        "and its best fit was used. The empirical scarring coefficient is biennial and in other "
-        "units, so only its sign compares.",
+        "and its best fit was used. The scarring coefficient with splines is in other units "
+        "than the data's, so only its sign compares.",
         ["Fact", "Data", *models["label"]],
         rows,
         table,
@@ -70,21 +76,22 @@ def distances(table: pd.DataFrame, models: pd.DataFrame) -> Sheet:
     )
 
 
-def gives_both(frontier: pd.DataFrame) -> pd.Series:
-    """For each model, whether any value tried gives the empirical MPC and clear scarring."""
-    scarred = frontier["scarring"] + frontier["scarring_margin"] < 0
-    both = (frontier["mpc"] > HIGH_MPC - NEAR_MPC) & scarred & (frontier["scarring"] < SCARRED)
-    return both.groupby(frontier["agent"], sort=False).any()
+def gives_both(table: pd.DataFrame) -> pd.Series:
+    """For each model, whether it has the empirical MPC, and scarring that the study allows."""
+    found = table.pivot(index="agent", columns="statistic", values="estimate")
+    clear = table[table["statistic"] == "scarring_psid"].set_index("agent")["high"] < 0
+    allowed = (found["scarring_psid"] - _PSID.value).abs() < 1.96 * _PSID.se
+    return (found[list(EMPIRICAL_MPC)].mean(axis=1) > HIGH_MPC - NEAR_MPC) & allowed & clear
 
 
-def parameters(models: pd.DataFrame, table: pd.DataFrame, frontier: pd.DataFrame) -> Sheet:
-    cells, both = table.set_index(["agent", "statistic"])["estimate"], gives_both(frontier)
-    names = [name for name, fact in FACTS.items() if fact.family == IN_SAMPLE]
+def parameters(models: pd.DataFrame, table: pd.DataFrame) -> Sheet:
+    cells, both = table.set_index(["agent", "statistic"])["estimate"], gives_both(table)
+    names = [*EMPIRICAL_MPC, "scarring_flexible_experience", *YEARS]
     rows = [
         [
             model.label,
-            model.setting,
-            f"{model.value:.4g}" + " (edge)" * model.at_edge,
+            model.setting or "none",
+            f"{model.value:.4g}" + " (edge)" * model.at_edge if model.setting else "–",
             *(fixed(cells[model.agent, name]) for name in names),
             "yes" if both[model.agent] else "no",
         ]
@@ -93,10 +100,13 @@ def parameters(models: pd.DataFrame, table: pd.DataFrame, frontier: pd.DataFrame
     return Sheet(
         "One parameter each, fitted to the two empirical MPCs",
         f"The targets are {' and '.join(map(str, EMPIRICAL_MPC.values()))}. Edge: the best value "
-        "is at an end of the range searched. Scarring is the coefficient on experience with "
-        "splines in assets. Both: some value of the parameter gives a mean MPC above "
-        f"{HIGH_MPC - NEAR_MPC:.2f} and scarring clearly below zero, and below {SCARRED}.",
-        ["Model", "Parameter", "Value", "MPC, low", "MPC, high", "Scarring", "Both"],
+        "is at an end of the range searched. Then come three coefficients on experience: the "
+        "paper's, with splines in assets; that of Malmendier and Shen's regression, where the PSID "
+        f"gives {fixed(_PSID.value)} (s.e. {_PSID.se}); and the same if an interview records last "
+        f"year's flows. Both: a mean MPC above {HIGH_MPC - NEAR_MPC:.2f}, and a PSID coefficient "
+        "that is clearly negative and inside the study's 95% interval. Constant gain was added "
+        "after seeing the other learners miss it.",
+        ["Model", "Parameter", "Value", "MPC, low", "High", "Splines", "PSID", "Recalled", "Both"],
         rows,
         models,
     )
@@ -106,8 +116,8 @@ def _family(axis: Any, table: pd.DataFrame, prefix: str, x: Any, suffix: str = "
     names = table["statistic"]
     own = table[names.str.startswith(prefix) & names.str.endswith(suffix)]
     for agent, part in own.groupby("agent", sort=False):
-        axis.plot(x, part["estimate"], **_look(agent))
-        shade(axis, x, part["low"], part["high"], color=_look(agent)["color"])
+        axis.plot(x, part["estimate"], **_look(agent, table))
+        shade(axis, x, part["low"], part["high"], color=_look(agent, table)["color"])
     axis.errorbar(x, part["data"], 1.96 * part["se"].fillna(0), **_DATA, zorder=3)
     axis.set_xticks(x)
 
@@ -143,12 +153,16 @@ def draw_spell(table: pd.DataFrame) -> Figure:
 
 
 def draw_frontier(table: pd.DataFrame) -> Figure:
-    figure, (axis,) = panels(1, 1, 5.4)
-    for agent, part in table.groupby("agent", sort=False):
-        errors = {"xerr": part["mpc_margin"], "yerr": part["scarring_margin"], "elinewidth": 0.6}
-        axis.errorbar(part["mpc"], part["scarring"], marker=".", **errors, **_look(agent))
-    axis.axvline(HIGH_MPC, color="black", linewidth=0.8, label="Empirical MPC")
-    axis.set(xlabel="Mean MPC of the two groups", ylabel="Scarring, with splines in assets")
+    figure, axes = panels(1, 2, 5.4)
+    titles = {"scarring": "The paper's index, with splines", "psid": "The study's regression"}
+    for axis, (name, title) in zip(axes, titles.items(), strict=True):
+        for agent, part in table.groupby("agent", sort=False):
+            errors = {"xerr": part["mpc_margin"], "yerr": part[f"{name}_margin"], "elinewidth": 0.6}
+            axis.errorbar(part["mpc"], part[name], marker=".", **errors, **_look(agent, table))
+        axis.axvline(HIGH_MPC, color="black", linewidth=0.8, label="Empirical MPC")
+        axis.set(title=title, xlabel="Mean MPC of the two groups")
+    axes[0].set_ylabel("Scarring: the coefficient on experience")
+    axes[1].errorbar([HIGH_MPC], [_PSID.value], 1.96 * _PSID.se, **_DATA, capsize=4, zorder=3)
     return with_legend(figure)
 
 
@@ -156,14 +170,15 @@ def frontier(table: pd.DataFrame) -> Sheet:
     rows = [
         [
             row.label,
-            f"{row.value:.3g}",
+            "–" if pd.isna(row.value) else f"{row.value:.3g}",
             plus_minus(row.mpc, row.mpc_margin),
             plus_minus(row.scarring, row.scarring_margin),
+            plus_minus(row.psid, row.psid_margin),
         ]
         for row in table.itertuples()
     ]
     note = "± is the simulation's 95% band. A rate at which learning diverges is left out."
-    header = ["Model", "Parameter", "Mean MPC", "Scarring"]
+    header = ["Model", "Parameter", "Mean MPC", "Scarring, splines", "Scarring, PSID"]
     return Sheet("MPCs and scarring along each parameter", note, header, rows, table)
 
 
@@ -200,16 +215,10 @@ def opening(results: Mapping[str, pd.DataFrame]) -> list[str]:
         sentences.append(f"{labels[agent]}: nearest on {families}.")
         if doubtful := won["family"].isin(marked[agent]).sum():
             sentences.append(f"In {doubtful} of those the network missed its fit tolerance.")
-    both = gives_both(results["frontier"])
-    rivals = [
-        labels[agent].lower() for agent in labels.index if agent not in _LEARNERS and both[agent]
-    ]
-    if rivals:
-        return [
-            *sentences,
-            f"High MPCs and scarring at once also come from {' and '.join(rivals)}.",
-        ]
-    return [*sentences, "No rival that was run gives high MPCs and scarring at once."]
+    both = gives_both(results["evidence"])
+    if named := [labels[agent] for agent in labels.index if both[agent]]:
+        return [*sentences, f"High MPCs, with scarring as the study found it: {'; '.join(named)}."]
+    return [*sentences, "No model that was run has high MPCs with scarring as the study found it."]
 
 
 SECTIONS = [
@@ -247,7 +256,7 @@ SECTIONS = [
         "The paper argues that only learning gives both. Plain SGD keeps TD learning and drops "
         "Adam.",
         [
-            Exhibit("models", "models evidence frontier", parameters),
+            Exhibit("models", "models evidence", parameters),
             Exhibit("frontier", "frontier", draw_frontier, "Each model as its parameter moves."),
             Exhibit("frontier", "frontier", frontier),
         ],

@@ -3,12 +3,12 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...agents.kinds import KINDS
+from ...agents.kinds import KINDS, label
 from ..exhibit import Exhibit, Section
 from ..sheet import Sheet, fixed
 from ..style import (
-    LINES,
     PAPER_LINE,
+    lines,
     panels,
     shade,
     with_legend,
@@ -31,7 +31,14 @@ def impcs(table: pd.DataFrame) -> Sheet:
     return Sheet(
         "Consumption after a surprise transfer at date 0",
         "The share of the transfer spent in each quarter.",
-        ["Quarter", *(name for kind in kinds for name in (kind.capitalize(), "S.e."))],
+        [
+            "Quarter",
+            *(
+                name
+                for kind in kinds
+                for name in (kind.capitalize() if kind in KINDS else kind, "S.e.")
+            ),
+        ],
         rows,
         table,
     )
@@ -39,10 +46,11 @@ def impcs(table: pd.DataFrame) -> Sheet:
 
 def draw_impcs(table: pd.DataFrame) -> Figure:
     figure, (axis,) = panels(1, 1, 4)
+    looks = lines(table["agent"])
     for agent, part in table.groupby("agent", sort=False):
         low, high = (part["response"] + sign * 2 * part["se"] for sign in (-1, 1))
-        shade(axis, part["period"], low, high, color=LINES[agent]["color"])
-        axis.plot(part["period"], part["response"], marker=".", **LINES[agent])
+        shade(axis, part["period"], low, high, color=looks[agent]["color"])
+        axis.plot(part["period"], part["response"], marker=".", **looks[agent])
     axis.set(xlabel="Quarters after the transfer", ylabel="Share of the transfer spent (± 2 s.e.)")
     return with_legend(figure)
 
@@ -57,7 +65,7 @@ def equilibrium(table: pd.DataFrame) -> Sheet:
         summary[f"{name}_change"] = summary[name] - before.groupby("agent")[name].mean()
     rows = [
         [
-            KINDS[agent].label,
+            label(agent),
             *(fixed(row[name], n) for name, n in digits.items()),
             fixed(row["capital_sd"], 2),
             fixed(row["capital_change"], 2),
@@ -90,12 +98,13 @@ def draw_equilibrium(table: pd.DataFrame, steady: pd.DataFrame) -> Figure:
         "mpc": "Mean MPC (share of the transfer)",
     }
     figure, axes = panels(2, 2, 6.2)
-    for axis, (name, label) in zip(axes, labels.items(), strict=True):
+    looks = lines(table["agent"])
+    for axis, (name, text) in zip(axes, labels.items(), strict=True):
         for agent, path in table.groupby("agent", sort=False):
-            axis.plot(path["period"], path[name], **LINES[agent] | {"linewidth": 1.3})
+            axis.plot(path["period"], path[name], **looks[agent] | {"linewidth": 1.3})
         if name in steady:
             axis.axhline(steady[name].iloc[0], **PAPER_LINE | {"label": "Rational steady state"})
-        axis.set(xlabel="Quarter", ylabel=label)
+        axis.set(xlabel="Quarter", ylabel=text)
     return with_legend(figure)
 
 

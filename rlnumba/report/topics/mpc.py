@@ -10,8 +10,8 @@ from ..exhibit import Exhibit, Section
 from ..sheet import Sheet, fixed
 from ..style import (
     AXIS,
-    LINES,
     VERMILION,
+    lines,
     panels,
     shade,
     with_legend,
@@ -85,7 +85,7 @@ def draw_by_quarter(table: pd.DataFrame) -> Figure:
         rows = table[table["statistic"].str.startswith(f"mpc_{group}_q")]
         rows = rows.assign(quarter=rows["statistic"].str.split("_q").str[1].astype(int))
         for agent, part in rows.sort_values("quarter").groupby("agent", sort=False):
-            axis.plot(part["quarter"], part["estimate"], **LINES[agent])
+            axis.plot(part["quarter"], part["estimate"], **lines(table["agent"])[agent])
             if agent == Bands(table).subject:
                 band = (part["quarter"], part["low"], part["high"])
                 shade(axis, *band, label="95% band")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ...agents.kinds import KINDS
+from ...agents.kinds import label
 from ...model.published import HEADLINE
 from ...studies import implied
 from ...studies.ensemble import inside
@@ -30,7 +30,7 @@ def scores(table: pd.DataFrame) -> Sheet:
     rows = [
         [
             row.version,
-            KINDS[row.agent].label,
+            label(row.agent),
             str(row.inside),
             fixed(row.rms_z, 2),
             str(row.implied_inside),
