@@ -56,7 +56,7 @@ def _fitted(economy: SteadyState, top: float | None) -> Config:
     return economy.config.replace(changes | {"network.tolerance": tolerance})
 
 
-def _path(
+def market_path(
     config: Config, economy: SteadyState, households: Cohort, futures: Iterable[Ints]
 ) -> pd.DataFrame:
     def market(assets: Floats) -> tuple[float, float]:
@@ -121,7 +121,7 @@ def equilibrium(
     for name, chosen in kinds.items():
         own = fitted if chosen.has_network else economy.config
         cohort = Cohort(chosen.households(own, network), sample.assets, sample.states[:, 0])
-        paths[name] = _path(config, economy, cohort, track(sample.states.T[1:], chosen.label))
+        paths[name] = market_path(config, economy, cohort, track(sample.states.T[1:], chosen.label))
         warn_if_crowded(paths[name]["share_at_top"].mean(), f"--grid-top for the {name} economy")
     path = pd.concat(paths, names=["agent"]).reset_index(0).reset_index(drop=True)
     return {"steady_state": pd.DataFrame([steady]), "path": path}
