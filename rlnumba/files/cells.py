@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
@@ -29,6 +29,11 @@ def spelled(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value).strip().removesuffix(" 00:00:00")
+
+
+def counted(count: Any, noun: str) -> str:
+    """``"1 row"`` or ``"1,200 rows"``."""
+    return f"{count:,} {noun}" + "s" * int(count != 1)
 
 
 def _is_number(cell: object) -> bool:
@@ -71,6 +76,11 @@ class Table:
         """Plain names, less a leading column of row labels as R and pandas write it."""
         names = [plain_name(title) for title in self.header]
         return names[1:] if len(names) > 1 and _INDEX_NAMES.fullmatch(names[0]) else names
+
+    def take(self, rows: Any) -> "Table":
+        """The rows at some positions, or under a mask."""
+        cells = {name: column.iloc[rows] for name, column in self.cells.items()}
+        return replace(self, cells=cells, rows=self.rows[rows])
 
     def error(self, position: Any, problem: str) -> InputError:
         return InputError(f"{self.source}, row {self.rows[position]}: {problem}")

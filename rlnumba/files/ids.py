@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..model.checks import Ints
 from ..model.errors import InputError, note
+from .cells import counted
 from .roles import LOG, listing
 
 
@@ -111,7 +112,7 @@ def joined(assets: Any, history: Any) -> Ints:
             f"{len(spare):,} household(s) in {assets.source} have no income history and are left "
             f"out: {listing(spare)}"
         )
-    LOG.info("Joined %s households on their ids.", f"{len(rows):,}")
+    LOG.info("Joined %s on their ids.", counted(len(rows), "household"))
     return rows
 
 

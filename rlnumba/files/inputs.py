@@ -174,7 +174,7 @@ class Panel:
 
 
 def read_panel(
-    source: Source,
+    source: Source | Table,
     config: Config,
     roles: Sequence[str],
     columns: Columns | None = None,
@@ -190,7 +190,7 @@ def read_panel(
         reading.drop_incomplete((*roles, *state_roles(reading)))
     jobless = read_states(reading, config, states, unbalanced, indices=False).jobless
     runs = read_runs(reading, spacing, unbalanced)
-    arrays = {role: _measured(reading.table, role, name)[runs.rows] for role, name in names.items()}
+    arrays = {role: measured(reading.table, role, name)[runs.rows] for role, name in names.items()}
     if short := int((runs.lengths < runs.periods).sum()):
         note(
             f"{reading.source}: {short:,} of {len(runs.ids):,} households lack a period. Each "
@@ -205,7 +205,8 @@ def read_panel(
     return Panel(arrays, runs)
 
 
-def _measured(table: Table, role: str, name: str) -> Floats:
+def measured(table: Table, role: str, name: str) -> Floats:
+    """A column of amounts, checked for a survey's codes."""
     values = table.amounts(name)
     (check_mpcs if role == "mpc" else note_codes)(table, name, values)
     return values

@@ -81,7 +81,7 @@ def _alone(table: Table, name: str) -> Periods:
     title, texts = table.title(name), [spelled(value) for value in values]
     if pd.api.types.is_numeric_dtype(values) or not _is_dated(texts[0]):
         return _counted(table, name)
-    quarters = _in_either_order(texts) or [_quarter(text) for text in texts]
+    quarters = _in_either_order(texts) or [quarter_of(text) for text in texts]
     if None in quarters:
         i = quarters.index(None)
         problem = "which is not a quarter such as 2016Q1 or a date such as 2016-03-31"
@@ -94,7 +94,7 @@ def _alone(table: Table, name: str) -> Periods:
 
 
 def _is_dated(text: str) -> bool:
-    return _quarter(text) is not None or bool(_EITHER_ORDER.fullmatch(text))
+    return quarter_of(text) is not None or bool(_EITHER_ORDER.fullmatch(text))
 
 
 def _counted(table: Table, name: str) -> Periods:
@@ -140,7 +140,8 @@ def _packed(title: str, numbers: Ints, scale: int) -> Periods | None:
     return dated if scale > 10 else None
 
 
-def _quarter(text: str) -> int | None:
+def quarter_of(text: str) -> int | None:
+    """Quarters since the year 0, if `text` is a quarter or a date."""
     for pattern in (*_QUARTERS, *_DATES):
         if found := re.fullmatch(pattern, text.casefold()):
             parts = found.groupdict()

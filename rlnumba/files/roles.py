@@ -1,6 +1,5 @@
 """Which column plays which role, and the account that every read gives of itself."""
 
-import dataclasses
 import logging
 import os
 import re
@@ -14,7 +13,7 @@ import pyarrow as pa
 from ..model.checks import Ints
 from ..model.errors import InputError, note, suggestion, unknown
 from .atomic import PathLike
-from .cells import Table, from_frame, plain_name
+from .cells import Table, counted, from_frame, plain_name
 from .tables import read_table
 
 
@@ -60,16 +59,33 @@ def listing(items: Sequence[Any], most: int = 5) -> str:
     return ", ".join(map(str, items[:most])) + more
 
 
+def load(
+    source: Source | Table,
+    what: str,
+    roles: Sequence[str],
+    names: Iterable[str | None],
+    narrow: bool,
+) -> Table:
+    """The table. If `narrow`, only the columns with these `names` or usual for `roles` load."""
+    if isinstance(source, Table):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        return _in_memory(source, f"the {what}")
+    usual = [name for role in roles for group in _names(role) for name in group]
+    return read_table(source, usual + [str(name) for name in names if name is not None], narrow)
+
+
 class Reading:
-    """A table being read for some roles. Columns go by their plain names."""
+    """A table being read for some roles, and `others` that have none. Columns go by plain names."""
 
     def __init__(
         self,
-        source: Source,
+        source: Source | Table,
         what: str,
         roles: Sequence[str],
         columns: Columns | None = None,
         narrow: bool = False,
+        others: Sequence[str] = (),
     ) -> None:
         if not isinstance(columns, Mapping | None):
             raise InputError(f"columns must map roles to names, as in {{{roles[0]!r}: 'NAME'}}")
@@ -79,17 +95,17 @@ class Reading:
         for role in self.named:
             if role not in roles:
                 raise unknown(f"role in the {what}", role, roles)
-        if isinstance(source, str | os.PathLike):
-            usual = [name for role in roles for group in _names(role) for name in group]
-            given = [str(name) for name in self.named.values() if name is not None]
-            self.table = read_table(source, usual + given, narrow)
-        else:
-            self.table = _in_memory(source, f"the {what}")
+        self.table = load(source, what, roles, [*self.named.values(), *others], narrow)
         self.source = self.table.source
         self._claimed = {plain_name(n): r for r, n in self.named.items() if n is not None}
         for role, name in self.named.items():
             if name is not None and plain_name(name) not in self.table.cells:
                 raise self.absent(role, str(name))
+        self.others = list(dict.fromkeys(map(plain_name, others)))
+        for name in others:  # Signs count here, or "-age" would be taken for "age".
+            plain = plain_name(name)
+            if plain not in self.table.cells or _signs(name) != _signs(self.table.title(plain)):
+                raise self.absent(name, name)
 
     def absent(self, role: str, name: str | None = None) -> InputError:
         titles = {plain_name(title): title for title in self.table.header if title}
@@ -147,8 +163,7 @@ class Reading:
                 f"{self.source}: dropped {(~keep).sum():,} of {len(keep):,} rows, from row "
                 f"{table.rows[keep.argmin()]}, in which {' or '.join(lacking)} is missing"
             )
-            cells = {name: column[keep] for name, column in table.cells.items()}
-            self.table = dataclasses.replace(table, cells=cells, rows=table.rows[keep])
+            self.table = table.take(keep)
 
     def grouping(self, name: str) -> Ints:
         """Equal for two columns that group the rows alike."""
@@ -166,7 +181,7 @@ class Reading:
 
     def report(self, unweighted: bool = False) -> None:
         """Log what was taken, and note each unused column that looks as if it should be used."""
-        table, used = self.table, set(self.taken.values())
+        table, used = self.table, {*self.taken.values(), *self.others}
         unused = [name for name in table.data_columns() if name not in used]
         for role, pattern in _LOOKALIKES.items():
             alike = [table.title(name) for name in unused if re.search(pattern, name)]
@@ -178,12 +193,9 @@ class Reading:
                     f"{self.source}: {listing(list(map(repr, alike)))} is not used as the {role}."
                     f"{instead} To use it, name it with {how_to_name(role, alike[0])}"
                 )
-        facts = [
-            f"{len(table.rows):,} row" + "s" * (len(table.rows) > 1),
-            *table.remarks,
-            *self.facts,
-        ]
-        roles = (f"{r} = {table.title(self.taken[r])}" for r in self.roles if r in self.taken)
+        facts = [counted(len(table.rows), "row"), *table.remarks, *self.facts]
+        roles = [f"{r} = {table.title(self.taken[r])}" for r in self.roles if r in self.taken]
+        roles += [table.title(name) for name in self.others if name not in self.taken.values()]
         spare = listing([table.title(name) or "(unnamed)" for name in unused], _LISTED) or "none"
         message = "Read %s: %s.\n  Columns: %s. Unused: %s."
         LOG.info(message, self.source, "; ".join(facts), ", ".join(roles), spare)
@@ -200,6 +212,10 @@ def _in_memory(source: Any, what: str) -> Table:
         except pa.ArrowException as error:
             raise InputError(f"{what}, a {kind}, cannot be read as a table: {error}") from error
     return from_frame(source, what)
+
+
+def _signs(name: str) -> str:
+    return re.sub(r"[\w\s]", "", name)
 
 
 def _names(role: str) -> Iterable[Sequence[str]]:

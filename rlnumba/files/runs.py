@@ -1,4 +1,4 @@
-"""Putting a panel's rows in order, as one unbroken run of periods for each household."""
+"""Putting a panel's rows in order, and finding each household's longest unbroken run."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..model.checks import Ints, integer
 from ..model.errors import InputError, note
-from .cells import plain_name
+from .cells import counted, plain_name
 from .periods import Periods, read_periods
 from .roles import Reading, listing
 
@@ -23,8 +23,17 @@ class Runs:
     quarterly: bool  # as far as the table shows
 
 
-def read_runs(reading: Reading, spacing: int, unbalanced: bool) -> Runs:
-    """A duplicate is an error, and so is a gap unless `unbalanced`: then the longest run counts."""
+@dataclass(frozen=True, eq=False)
+class Order:
+    ids: pd.Index  # of the households, sorted
+    rows: Ints  # positions in the table, by household and then period
+    households: Ints  # for each of `rows`, as a place in `ids`
+    counts: Ints  # for each of `rows`, its period, counted from the panel's first
+    periods: Periods  # as the table has them
+
+
+def read_order(reading: Reading, spacing: int | None, unbalanced: bool) -> Order:
+    """A duplicate is an error, and so is a gap unless `unbalanced`. Any `spacing` fits None."""
     table, agent = reading.table, reading.require("agent", reading.grouping)
     households, ids = reading.households(agent)
     periods = read_periods(reading)
@@ -48,12 +57,15 @@ def read_runs(reading: Reading, spacing: int, unbalanced: bool) -> Runs:
             )
         raise table.error(order[i + 1], problem)
     first, last = int(counts.min()), int(counts.max())
-    spacing = _checked_spacing(reading, periods, integer("spacing", spacing, 1, 10**12))
+    if spacing is None:
+        spacing = max(int(np.gcd.reduce(pd.unique(counts) - first)), 1)
+    else:
+        spacing = _checked_spacing(reading, periods, integer("spacing", spacing, 1, 10**12))
     counts = (counts - first) // spacing
     length = (last - first) // spacing + 1
     reading.facts.append(
-        f"{len(ids):,} households; {length:,} periods, from {periods.spell(first)} "
-        f"to {periods.spell(last)}"
+        f"{counted(len(ids), 'household')}; {counted(length, 'period')}, from "
+        f"{periods.spell(first)} to {periods.spell(last)}"
     )
     short = np.flatnonzero(np.bincount(households) != length)
     if len(short) and not unbalanced:
@@ -64,16 +76,24 @@ def read_runs(reading: Reading, spacing: int, unbalanced: bool) -> Runs:
             f"gap in the panel: {who(own[0])} is missing {periods.title} "
             f"{periods.spell(first + gap * spacing)}. {len(short):,} of {len(ids):,} households "
             f"lack a period between {periods.spell(first)} and {periods.spell(last)}. To go on "
-            "with what is unbroken, pass --unbalanced, or unbalanced=True in Python",
+            "with what there is, pass --unbalanced, or unbalanced=True in Python",
         )
-    begins = np.flatnonzero(np.r_[True, ~same | (np.diff(counts) != 1)])
+    return Order(ids, order, households, counts, periods)
+
+
+def read_runs(reading: Reading, spacing: int, unbalanced: bool) -> Runs:
+    """As `read_order`, keeping only each household's longest run."""
+    found = read_order(reading, integer("spacing", spacing, 1, 10**12), unbalanced)
+    order, households, counts, periods = found.rows, found.households, found.counts, found.periods
+    begins = np.flatnonzero(np.r_[True, (np.diff(households) != 0) | (np.diff(counts) != 1)])
     lengths = np.diff(begins, append=len(order))
     ranked = np.lexsort((-lengths, households[begins]))  # Of equal runs, the earliest is first.
     best = ranked[np.unique(households[begins][ranked], return_index=True)[1]]
     if len(best) < len(begins):
         order = order[np.repeat(np.isin(np.arange(len(begins)), best), lengths)]
     waves = periods.unit == "years" or (not periods.unit and plain_name(periods.title) == "wave")
-    return Runs(ids, order, counts[begins[best]], lengths[best], length, spacing == 1 and not waves)
+    length, quarterly = int(counts.max()) + 1, spacing == 1 and not waves
+    return Runs(found.ids, order, counts[begins[best]], lengths[best], length, quarterly)
 
 
 def _frequency(repeated: Any) -> str:
