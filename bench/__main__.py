@@ -3,14 +3,14 @@
 import os
 import platform
 import sys
-from importlib import metadata
+from importlib import metadata, util
 
 import click
 from numba.core.codegen import ll
 
 import rlnumba
 
-from . import assembly, embedded, learner, release, scale, solvers
+from . import assembly, embedded, learner, regressions, release, scale, solvers
 
 PARTS = {
     "peers": learner.against_peers,
@@ -22,6 +22,7 @@ PARTS = {
     "dense": learner.dense_against_blas,
     "assembly": assembly.report,
     "solvers": lambda _: solvers.report(),
+    "regressions": lambda _: regressions.report(),
     "startup": lambda _: scale.start_up(),
     "scale": lambda _: scale.large_panels(),
     "million": lambda _: scale.million(),
@@ -32,7 +33,8 @@ PARTS = {
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 def main(parts: tuple[str, ...]) -> None:
     """Run it while the machine is otherwise idle."""
-    versions = (f"{name} {metadata.version(name)}" for name in ("numba", "numpy", "jax", "torch"))
+    installed = filter(util.find_spec, ("numba", "numpy", "statsmodels", "jax", "torch"))
+    versions = (f"{name} {metadata.version(name)}" for name in installed)
     print(f"{ll.get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(", ".join(versions))
     network = rlnumba.pretrain()

@@ -1,4 +1,8 @@
-"""Least squares on a design that is built, and factored, a few households at a time."""
+"""Least squares on a design that is built, and factored, a few households at a time.
+
+It serves where statsmodels costs too much (`python -m bench regressions`): in thousands of
+replications, and on designs too large to hold.
+"""
 
 import math
 from collections.abc import Callable
@@ -22,9 +26,22 @@ class Fit(NamedTuple):
     high: Floats
 
 
-def least_squares(
-    design: Callable[[slice], Floats], outcome: Floats, starts: Ints, clustered: bool
-) -> Fit | None:
+Design = Callable[[slice], Floats]
+Solver = Callable[[Design, Floats, Ints, bool], Fit | None]
+
+
+def inverted(triangle: Floats) -> Floats | None:
+    """The inverse of a design's triangular factor; None if it is singular, whatever the units."""
+    scales = np.linalg.norm(triangle, axis=0)
+    if not scales.all():
+        return None
+    spread = np.linalg.svd(triangle / scales, compute_uv=False) ** 2
+    if spread[-1] <= spread[0] * len(scales) * np.finfo(float).eps:
+        return None
+    return np.linalg.inv(triangle / scales) / scales[:, None]
+
+
+def least_squares(design: Design, outcome: Floats, starts: Ints, clustered: bool) -> Fit | None:
     """Regress `outcome` on the columns that `design` gives for any rows; None if unidentified.
 
     Each household's rows begin at its entry in `starts`. R² is centred, and it and F count one
@@ -46,14 +63,8 @@ def least_squares(
     triangle: Any = np.empty((0, k + 1))
     for chunk in chunks:
         triangle = np.linalg.qr(np.vstack([triangle, np.column_stack(part(chunk))]), mode="r")
-    scales = np.linalg.norm(triangle[:k, :k], axis=0)
-    if not scales.all():
+    if (inverse := inverted(triangle[:k, :k])) is None:
         return None
-    unitless = triangle[:k, :k] / scales
-    spread = np.linalg.svd(unitless, compute_uv=False) ** 2
-    if spread[-1] <= spread[0] * k * np.finfo(float).eps:
-        return None
-    inverse = np.linalg.inv(unitless) / scales[:, None]
     estimate, unexplained = inverse @ triangle[:k, k], triangle[k, k] ** 2
     if clustered:
         variance, freedom = np.zeros(k), households - 1

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
+from ..files.cells import counted
 from ..files.inputs import Columns, Source, States, read_panel
-from ..model.checks import Floats
+from ..model.checks import Floats, Ints
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, note
 from ..runtime.progress import track
 from ..runtime.scope import scoped
-from .least_squares import FIT, least_squares
+from .least_squares import FIT, Solver, least_squares
+from .regression import summarised
 
 FIRST_PERIOD = 3  # the first with any experience
 SPLINE_KNOTS = 10  # interior knots in each income state, at quantiles of its assets
@@ -34,6 +36,23 @@ def experience(jobless: Floats, recency: float) -> Floats:
     """The index for periods 3 onwards: unemployment in periods s = 1..t-2, weighted s^recency."""
     weights = np.arange(1.0, jobless.shape[1] - 2) ** recency
     return np.cumsum(jobless[:, 1:-2] * weights, axis=1) / np.cumsum(weights)
+
+
+def carried_experience(jobless: Floats, households: Ints, periods: Ints, recency: float) -> Floats:
+    """`experience` by rows, in order of household and period, over the periods that were observed.
+
+    Periods count from a household's first, gaps included. A row with no such past is NaN.
+    """
+    first = np.searchsorted(households, households)
+    age = periods - periods[first]
+    weights = np.maximum(age, 1.0) ** recency * (age > 0)
+    total, spent = (
+        pd.Series(values).groupby(households).cumsum().to_numpy()
+        for values in (weights, weights * jobless)
+    )
+    latest = np.maximum(np.arange(len(age)) - 1 - (np.diff(age, prepend=0) == 1), first)
+    with np.errstate(invalid="ignore"):
+        return spent[latest] / total[latest]
 
 
 def _splines(assets: Floats, income: Floats, jobless: Floats) -> Callable[[slice], Floats]:
@@ -71,7 +90,7 @@ def regress(
     Those as published have no intercept, classical errors and a centred R². The others have
     errors clustered by household.
     """
-    return _regress(_observations(config, [arrays]), names)
+    return _regress(_observations(config, [arrays]), names, least_squares)
 
 
 def _observations(config: Config, groups: Iterable[Mapping[str, Floats]]) -> dict[str, Floats]:
@@ -96,14 +115,16 @@ def _design(data: Mapping[str, Floats], terms: tuple[str, ...]) -> Callable[[sli
     return lambda rows: np.column_stack([*(c[rows] for c in plain), *(f(rows) for f in curves)])
 
 
-def _regress(data: Mapping[str, Floats], names: Iterable[str]) -> dict[str, dict[str, float]]:
+def _regress(
+    data: Mapping[str, Floats], names: Iterable[str], solve: Solver
+) -> dict[str, dict[str, float]]:
     if not data:
         return {}
     starts, results = (np.cumsum(data["lengths"]) - data["lengths"]).astype(np.int64), {}
     for name in names:
         terms = REGRESSIONS[name]
         design = _design(data, terms)
-        if fit := least_squares(design, data["consumption"], starts, name not in AS_PUBLISHED):
+        if fit := solve(design, data["consumption"], starts, name not in AS_PUBLISHED):
             results[name] = dict(fit.statistics)
             for i, term in enumerate(term for term in terms if term != "splines"):
                 results[name][term] = fit.estimate[i]
@@ -126,7 +147,8 @@ def scarring(
 
     `panel` is a DataFrame or file with the columns `agent`, `period`, `state`, `income`, `assets`
     and `consumption`. The result has a row for each `regression` and `term`, with `estimate`,
-    `se`, `p`, the 95% interval `low` and `high`, and the regression's fit statistics.
+    `se`, `p`, the 95% interval `low` and `high`, and the regression's fit statistics. Two
+    are the paper's and have no intercept, so on real data use `scarring_model`.
 
     Parameters
     ----------
@@ -134,15 +156,19 @@ def scarring(
     states : the state for any label or code: "employed", "unemployed", "missing" or an index
     spacing : how far apart the waves are, in quarters if they are dated
     unbalanced : whether to use each household's longest unbroken run of periods
+
+    Example
+    -------
+    >>> rlnumba.scarring(rlnumba.simulate(agents=500)).query("term == 'experience'")
     """
     roles = ("consumption", "income", "assets")
     read = read_panel(panel, config, roles, columns, states, spacing, unbalanced)
     data, brief = _observations(config, read.by_length()), read.runs.lengths <= FIRST_PERIOD
     del read  # It is as large as the data.
-    results = _regress(data, track(REGRESSIONS, "Regressions", len(REGRESSIONS)))
+    results = _regress(data, track(REGRESSIONS, "Regressions", len(REGRESSIONS)), summarised)
     if results and brief.any():
         note(
-            f"{brief.sum():,} households have too few periods for any experience, and are left out"
+            f"left out {counted(brief.sum(), 'household')} with too few periods for any experience"
         )
     if not results:
         raise InputError(

@@ -9,7 +9,7 @@ import pytest
 import statsmodels.api as sm
 
 import rlnumba
-from rlnumba.experiments import least_squares
+from rlnumba.experiments import least_squares, regression
 from rlnumba.files import text
 from rlnumba.report.topics.mpc import panel_mpc
 from rlnumba.runtime import memory
@@ -395,6 +395,7 @@ def test_a_long_panel_is_read_and_fitted_in_pieces(tmp_path, monkeypatch, capsys
     whole, path = rlnumba.scarring(frame), saved(frame, tmp_path / "p.csv")
     monkeypatch.setattr(text, "BLOCK", 50_000)
     monkeypatch.setattr(least_squares, "CHUNK_CELLS", 20_000)
+    monkeypatch.setattr(regression, "MOST_CELLS", 20_000)  # `whole` came from statsmodels.
     tracemalloc.start()
     try:
         pieces = rlnumba.scarring(path, progress=True)
