@@ -1,16 +1,21 @@
 """Commands for the paper's experiments."""
 
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import click
 
 import rlnumba
+from rlnumba.model.errors import InputError, note
 
 from . import reading
 from . import running as shared
 from .households import load_network
 from .running import FILE, Run, command
 
+_LARGE_FILE = 1e8  # Such a panel is read again rather than held. A pipe, of size 0, cannot be.
 _panel = click.option("--panel", type=FILE, help="Analyse this panel instead of simulating.")
 
 
@@ -28,14 +33,16 @@ def replicate(run: Run, **options: Any) -> None:
     shared.say(f"{table.title}." + (f" Missed: {'; '.join(missed)}." if missed else ""))
 
 
-def _headline(run: Run, name: str, panel: str | None, options: dict[str, Any]) -> None:
+def _headline(
+    run: Run, name: str, panel: str | None, options: dict[str, Any], analyse: Callable[..., Any]
+) -> None:
     arguments = reading.panel_arguments(options)
     if panel and options["agent"] != "learner":
         raise click.UsageError("--agent is for simulated households, and does not go with --panel")
     if panel:
         with reading.accounts():
-            table = getattr(rlnumba, name)(panel, run.config, **arguments)
-        run.publish({name: table})
+            results = analyse(panel, run.config, **arguments)
+        run.publish(results)
     elif arguments:
         raise click.UsageError("--column, --state, --spacing and --unbalanced need --panel")
     else:
@@ -54,12 +61,48 @@ def _headline(run: Run, name: str, panel: str | None, options: dict[str, Any]) -
 @shared.threads
 def mpc(run: Run, panel: str | None, **options: Any) -> None:
     """MPCs of the unemployed by past liquidity."""
-    _headline(run, "mpc", panel, options)
+    _headline(run, "mpc", panel, options, lambda *given, **how: {"mpc": rlnumba.mpc(*given, **how)})
+
+
+def _regressions(
+    model: dict[str, Any], panel: str, config: "rlnumba.Config", **arguments: Any
+) -> dict[str, Any]:
+    """The user's regression, and then the paper's.
+
+    The one that was asked for must succeed: the user's if it has options, and else the paper's.
+    """
+    from rlnumba.experiments.scarring_model import Specification, tabulated
+    from rlnumba.files.variables import load_panel
+
+    specification = Specification.of(**model)
+    table: Any = panel
+    if not Path(panel).exists() or Path(panel).stat().st_size < _LARGE_FILE:
+        table = load_panel(panel, arguments.get("columns"), specification.names)
+    results, failure = {}, None
+    try:
+        fit = rlnumba.scarring_model(table, config, **model, **arguments)
+        results["scarring_model"] = tabulated(fit, specification)
+        del fit  # It holds several copies of the data.
+        click.echo("For comparison, the paper's regressions:", err=True)
+    except InputError as error:
+        if model:
+            raise
+        failure = f"only the paper's regressions are shown: {error}"
+    try:
+        results["scarring"] = rlnumba.scarring(table, config, **arguments)
+    except InputError as error:
+        if not model:
+            raise
+        failure = f"the paper's regressions are left out: {error}"
+    if failure:
+        note(failure)
+    return results
 
 
 @command
 @_panel
 @reading.panel_options
+@reading.model_options
 @shared.agent
 @shared.replications(200)
 @shared.networks(8)
@@ -67,7 +110,12 @@ def mpc(run: Run, panel: str | None, **options: Any) -> None:
 @shared.threads
 def scarring(run: Run, panel: str | None, **options: Any) -> None:
     """Regress consumption on past unemployment."""
-    _headline(run, "scarring", panel, options)
+    model = reading.model_arguments(options)
+    if model and not panel:
+        raise click.UsageError(
+            "--log, --control, --effect, --weights, --where and --experience need --panel"
+        )
+    _headline(run, "scarring", panel, options, partial(_regressions, model))
 
 
 @command

@@ -34,6 +34,46 @@ def panel_options(function: Callable[..., None]) -> Callable[..., None]:
     return function
 
 
+_MODEL = (
+    click.option("--log", is_flag=True, help="Take logs of consumption and income."),
+    click.option(
+        "--control",
+        "controls",
+        multiple=True,
+        metavar="NAME",
+        help="A column to control for; text gives dummies. Repeatable.",
+    ),
+    click.option(
+        "--effect",
+        "effects",
+        multiple=True,
+        metavar="NAME",
+        help="Fixed effects: agent, period or a column. Repeatable.",
+    ),
+    click.option("--weights", metavar="NAME", help="The column of survey weights."),
+    click.option(
+        "--where",
+        multiple=True,
+        metavar="TEST",
+        help='Regress only on rows that pass, e.g. "age>=25". Repeatable.',
+    ),
+    click.option("--experience", metavar="NAME", help="A column to use in place of our index."),
+)
+
+
+def model_options(function: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_MODEL):
+        function = option(function)
+    return function
+
+
+def model_arguments(options: dict[str, Any]) -> dict[str, Any]:
+    """Take `model_options` out of `options`. Those that were given become keyword arguments."""
+    names = ("log", "controls", "effects", "weights", "where", "experience")
+    given = {name: options.pop(name) for name in names}
+    return {name: value for name, value in given.items() if value not in (None, False, ())}
+
+
 def _pairs(option: str, form: str, assignments: tuple[str, ...]) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in assignments:

@@ -138,12 +138,10 @@ def test_importing_and_using_change_no_global_state(tmp_path):
         assert not choose.signatures, "compiled at import"
         assert warnings.filters == filters, [f for f in warnings.filters if f not in filters]
         assert dict(os.environ) == environment
-        import statsmodels.regression.linear_model  # It adds filters for its own warnings.
-        filters = list(warnings.filters)
         config = rlnumba.Config().replace({QUICK})
         results = rlnumba.replicate(config, replications=8, networks=4, exhibits=False, threads=2)
         rlnumba.write_report(results, "out")
-        rlnumba.simulate(config, threads=2)
+        rlnumba.scarring_model(rlnumba.simulate(config, threads=2))
         print(state() == before, warnings.filters == filters)
     """
     assert python("-c", textwrap.dedent(program), cwd=tmp_path).split() == ["True", "True"]

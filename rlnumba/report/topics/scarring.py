@@ -1,5 +1,7 @@
 """Consumption on past unemployment."""
 
+from typing import Any
+
 import pandas as pd
 
 from ..bands import BAND, Bands
@@ -60,22 +62,58 @@ def scarring_controls(table: pd.DataFrame) -> Sheet:
     )
 
 
+def panel_model(table: pd.DataFrame) -> Sheet:
+    model = table.iloc[0]
+    labels = TERMS | ({"income": "Log income"} if model["log"] else {})
+    rows = [
+        [labels.get(row.term, row.term), *_estimate(row), fixed(row.p)]
+        for row in table.itertuples()
+    ]
+    settings = {"effects": "Effects", "weights": "Weights", "where": "Rows"}
+    notes = [
+        f"{model['observations']:,} observations of {model['households']:,} households",
+        f"{'Within ' * bool(model['effects'])}R² {fixed(model['r2'])}",
+        "Errors are clustered by household",
+        *(f"{label}: {model[name]}" for name, label in settings.items() if model[name]),
+    ]
+    if model["experience"]:
+        notes.append(f"Experience is the column {model['experience']}")
+    return Sheet(
+        f"{'Log consumption' if model['log'] else 'Consumption'} on unemployment experience",
+        ". ".join(notes) + ".",
+        ["Term", "Estimate", "S.e.", "95% interval", "p"],
+        rows,
+        table,
+    )
+
+
+def _estimate(row: Any) -> list[str]:
+    """With its error and interval, in digits that suit a coefficient on dollars or in dollars."""
+    size = max(abs(row.estimate), row.se)
+    estimate, se, low, high = (
+        f"{value:.2e}" if size < 1e-3 else fixed(value, 4 if size < 1e3 else 0)
+        for value in (row.estimate, row.se, row.low, row.high)
+    )
+    return [estimate, se, f"[{low}, {high}]"]
+
+
 def panel_scarring(table: pd.DataFrame) -> Sheet:
     rows = [
         [
             REGRESSIONS[row.regression],
             TERMS[row.term],
-            fixed(row.estimate, 4),
-            fixed(row.se, 4),
-            interval(row.low, row.high),
+            *_estimate(row),
             fixed(row.r2),
             fixed(row.observations, 0),
         ]
         for row in table.itertuples()
     ]
     return Sheet(
-        "Consumption on unemployment experience",
-        "(1) and (2) have no intercept and classical errors; the others cluster by household.",
+        "The paper's regressions, for comparison only",
+        "(1) and (2) have classical errors and no intercept, so on real data experience can stand "
+        "in for one, and R² can be negative. The others cluster by household. All are in levels, "
+        "on each household's longest unbroken run, with no weights, filter, effects or controls "
+        "of your own.",
         ["Regression", "Term", "Estimate", "S.e.", "95% interval", "R²", "Obs."],
         rows,
         table,
@@ -85,10 +123,11 @@ def panel_scarring(table: pd.DataFrame) -> Sheet:
 SECTION = Section(
     "Scarring",
     "The experience index is the share of a household's past spent unemployed, weighted "
-    "towards recent quarters and leaving out the last two.",
+    "towards recent periods and leaving out the last two.",
     [
         Exhibit("scarring", "scarring_bands", scarring_published, paper="Table 4"),
         Exhibit("scarring_controls", "scarring_bands", scarring_controls),
+        Exhibit("scarring_model", "scarring_model", panel_model),
         Exhibit("scarring", "scarring", panel_scarring, paper="Table 4"),
     ],
 )
