@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .experiments.mpc import mpc as mpc
     from .experiments.pessimism import pessimism as pessimism
     from .experiments.scarring import scarring as scarring
+    from .experiments.scarring_model import scarring_model as scarring_model
     from .experiments.shocks import shocks as shocks
     from .files.inputs import read_income_history as read_income_history
     from .files.inputs import read_initial_assets as read_initial_assets
@@ -67,6 +68,7 @@ _EXPORTS = {
     "experiments.mpc": ["mpc"],
     "experiments.pessimism": ["pessimism"],
     "experiments.scarring": ["scarring"],
+    "experiments.scarring_model": ["scarring_model"],
     "experiments.shocks": ["shocks"],
     "files.inputs": ["read_income_history", "read_initial_assets"],
     "files.settings": ["load_config"],

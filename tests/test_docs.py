@@ -42,6 +42,7 @@ def test_no_example_is_left_out():
     assert {page: n for page, n in counts.items() if n} == {
         "anchored.md": 1,
         "embedding.md": 5,
+        "panels.md": 1,
         "python.md": 1,
     }
 
@@ -141,6 +142,11 @@ def test_the_api_page(example):
     names = example("python.md", 0)
     assert names["page"].exists() and names["panel"]["state"].equals(names["control"]["state"])
     assert all(f"`{name}" in text("python.md") for name in rlnumba.__all__)
+
+
+def test_a_users_regression(example):
+    fit = example("panels.md", 0)["fit"]
+    assert fit.nobs == 500 * 40 and fit.df_resid == 500 * 40 - 500 - 39 - 4
 
 
 def test_commands_are_listed_and_examples_parse():
