@@ -1,10 +1,10 @@
 """Malmendier and Shen's regression (their table 2, column 1), on simulated households."""
 
-import math
-
 import numpy as np
 
 from ..model.checks import Floats, Ints
+from .effects import absorb
+from .regression import last_slope
 
 BORN = 25  # the age at which a simulated life starts
 AGES = np.arange(43, 58, 2)  # at the eight interviews; the study's mean is 49
@@ -41,19 +41,9 @@ def coefficient(
     )
     levels = [x - x.mean() for x in (earned, lagged, assets[:, _DATES])]
     index = experience(jobless, float(jobless.mean()))
-    data = np.stack([spent, index, jobless[:, _DATES], *levels, *(x**2 for x in levels)], axis=-1)
-    data -= data.mean(axis=0)
-    data = (data - data.mean(axis=1, keepdims=True)).reshape(-1, data.shape[2])
-    return first_slope(data[:, 0], data[:, 1], data[:, 2:])
-
-
-def first_slope(outcome: Floats, regressor: Floats, controls: Floats) -> float:
-    """NaN if the controls leave nothing of the regressor. They may be collinear themselves."""
-    from statsmodels.regression.linear_model import OLS
-
-    sizes = np.linalg.norm(controls, axis=0)
-    controls = np.divide(controls, sizes, out=np.zeros_like(controls), where=sizes > 1e-12)
-    left = OLS(regressor, controls, hasconst=False).fit().resid
-    if not left @ left > 1e-12 * (regressor @ regressor) + 1e-18:
-        return math.nan
-    return float(OLS(outcome, left, hasconst=False).fit().params[0])
+    data = np.stack([spent, jobless[:, _DATES], *levels, *(x**2 for x in levels), index], axis=-1)
+    data = data.reshape(-1, data.shape[2])
+    ones, (households, waves) = np.ones(len(data)), np.indices(spent.shape).reshape(2, -1)
+    spreads = np.linalg.norm(data - data.mean(axis=0), axis=0)
+    absorb(data, ones, households, [waves])
+    return last_slope(data[:, 0], data[:, 1:], spreads[1:])

@@ -46,6 +46,17 @@ def redundant(columns: Floats, weights: Floats, spreads: Floats) -> dict[int, li
     return found
 
 
+def last_slope(outcome: Floats, columns: Floats, spreads: Floats) -> float:
+    """The last column's coefficient; NaN if the others span it. They may be collinear."""
+    spanned = list(redundant(columns, np.ones(len(columns)), spreads))
+    if columns.shape[1] - 1 in spanned:
+        return math.nan
+    unitless = np.delete(columns, spanned, axis=1) / np.delete(spreads, spanned)
+    return float(
+        _statsmodels().OLS(outcome, unitless, hasconst=True).fit().params[-1] / spreads[-1]
+    )
+
+
 def _orthonormal(
     outcome: Floats, design: Floats, weights: Floats, clusters: Ints | None
 ) -> tuple[Any, Floats] | None:
