@@ -42,6 +42,7 @@ def test_no_example_is_left_out():
     assert {page: n for page, n in counts.items() if n} == {
         "anchored.md": 1,
         "embedding.md": 5,
+        "households.md": 1,
         "python.md": 1,
     }
 
@@ -135,6 +136,11 @@ def test_worked_examples_end_in_learners_against_rational_households(
 def test_the_drop_in_household(example):
     names = example("embedding.md", 0)
     assert abs(names["ss"]["asset_mkt"]) < 1e-8 and 0 < names["error"][5] < names["capital"][5] / 5
+
+
+def test_a_rule_of_thumb_spends_the_mean_of_the_two_mpcs(example):
+    share = example("households.md", 0)["fit"]["estimate"][0]
+    assert share * 1.00985 == pytest.approx((0.53 + 0.29) / 2, rel=1e-3)
 
 
 def test_the_api_page(example):
