@@ -25,6 +25,7 @@ from .parameters import Parameter, chosen, usual_value
 
 SCAN = 13  # points along each parameter, for the start and for the plot
 STEP = 0.03  # of a parameter's range; wide, since choices jump from one grid point to another
+STARTS, RIVAL = 3, 4  # searches at most, from dips within this factor of the lowest
 RANGE_SHARE = 0.5  # A 95% interval wider than this share of the range does not identify.
 
 
@@ -90,6 +91,14 @@ class _Objective:
 
     def by_network(self, at: Floats) -> Floats:
         return (self.blocks(at) - self.targets) / self.scale
+
+    def valleys(self, at: Floats) -> list[Floats]:
+        """Where to start: the lowest few dips along the first parameter."""
+        line = sorted([at, *self.scan(at, 0)], key=operator.itemgetter(0))
+        losses = np.array([self.loss(x) for x in line])
+        around = np.pad(losses, 1, constant_values=np.inf)
+        dips = (losses < around[:-2]) & (losses <= around[2:]) & (losses <= RIVAL * losses.min())
+        return sorted((line[i] for i in np.flatnonzero(dips)), key=self.loss)[:STARTS]
 
     def minimise(self, start: Floats) -> Floats:
         if failure := self.failure(start):
@@ -158,7 +167,7 @@ def estimate(
     with threadpool_limits(1, "blas"), bar("Simulations") as shown:
         objective = centred_on(config)
         at = np.array([p.position(usual_value(p.setting, config, who)) for p in free])
-        at = objective.minimise(min([at, *objective.scan(at, 0)], key=objective.loss))
+        at = min(map(objective.minimise, objective.valleys(at)), key=objective.loss)
         beta = objective.changes(at).get("household.beta")
         if beta and who.has_network and not config.anchor.enabled:
             # Networks carried far from their own beta fit worse, so fit new ones at the estimate.

@@ -20,6 +20,12 @@ risk_aversion = 2
 """
 
 
+def test_constant_gain_is_anchored_and_never_slows(tmp_path):
+    succeeded(cli("simulate", "--preset", "constant-gain", "--out", tmp_path, small=False))
+    config = rlnumba.load_config(tmp_path / "run.json")
+    assert config.anchor.enabled and config.learning.decay == 0
+
+
 def anchored(*args):
     return succeeded(cli(*args, "--preset", "anchored", small=False))
 

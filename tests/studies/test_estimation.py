@@ -87,3 +87,23 @@ def test_rare_unemployment_leaves_empty_blocks_that_do_no_harm():
 def test_blocks_that_share_a_network_count_once():
     simulator = MomentSimulator(SMALL, MPCS, 0, 800, 2)
     assert len(simulator.draws) == 8 and simulator.blocks({}).shape == (2, 2)
+
+
+class TwoValleys(rlnumba.Households):
+    """Along x at y = 0.5, the deepest dip is at 1, but only the one at 0.25 leads to the target."""
+
+    x = y = 0.5
+    free = {"x": (0, 1), "y": (0, 1)}  # noqa: RUF012
+
+    def choose(self, states, cash):
+        miss = min(0.1 * self.y + abs(self.x - 0.25), 0.04 + (1 - self.x))
+        return (1 - (0.41 + miss) / 1.00985) * cash
+
+    def learn(self, states, savings, next_states, next_cash):
+        return 0 * savings
+
+
+@pytest.mark.filterwarnings("ignore::rlnumba.RlnumbaWarning")
+def test_the_search_leaves_a_false_valley():
+    table = rlnumba.estimate(agent=TwoValleys, agents=800)["estimates"]
+    assert table["estimate"][0] == pytest.approx(0.25, abs=0.03)

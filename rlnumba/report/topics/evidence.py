@@ -62,7 +62,7 @@ def distances(table: pd.DataFrame, models: pd.DataFrame) -> Sheet:
         rows.append([model.label])
         for family in FAMILIES:
             distance, half = cells.loc[model.agent, family]
-            marks = " *" * bool(distance == best[family]) + " †" * (
+            marks = " *" * bool(len(models) > 1 and distance == best[family]) + " †" * (
                 family in model.best_fit_only.split()
             )
             rows[-1].append(plus_minus(distance, half) + marks)
