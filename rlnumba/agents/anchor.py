@@ -7,7 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.table import COLUMNS, FIRST_KNOT, IMPLIED, LEVEL, RISE, VALUE, Header
+from ..kernels.table import (
+    BITS,
+    COLUMNS,
+    DIRECTORY,
+    ENTRIES,
+    FIRST_KNOT,
+    IMPLIED,
+    LEVEL,
+    RISE,
+    SHIFT,
+    VALUE,
+    Header,
+)
 from ..model.checks import Floats
 from ..model.config import Config
 from ..model.errors import InputError
@@ -135,9 +147,22 @@ def lift(tables: Floats, values: Any) -> None:
     tables[..., FIRST_KNOT:, VALUE] += values[..., None]
 
 
+def _directory(tables: Floats) -> Floats:
+    """The rows that `kernels.table.locate` guesses from: each guess is right, or one too low."""
+    octave, part = np.divmod(np.arange(ENTRIES), 2**BITS)
+    levels = 1 - SHIFT + SHIFT * 2.0**octave * (1 + part / 2**BITS)
+    knots = tables[..., FIRST_KNOT:, LEVEL].reshape(-1, tables.shape[-2] - FIRST_KNOT)
+    rows = np.arange(FIRST_KNOT, tables.shape[-2])
+    guesses = np.array([np.interp(levels, own, rows) for own in knots]) - 0.5
+    return guesses.clip(FIRST_KNOT, rows[-1] - 2).reshape(*tables.shape[:-2], -1, COLUMNS)
+
+
 def for_kernels(tables: Floats, config: Config) -> Floats:
-    """A copy that also holds the config's savings grid and optimiser."""
+    """A copy that also holds the config's savings grid and optimiser, and a directory."""
     learning, ready = config.learning, np.array(tables, order="C")
+    if tables.shape[-2] > FIRST_KNOT + ENTRIES // COLUMNS:
+        ready = np.concatenate([tables, _directory(tables)], axis=-2)
+        ready[(..., *DIRECTORY)] = ENTRIES // COLUMNS
     settings = {"step": config.anchor.step, "top": config.anchored_top, "decay": learning.decay}
     settings |= {"adam": learning.optimizer == "adam", "dense": learning.argmax == "dense"}
     for name, value in settings.items():

@@ -1,4 +1,4 @@
-"""Numba kernels on plain arrays. They trust their arguments and never allocate.
+"""Numba kernels on plain arrays. They trust their arguments and do not allocate.
 
 The names exported here and by `anchored` are public and can be called from any ``@njit`` function,
 inside ``prange`` too. `rlnumba.allocate` builds their arguments.
@@ -6,6 +6,7 @@ inside ``prange`` too. `rlnumba.allocate` builds their arguments.
 
 from . import anchored
 from .network import evaluate, gradient
+from .reuse import workspace
 from .td import choose, learn, learn_from
 
-__all__ = ["anchored", "choose", "evaluate", "gradient", "learn", "learn_from"]
+__all__ = ["anchored", "choose", "evaluate", "gradient", "learn", "learn_from", "workspace"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import inline, kernel
+from .jit import inline, routine
 from .layout import B1, B2, B3, FIRED, W1_INCOME, W1_SAVINGS, W2, W3, Array
 from .network import DELTA1, DELTA2, HIDDEN1, INPUT2, WORD, first_bits, output_deltas, signs
 from .simd import (
@@ -13,9 +13,12 @@ from .simd import (
     flush,
     fma,
     gate,
+    keep_apart,
     keep_rolled,
     lanes,
+    like,
     load,
+    load_like,
     lowest_bit,
     positive,
     prefetch,
@@ -35,22 +38,41 @@ Rule = tuple[bool, float, float]  # whether to use Adam, step size, epsilon
 Slope = tuple[int, int, Any]  # a row, a column, and the gradient of the vector of weights there
 
 
+def _power(base: float, exponent: int) -> float:
+    """By repeated squaring, as Numba does it. The last bit decides which network a seed gives."""
+    result = 1.0
+    while exponent:
+        result, base, exponent = (
+            result * base if exponent & 1 else result,
+            base * base,
+            exponent >> 1,
+        )
+    return result
+
+
+# The bias corrections of the first steps
+_ROOTS = np.sqrt([1.0 - _power(BETA2, step) for step in range(512)])
+_SHARES = np.array([1.0 - _power(BETA1, step) for step in range(512)])
+
+
 @inline
 def step_rule(adam: bool, step: int, rate: float) -> Rule:
     """The rule for update number `step`, counted from 1, with the bias corrections folded in."""
     if not adam:
         return False, rate, 0.0
-    bounded = min(step, 2**16)  # By then both corrections are exactly 1.
-    root = math.sqrt(1.0 - BETA2**bounded)
-    return True, rate * root / (1.0 - BETA1 ** min(step, 2**9)), EPSILON * root
+    if step < len(_ROOTS):
+        root, share = _ROOTS[step], _SHARES[step]
+    else:  # From the bounds on, the corrections are exactly 1.
+        root, share = math.sqrt(1.0 - BETA2 ** min(step, 2**16)), 1.0 - BETA1 ** min(step, 2**9)
+    return True, rate * root / share, EPSILON * root
 
 
 @inline
 def remember(means: Array, squares: Array, slope: Slope) -> tuple[Any, Any]:
     """Take a gradient into both moments, and return them."""
     row, k, g = slope
-    mean = fma(load(means, row, k), BETA1, g * (1.0 - BETA1))
-    square = fma(load(squares, row, k), BETA2, g * g * (1.0 - BETA2))
+    mean = fma(load_like(means, row, k, g), BETA1, g * (1.0 - BETA1))
+    square = fma(load_like(squares, row, k, g), BETA2, g * g * (1.0 - BETA2))
     store(means, row, k, mean)
     store(squares, row, k, square)
     return mean, square
@@ -63,21 +85,21 @@ def move(weights: Array, means: Array, squares: Array, slope: Slope, rule: Rule)
     if adam:
         mean, square = remember(means, squares, slope)
         direction = mean / (sqrt(square) + epsilon)
-    store(weights, row, k, fma(direction, -size, load(weights, row, k)))
+    store(weights, row, k, fma(direction, -size, load_like(weights, row, k, direction)))
 
 
 @inline
 def move_two(weights: Array, means: Array, squares: Array, a: Slope, b: Slope, rule: Rule) -> None:
     """Update two vectors with one division, since roots and divisions share one slow unit."""
     first, second, (adam, size, epsilon) = a[2], b[2], rule
-    factor = splat(weights, -size)
+    factor = like(first, -size)
     if adam:
         mean_a, square_a = remember(means, squares, a)
         mean_b, square_b = remember(means, squares, b)
         root_a, root_b = sqrt(square_a) + epsilon, sqrt(square_b) + epsilon
         first, second, factor = mean_a * root_b, mean_b * root_a, factor / (root_a * root_b)
-    store(weights, a[0], a[1], fma(first, factor, load(weights, a[0], a[1])))
-    store(weights, b[0], b[1], fma(second, factor, load(weights, b[0], b[1])))
+    store(weights, a[0], a[1], fma(first, factor, load_like(weights, a[0], a[1], first)))
+    store(weights, b[0], b[1], fma(second, factor, load_like(weights, b[0], b[1], first)))
 
 
 @inline
@@ -90,13 +112,22 @@ def move_bias(weights: Array, means: Array, squares: Array, slope: float, rule: 
     weights[B3, 0] -= size * slope
 
 
-@kernel
+@routine
 def flush_all(means: Array, squares: Array) -> None:
+    keep_apart()
     for row in range(B3, means.shape[0]):
         for k in range(0, means.shape[1], lanes(means)):
             keep_rolled()
             store(means, row, k, flush(load(means, row, k)))
             store(squares, row, k, flush(load(squares, row, k)))
+
+
+@inline
+def count_step(means: Array, squares: Array) -> None:
+    means[B3, 1] += TICK  # A spare entry counts the steps, since a user's `age` may stand still.
+    if means[B3, 1] >= FLUSH_EVERY * TICK:
+        means[B3, 1] = 0
+        flush_all(means, squares)
 
 
 @inline
@@ -135,7 +166,7 @@ def fetch_next(weights: Array, means: Array, row: int, end: int) -> None:
             prefetch(means, 3 * rows + row, k)
 
 
-@kernel
+@routine
 def descend(
     weights: Array,
     moments: Array,
@@ -185,7 +216,4 @@ def descend(
         a, b = (W1_INCOME, k, delta * inputs[0]), (W1_SAVINGS, k, delta * inputs[1])
         move_two(weights, means, squares, a, b, rule)
         move(weights, means, squares, (B1, k, delta), rule)
-    means[B3, 1] += TICK  # A spare entry counts the steps, since a user's `age` may stand still.
-    if means[B3, 1] >= FLUSH_EVERY * TICK:
-        means[B3, 1] = 0
-        flush_all(means, squares)
+    count_step(means, squares)

@@ -8,17 +8,17 @@ are in the utility ``(c ** (1 - gamma) - 1) / (1 - gamma)``.
 
 import math
 
-from . import network
+from . import narrow, network
 from .arguments import public
-from .jit import inline, kernel
+from .jit import inline, kernel, routine
 from .layout import Array, is_network
-from .path import FIRST_PIECE, covers, forget, path_rows
+from .path import FIRST_PIECE, bound_slopes, covers, forget, path_rows
 from .peaks import argmax_every_point, argmax_peaks
 from .pieces import trace
+from .reuse import fits, resume
 from .search import Point
-from .simd import keep_apart, scratch
+from .simd import ROW, keep_apart, scratch
 from .table import (
-    FIRST_KNOT,
     anchor_value,
     in_utils,
     is_table,
@@ -39,11 +39,15 @@ def survey(weights: Array, path: Array, table: Array, cash: float) -> int:
     header = read(table)
     end = last_choice(level_of(cash, header), level_of(header.top, header), header)
     if end >= 0 and not (header.dense or covers(path, header.feature, end)):
-        trace(weights, header.feature, 0.0, header.step, float(end), path)
+        if weights.shape[1] == ROW:
+            narrow.trace(weights, header.feature, header.step, float(end), path)
+        else:
+            trace(weights, header.feature, 0.0, header.step, float(end), path)
+            bound_slopes(path)
     return end
 
 
-@kernel
+@routine
 def best(weights: Array, path: Array, table: Array, cash: float) -> Point:
     """The best grid index, or -1, and its objective in the table's units."""
     keep_apart()
@@ -55,37 +59,49 @@ def best(weights: Array, path: Array, table: Array, cash: float) -> Point:
 
 
 @inline
+def recollect(table: Array, savings: float) -> tuple[float, float]:
+    """The network's input at `savings`, and EV* there; NaN below the limit."""
+    if not is_table(table):
+        return math.nan, math.nan
+    header = read(table)
+    level = level_of(savings, header)
+    if not level >= 1.0:
+        return math.nan, math.nan
+    return math.log(level), anchor_value(table, locate(table, level), level, header)
+
+
+@inline
 def absorb(
     weights: Array,
     moments: Array,
     path: Array,
     age: int,
     table: Array,
-    savings: float,
+    today: tuple[float, float],
     aim: float,
     rate: float,
     queued: bool,
 ) -> float:
-    """Learn from the target `aim`, in the table's units. Returns the TD error in utils."""
-    if not is_table(table):
+    """Learn from the target `aim`, in the table's units. Returns the TD error in utils.
+
+    `today` is from `recollect`, which is best called before the search that gives the target.
+    """
+    if math.isnan(today[0]):
         return math.nan
-    header = read(table)
-    level = level_of(savings, header)
-    if not level >= 1.0:
-        return math.nan
-    size = math.log(level)
-    point = (header.feature, size, size / header.step)
-    departure = aim - anchor_value(table, locate(table, level, FIRST_KNOT), level, header)
+    header, (size, anchor) = read(table), today
+    point, departure = (header.feature, size, size / header.step), aim - anchor
     optimiser = (header.adam, header.decay, 0)
-    error = update(
-        weights, moments, path, age, point, departure, header.beta, rate, optimiser, queued
-    )
-    return header.worth * error
+    night = (age, point, departure, header.beta, rate, optimiser, queued)
+    if weights.shape[1] == ROW:
+        return header.worth * narrow.update(weights, moments, path, *night)
+    return header.worth * update(weights, moments, path, *night)
 
 
 @public
 @kernel
-def choose(weights: Array, table: Array, cash: float) -> tuple[float, float]:
+def choose(
+    weights: Array, table: Array, cash: float, workspace: Array | None = None
+) -> tuple[float, float]:
     """Maximise ``u(cash - savings) + beta * EV(savings)`` over the savings grid.
 
     Returns
@@ -93,10 +109,11 @@ def choose(weights: Array, table: Array, cash: float) -> tuple[float, float]:
     savings, value : both NaN if `cash` does not exceed the borrowing limit, or if the network's
         output is not finite.
     """
-    if not (is_network(weights) and is_table(table)):
+    if not (is_network(weights) and is_table(table) and fits(weights, workspace)):
         return math.nan, math.nan
-    path = scratch(path_rows(weights), 2, weights.dtype)
-    forget(path)
+    rows = path_rows(weights)
+    path = scratch(rows, 2, weights.dtype) if workspace is None else workspace[:rows]
+    resume(weights, path, workspace)
     index, value = best(weights, path, table, float(cash))
     if index < 0:
         return math.nan, math.nan
@@ -107,15 +124,11 @@ def choose(weights: Array, table: Array, cash: float) -> tuple[float, float]:
 @kernel
 def evaluate(weights: Array, table: Array, savings: float) -> float:
     """The household's expected value, anchor and network together; NaN below the limit."""
-    if not is_table(table):
+    size, anchor = recollect(table, savings)
+    if math.isnan(size):
         return math.nan
     header = read(table)
-    level = level_of(savings, header)
-    if not level >= 1.0:
-        return math.nan
-    departure = network.evaluate(weights, header.feature, math.log(level))
-    value = anchor_value(table, locate(table, level, FIRST_KNOT), level, header) + departure
-    return header.worth * value + header.offset
+    return header.worth * (anchor + network.evaluate(weights, header.feature, size)) + header.offset
 
 
 @public
@@ -129,6 +142,7 @@ def learn(
     next_table: Array,
     next_cash: float,
     rate: float,
+    workspace: Array | None = None,
 ) -> float:
     """Take one temporal-difference step on `weights` and `moments`, in place.
 
@@ -138,19 +152,22 @@ def learn(
     table, savings : today's table and the savings chosen today
     next_table, next_cash : tomorrow's table and cash on hand
     rate : the learning rate at age 0; 0 changes nothing
+    workspace : optional, from `rlnumba.kernels.workspace`
 
     Returns
     -------
     td_error : NaN, with nothing changed, if `next_cash` is unaffordable or learning has diverged.
     """
-    if not (is_network(weights) and is_table(next_table)):
+    if not (is_network(weights) and is_table(next_table) and fits(weights, workspace)):
         return math.nan
-    path = scratch(path_rows(weights), 2, weights.dtype)
-    forget(path)
+    rows = path_rows(weights)
+    path = scratch(rows, 2, weights.dtype) if workspace is None else workspace[:rows]
+    resume(weights, path, workspace)
+    today = recollect(table, savings)
     index, value = best(weights, path, next_table, float(next_cash))
     if index < 0:
         return math.nan
-    return absorb(weights, moments, path, age, table, savings, value, rate, False)
+    return absorb(weights, moments, path, age, table, today, value, rate, False)
 
 
 @public
@@ -172,4 +189,4 @@ def learn_from(
     aim = (target - header.offset) / header.worth
     path = scratch(FIRST_PIECE, 2, weights.dtype)
     forget(path)
-    return absorb(weights, moments, path, age, table, savings, aim, rate, False)
+    return absorb(weights, moments, path, age, table, recollect(table, savings), aim, rate, False)

@@ -12,6 +12,7 @@ _ARRAYS = {  # dimensions, and how to get it
     "weights": (2, "one household's weights, state.weights[i]"),
     "moments": (3, "one household's moments, state.moments[i]"),
     "out": (2, "an array like one household's weights"),
+    "workspace": (2, "from kernels.workspace(weights)"),
     "settings": (
         1,
         "state.settings of a fitted network; for an anchored one, use kernels.anchored",
@@ -22,6 +23,8 @@ _ARRAYS["next_table"] = _ARRAYS["table"]
 
 
 def _problem(name: str, kind: Any, weights: Any, written: bool) -> str | None:
+    if name == "workspace" and isinstance(kind, types.NoneType | types.Omitted):
+        return None
     if name not in _ARRAYS:
         return None if isinstance(kind, types.Number | types.Boolean) else "a single number"
     dimensions, wanted = _ARRAYS[name]
@@ -29,9 +32,10 @@ def _problem(name: str, kind: Any, weights: Any, written: bool) -> str | None:
         return wanted
     if written and not kind.mutable:
         return "writable (send a worker the whole State, or copy the array)"
-    if name in ("weights", "moments", "out"):
+    if name in ("weights", "moments", "out", "workspace"):
         fits = kind.layout == "C" and isinstance(kind.dtype, types.Float)
-        return None if fits and kind.dtype == weights.dtype else f"{wanted}, as allocate made it"
+        made = "" if name == "workspace" else ", as allocate made it"
+        return None if fits and kind.dtype == weights.dtype else wanted + made
     return None
 
 
@@ -50,7 +54,7 @@ def _check_when_compiled(dispatcher: Any) -> None:
     def compile_checked(signature: Any) -> Any:
         kinds = signature if isinstance(signature, tuple) else ()
         for name, kind in zip(names, kinds, strict=False):
-            if wanted := _problem(name, kind, kinds[0], name in written):
+            if wanted := _problem(name, kind, kinds[0], name in (*written, "workspace")):
                 call = f"{function.__name__}({', '.join(names)})"
                 raise numba.TypingError(f"{call}: {name} must be {wanted}, but it is {kind}")
         return usual(signature)

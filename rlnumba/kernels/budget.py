@@ -4,6 +4,9 @@ import math
 
 from .jit import inline
 from .layout import Settings
+from .simd import float_bits
+
+ROUGH = 0.006
 
 
 @inline
@@ -23,9 +26,40 @@ def inverse_power(base: float, exponent: float) -> float:
     """``base ** -exponent``, sooner for the usual risk aversions and their inverses."""
     if exponent == 1.0:
         return 1.0 / base
+    if exponent == 0.0:
+        return 1.0
     if exponent == 2.0:
         return 1.0 / (base * base)
     return 1.0 / math.sqrt(base) if exponent == 0.5 else base**-exponent
+
+
+@inline
+def mean_power(growth: float, exponent: float) -> float:
+    """The mean of ``x ** -exponent`` from 1 to ``1 + growth``."""
+    if abs(growth) * (1.0 + exponent) < 0.012:  # The series is then exact, and sooner.
+        a, square = exponent, growth * growth
+        c2, c3 = a * (a + 1.0) * (1 / 6), (a + 2.0) * 0.25
+        c4, c5 = c2 * c3 * (a + 3.0) * 0.2, (a + 4.0) * (1 / 6)
+        c6, c7 = c4 * c5 * (a + 5.0) * (1 / 7), (a + 6.0) * 0.125
+        low = 1.0 - 0.5 * a * growth + square * c2 * (1.0 - c3 * growth)
+        high = c4 * (1.0 - c5 * growth) + square * c6 * (1.0 - c7 * growth)
+        return low + square * square * high
+    logarithm, rest = math.log1p(growth), 1.0 - exponent
+    return (logarithm if rest == 0 else math.expm1(rest * logarithm) / rest) / growth
+
+
+@inline
+def small_exp(x: float) -> float:
+    """`exp`, sooner across a step of the usual savings grid."""
+    return 1.0 + x * (1.0 + x * (0.5 + x * (1.0 / 6.0))) if abs(x) < 1e-4 else math.exp(x)
+
+
+@inline
+def rough_log(x: float) -> float:
+    """The logarithm of a positive number, to within `ROUGH`."""
+    bits = float_bits(x)
+    fraction = (bits & (1 << 52) - 1) * 2.0**-52
+    return math.log(2.0) * ((bits >> 52) - 1023) + fraction * (0.9334 - 0.24025 * fraction)
 
 
 @inline

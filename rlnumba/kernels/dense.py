@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from .budget import grid_point, last_affordable
-from .jit import inline, kernel
+from .jit import inline, routine
 from .layout import B2, B3, W2, W3, Array, Settings
 from .network import clear, first_layer, standardise
 from .search import NOTHING, Point, better
@@ -41,7 +41,7 @@ def upper_layers(weights: Array, hidden: Array, outputs: Array) -> None:
         add_output(weights, f, k, 5, outputs)
 
 
-@kernel
+@routine
 def argmax_dense(
     weights: Array, income: float, cash: float, beta: float, settings: Settings
 ) -> Point:

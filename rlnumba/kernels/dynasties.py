@@ -15,29 +15,50 @@ import math
 import numpy as np
 from numba import prange
 
-from .cells import CELL, WEIGHT, WITHIN, locate, read_outcomes, read_steps, read_value
-from .jit import kernel
-from .ladder import MIDDLE, RUNGS, climb
+from . import narrow
+from .cells import Spot, bracket, fetch, index_grid, read_outcomes, read_steps, read_value, stride
+from .jit import inline, routine
+from .ladder import MIDDLE, ROWS, RUNGS, climb, prepare
 from .launch import Parallel
 from .layout import Array
 from .network import clear, copy
 from .path import forget, path_rows
-from .simd import scratch
+from .simd import at, keep_apart, keep_rolled, scratch
 from .update import update
 
 # A dynasty's record, after a day and before its night. The other asset follows the learned one.
 HELD, TWIN_HELD, STATE, AGE, SIZE, UNIT, WORTH = 0, 2, 4, 5, 6, 7, 8
-BROUGHT, TWIN_BROUGHT, RECORD = 9, 11, 13  # the assets with which the day began
+BROUGHT, RECORD = 9, 11  # the assets with which the learner's day began
 # The entries of `rules`. The first two are the assets' columns among the outcomes.
-FIRST, SECOND, RATE, DECAY, ADAM, STEP, DENSE = range(7)
+FIRST, SECOND, RATE, DECAY, ADAM, STEP = range(6)
+
+# One household's date is a long chain of steps that wait for each other. So a batch of them take
+# each step in turn, and the processor works on several at once.
+BATCH = 8
+# What a date notes of each: the learner's and the twin's spots, and the rest in turn.
+SPOT, TWIN_SPOT, BEFORE, TARGET, RUNG, SHARE, NOTES = 0, 3, 6, 7, 8, 9, 10
 
 Days = tuple[Array, Array, Array, Array, Array, Array]
 
 
-@kernel
+@inline
+def _spot(notes: Array, i: int, column: int, up: int) -> Spot:
+    return int(at(notes, i, column)), up, at(notes, i, column + 1), at(notes, i, column + 2)
+
+
+@routine
+def _succeed(networks: Array, heir: int, mind: Array) -> None:
+    keep_apart()
+    copy(networks[heir : heir + 1], mind)
+    clear(mind[1])
+    clear(mind[2])
+
+
+@routine
 def carry(
-    mind: Array,
-    record: Array,
+    minds: Array,
+    who: Array,
+    records: Array,
     days: Days,
     order: Array,
     grids: tuple[Array, Array],
@@ -45,65 +66,119 @@ def carry(
     draws: Array,
     networks: Array,
     rules: Array,
+    dense: bool | None,
     last: Array,
     sums: Array,
 ) -> None:
-    """Take one dynasty through a night and a day for each date. A failure leaves NaN in `sums`.
+    """Take dynasties through a night and a day for each date. A failure leaves NaN in `sums`.
 
-    mind : weights and moments, stacked
+    minds : weights and moments, stacked, of which `who` picks one for each of the `records`
     order : (dates,), which of `days` each date is
-    draws : (dates, 2), the luck that draws the state, and which of `networks` takes over, if any
-    last : (2, columns), for the learner's and the twin's outcomes at the last date
+    draws : (dates, records, 2), the luck that draws the state, and which of `networks` takes over
+    dense : as for `ladder.climb`
+    last : (records, 2, columns), for the learner's and the twin's outcomes at the last date
     sums : (dates, 2, columns), to which they are added at each date
     """
+    keep_apart()
     rungs, outcomes, values, scales, betas, thresholds = days
-    weights, moments, size = mind[0], mind[1:], len(grids[0]) * len(grids[1])
-    path = scratch(path_rows(weights), 2, weights.dtype)
-    corners, steps = scratch(3, 4, np.float64), scratch(3, RUNGS, np.float64)
-    step, dense, optimiser = rules[STEP], rules[DENSE] > 0, (rules[ADAM] > 0, rules[DECAY], 0)
-    forget(path)
-    for t in range(len(order)):
-        d, before, state = order[t], int(record[STATE]), 0
-        for s in range(len(features) - 1):
-            state += draws[t, 0] >= thresholds[d, before, s]
-        if born := 0 <= draws[t, 1] < len(networks):
-            heir = int(draws[t, 1])
-            copy(networks[heir : heir + 1], mind)
-            clear(moments[0])
-            clear(moments[1])
-            forget(path)
-            record[AGE], record[UNIT], record[WORTH] = 0, scales[d, 1], scales[d, 2]
+    size, columns = len(grids[0]) * len(grids[1]), last.shape[2]
+    up, batch = len(grids[0]) if len(grids[1]) > 1 else 0, BATCH if dense is None else 1
+    step, rate, optimiser = rules[STEP], rules[RATE], (rules[ADAM] > 0, rules[DECAY], 0)
+    rows, strides = path_rows(minds[0, 0]), (stride(len(grids[0])), stride(len(grids[1])))
+    paths, notes = scratch(batch * rows, 2, minds.dtype), scratch(batch, NOTES, np.float64)
+    ladders = scratch(batch * ROWS, 32, np.float64)
+    index = scratch(4, max(len(grids[0]), len(grids[1])) + max(strides), np.float64)
+    for asset in range(2):
+        index_grid(grids[asset], index, 2 * asset)
 
-        count = locate(grids, record[HELD], record[HELD + 1], corners)
-        spot, error = (corners, count, state * size), 0.0
-        read_steps(rungs[d], spot, (scales[d, 0], record[UNIT], record[WORTH]), steps)
-        if rules[RATE] != 0 and not born:
-            expected = read_value(values[d], (corners, count, before * size), 1)
-            surprise = (read_value(values[d], spot, 0) - expected) / record[WORTH]
-            best = climb(weights, path, steps, features[state], step, dense)[0]
-            point = (features[before], record[SIZE], record[SIZE] / step)
-            target, age = surprise + betas[d, state] * best, int(record[AGE])
-            beta, rate = betas[d, before], rules[RATE]
-            error = update(weights, moments, path, age, point, target, beta, rate, optimiser, False)
-            record[AGE] += 1
-        _, record[SIZE], rung, share = climb(weights, path, steps, features[state], step, dense)
-        read_outcomes(outcomes[d], spot, rung, math.nan if math.isnan(error) else share, last[0])
+    for start in range(0, len(records), batch):
+        own, count = records[start:], min(batch, len(records) - start)
+        for i in range(count):
+            keep_rolled()
+            forget(paths[i * rows :])
+        for t in range(len(order)):
+            d = order[t]
+            for i in range(count):  # Luck, and where it finds the household
+                before, state, luck = int(own[i, STATE]), 0, draws[t, start + i]
+                for s in range(len(features) - 1):
+                    keep_rolled()
+                    state += luck[0] >= at(thresholds[d], before, s)
+                own[i, STATE], notes[i, BEFORE], notes[i, TARGET] = state, before, 0.0
+                for side in range(2):
+                    held, column = own[i, HELD + 2 * side :], SPOT + 3 * side
+                    cell, x = bracket(grids[0], index, 0, strides[0], held[0])
+                    j, y = bracket(grids[1], index, 2, strides[1], held[1]) if up else (0, 0.0)
+                    notes[i, column], notes[i, column + 1] = cell + j * up, x
+                    notes[i, column + 2] = y
+                fetch(rungs[d], _spot(notes, i, SPOT, up), state * size, 0, 2 * RUNGS)
+                fetch(
+                    outcomes[d], _spot(notes, i, TWIN_SPOT, up), state * size, MIDDLE, 2 * columns
+                )
+                if 0 <= luck[1] < len(networks):
+                    _succeed(networks, int(luck[1]), minds[who[start + i]])
+                    forget(paths[i * rows :])
+                    own[i, AGE], own[i, UNIT], own[i, WORTH] = 0, scales[d, 1], scales[d, 2]
+                    notes[i, BEFORE] = -1  # An heir has no night.
+            for i in range(count):  # Its ladder, and the rational surprise
+                spot, first = _spot(notes, i, SPOT, up), int(own[i, STATE]) * size
+                units = (scales[d, 0], own[i, UNIT], own[i, WORTH])
+                read_steps(rungs[d], spot, first, units, ladders[i * ROWS :])
+                expected = read_value(values[d], spot, max(int(notes[i, BEFORE]), 0) * size, 1)
+                notes[i, TARGET] = (read_value(values[d], spot, first, 0) - expected) / units[2]
 
-        count = locate(grids, record[TWIN_HELD], record[TWIN_HELD + 1], corners)
-        read_outcomes(outcomes[d], (corners, count, state * size), MIDDLE, 0.0, last[1])
-        for side in range(2):
-            for asset in range(2):
-                column = 2 * side + asset
-                record[BROUGHT + column] = record[HELD + column]
-                record[HELD + column] = last[side, int(rules[FIRST + asset])]
-            for n in range(last.shape[1]):
-                sums[t, side, n] += last[side, n]
-        record[STATE] = state
+            for night in range(int(rate != 0), -1, -1):
+                for i in range(count):
+                    path, feature = paths[i * rows : (i + 1) * rows], features[int(own[i, STATE])]
+                    prepare(
+                        minds[who[start + i], 0], path, ladders[i * ROWS :], feature, step, dense
+                    )
+                for i in range(count):
+                    path, state = paths[i * rows : (i + 1) * rows], int(own[i, STATE])
+                    weights, steps = minds[who[start + i], 0], ladders[i * ROWS :]
+                    best, chosen, rung, share = climb(
+                        weights, path, steps, features[state], step, dense
+                    )
+                    if night:
+                        notes[i, TARGET] += betas[d, state] * best
+                    else:
+                        own[i, SIZE], notes[i, RUNG], notes[i, SHARE] = chosen, rung, share
+                        fetch(
+                            outcomes[d], _spot(notes, i, SPOT, up), state * size, rung, 2 * columns
+                        )
+                for i in range(count * night):
+                    before, mind = int(notes[i, BEFORE]), minds[who[start + i]]
+                    if before >= 0:
+                        point = (features[before], own[i, SIZE], own[i, SIZE] / step)
+                        lesson = (int(own[i, AGE]), point, notes[i, TARGET], betas[d, before])
+                        memory = (mind[0], mind[1:], paths[i * rows : (i + 1) * rows])
+                        if dense is None:
+                            notes[i, TARGET] = narrow.update(
+                                *memory, *lesson, rate, optimiser, False
+                            )
+                        else:
+                            notes[i, TARGET] = update(*memory, *lesson, rate, optimiser, False)
+                        own[i, AGE] += 1
+
+            for i in range(count):  # What the learner and the twin do
+                first, found = int(own[i, STATE]) * size, last[start + i]
+                own[i, BROUGHT], own[i, BROUGHT + 1] = own[i, HELD], own[i, HELD + 1]
+                failed = rate != 0 and math.isnan(notes[i, TARGET])
+                choice = (int(notes[i, RUNG]), math.nan if failed else notes[i, SHARE])
+                for side in range(2):
+                    spot = _spot(notes, i, SPOT + 3 * side, up)
+                    rung, share = (MIDDLE, 0.0) if side else choice
+                    read_outcomes(outcomes[d], spot, first, rung, share, found[side])
+                    for asset in range(2):
+                        own[i, HELD + 2 * side + asset] = found[side, int(rules[FIRST + asset])]
+                    for n in range(columns):
+                        keep_rolled()
+                        sums[t, side, n] += found[side, n]
 
 
 @Parallel
 def carry_all(
     minds: Array,
+    who: Array,
     records: Array,
     rungs: Array,
     outcomes: Array,
@@ -118,65 +193,26 @@ def carry_all(
     draws: Array,
     networks: Array,
     rules: Array,
+    dense: bool | None,
     last: Array,
     sums: Array,
 ) -> None:
     """Each group has its own `networks` and `sums`, so that threads cannot change a sum's order."""
     size = len(records) // len(sums)
     for group in prange(len(sums)):
-        for i in range(group * size, (group + 1) * size):
-            carry(
-                minds[i],
-                records[i],
-                (rungs, outcomes, values, scales, betas, thresholds),
-                order,
-                (first_grid, second_grid),
-                features,
-                draws[i],
-                networks[group],
-                rules,
-                last[i],
-                sums[group],
-            )
-
-
-@kernel
-def consult(
-    weights: Array,
-    scales: tuple[float, float, float],
-    rungs: Array,
-    outcomes: Array,
-    feature: float,
-    cells: Array,
-    rules: Array,
-    found: Array,
-) -> None:
-    """What one learner would do in each of `cells`."""
-    path = scratch(path_rows(weights), 2, weights.dtype)
-    corners, steps = scratch(3, 4, np.float64), scratch(3, RUNGS, np.float64)
-    corners[CELL, 0], corners[WEIGHT, 0], corners[WITHIN, 0] = 0.0, 1.0, 1.0
-    forget(path)
-    for c in range(len(cells) - 1, -1, -1):  # The richest comes first, so that one path serves all.
-        spot = (corners, 1, cells[c])
-        read_steps(rungs, spot, scales, steps)
-        _, _, rung, share = climb(weights, path, steps, feature, rules[STEP], rules[DENSE] > 0)
-        read_outcomes(outcomes, spot, rung, share, found[c])
-
-
-@Parallel
-def consult_all(
-    minds: Array,
-    records: Array,
-    who: Array,
-    limit: float,
-    rungs: Array,
-    outcomes: Array,
-    features: Array,
-    cells: Array,
-    rules: Array,
-    found: Array,
-) -> None:
-    for n in prange(len(who)):
-        record = records[who[n]]
-        scales, feature = (limit, record[UNIT], record[WORTH]), features[int(record[STATE])]
-        consult(minds[who[n], 0], scales, rungs, outcomes, feature, cells[n], rules, found[n])
+        start, stop = group * size, (group + 1) * size
+        carry(
+            minds,
+            who[start:stop],
+            records[start:stop],
+            (rungs, outcomes, values, scales, betas, thresholds),
+            order,
+            (first_grid, second_grid),
+            features,
+            draws[:, start:stop],
+            networks[group],
+            rules,
+            dense,
+            last[start:stop],
+            sums[group],
+        )

@@ -48,8 +48,9 @@ def night(
     if settings.ndim == 1:
         target = td.decide(weights, path, tomorrow[0], tomorrow[1], beta, settings)[1]
         return td.absorb(weights, moments, path, age, today, target, beta, rate, settings, queued)
+    table = settings[int(today[0])]
+    chosen = anchored.recollect(table, today[1])
     index, value = anchored.best(weights, path, settings[int(tomorrow[0])], tomorrow[1])
     if index < 0:
         return math.nan
-    table = settings[int(today[0])]
-    return anchored.absorb(weights, moments, path, age, table, today[1], value, rate, queued)
+    return anchored.absorb(weights, moments, path, age, table, chosen, value, rate, queued)

@@ -5,7 +5,7 @@ were drawn, and over units as they are numbered. The loops are arranged for the 
 """
 
 from .adam import FLUSH_EVERY, Rule, flush_all, move, step_rule
-from .jit import inline, kernel
+from .jit import inline, kernel, routine
 from .layout import B1, B3, W1_INCOME, W1_SAVINGS, W2, Array
 from .network import (
     DELTA1,
@@ -97,7 +97,7 @@ def pass_back(
     put(signals, s + DELTA1, j, total(back_s))
 
 
-@kernel
+@routine
 def train_w2(
     state: Array, signals: Array, points: Array, size: int, firing: Array, rule: Rule
 ) -> None:
@@ -125,7 +125,7 @@ def train_w2(
                     k += step
 
 
-@kernel
+@routine
 def train_small_rows(state: Array, signals: Array, points: Array, size: int, rule: Rule) -> None:
     """Move the rows above W2. `signals` is as for `train_w2`."""
     keep_apart()
@@ -151,7 +151,7 @@ def train_small_rows(state: Array, signals: Array, points: Array, size: int, rul
             move(state[0], state[1], state[2], (row, k, load(slopes, row, k)), rule)
 
 
-@kernel
+@routine
 def train_batch(
     state: Array, sample: Array, batch: Array, work: tuple[Array, Array, Array], rule: Rule
 ) -> None:

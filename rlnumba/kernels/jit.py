@@ -121,21 +121,31 @@ def compile_lazily(function: Function, **options: Any) -> Function:
     return _once_for_constants(dispatcher)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """A kernel without reference counting, which would make threads contend for shared arrays."""
-    return compile_lazily(function, **_uncounted())
+    return compile_lazily(function, **options, **_uncounted())
 
 
-def inline(function: Function) -> Function:
-    """A helper that is merged into the kernels that call it and cannot be called from Python."""
+def _private(function: Function, merged: bool) -> Function:
+    """It has no wrapper for Python, and no cache of its own: both take long to compile."""
     helper = numba.njit(
         error_model="numpy",
-        forceinline=True,
+        forceinline=merged,
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
         **_uncounted(),
     )(function)
     return _once_for_constants(helper)
+
+
+def inline(function: Function) -> Function:
+    """A helper that is merged into the kernels that call it and cannot be called from Python."""
+    return _private(function, True)
+
+
+def routine(function: Function) -> Function:
+    """A larger helper, which need not be merged. It too cannot be called from Python."""
+    return _private(function, False)
 
 
 def _plain(kind: Any) -> Any:

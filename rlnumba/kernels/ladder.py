@@ -7,51 +7,78 @@ linear between rungs, so the loss is quadratic. A learner maximises its network 
 the ladder's two ends and the points of the savings grid between them.
 
 On one of the network's pieces, which rises by g for each unit of log z, the objective rises where
-``g > z * toll(z)``. Between two rungs that is a quadratic, so every peak has a closed form.
+g exceeds the *hurdle* ``z * toll(z)``. Between two rungs that is a quadratic, so every peak has a
+closed form. Bounds on the hurdle leave few steps, and few pieces, that could hold a peak.
 """
 
 import math
 
-from .jit import inline, kernel
+from . import narrow
+from .budget import ROUGH, rough_log, small_exp
+from .jit import inline, routine
 from .layout import Array
 from .network import evaluate
-from .path import FIRST_PIECE, RIGHT, SLOPE, covers, height, piece
+from .path import (
+    LEAST,
+    MOST,
+    RIGHT,
+    SLOPE,
+    Cursor,
+    bound_slopes,
+    covers,
+    first_piece,
+    height,
+    seek,
+)
 from .pieces import trace
-from .simd import at, keep_apart, put
+from .simd import (
+    at,
+    at_least,
+    at_most,
+    highest_bit,
+    keep_apart,
+    larger,
+    load,
+    lowest_bit,
+    put,
+    smaller,
+    store,
+)
 
 RUNGS = 25
 MIDDLE = RUNGS // 2
-LEVEL, TOLL, LOSS = range(3)  # the rows of `steps`
+VECTORS = (0, 8, 16)  # where the vectors begin that cover the steps between rungs
+# The rows of `steps`. The last two bound the hurdle on the step above a rung.
+LEVEL, TOLL, LOSS, LOWEST, HIGHEST, ROWS = range(6)
+_MARGIN = 1e-9  # It keeps a peak that rounding has put just outside its piece or step.
 
 Choice = tuple[float, float, int, float]  # objective, log z, the rung below, the share of its step
 NO_CHOICE = (-math.inf, math.nan, MIDDLE, math.nan)
 
 
 @inline
-def add_losses(steps: Array) -> None:
-    """Fill the row LOSS, which is zero at the middle rung."""
-    loss = 0.0
-    put(steps, LOSS, MIDDLE, loss)
-    for k in range(MIDDLE, RUNGS - 1):
-        loss += _loss(steps, k, 1.0)
-        put(steps, LOSS, k + 1, loss)
-    loss = 0.0
-    for k in range(MIDDLE - 1, -1, -1):
-        loss -= _loss(steps, k, 1.0)
-        put(steps, LOSS, k, loss)
+def complete(steps: Array) -> None:
+    """Fill the rows after LEVEL and TOLL. The loss is zero at the middle rung."""
+    for k in VECTORS:
+        bottom, top = load(steps, LEVEL, k), load(steps, LEVEL, k + 1)
+        first, last = load(steps, TOLL, k), load(steps, TOLL, k + 1)
+        low, high = smaller(first, last), larger(first, last)
+        store(steps, LOWEST, k, smaller(low * bottom, low * top))
+        store(steps, HIGHEST, k, larger(high * bottom, high * top))
+        store(steps, LOSS, k, (top - bottom) * (first + last) * 0.5)
+    below = above = 0.0
+    for k in range(MIDDLE):
+        below -= at(steps, LOSS, MIDDLE - 1 - k)
+        lost = at(steps, LOSS, MIDDLE + k)
+        put(steps, LOSS, MIDDLE - 1 - k, below)
+        put(steps, LOSS, MIDDLE + k, above)
+        above += lost
+    put(steps, LOSS, RUNGS - 1, above)
 
 
 @inline
-def _loss(steps: Array, k: int, share: float) -> float:
-    """What is lost over that share of the step above rung k."""
-    toll, width = at(steps, TOLL, k), at(steps, LEVEL, k + 1) - at(steps, LEVEL, k)
-    return share * width * (toll + 0.5 * share * (at(steps, TOLL, k + 1) - toll))
-
-
-@inline
-def _point(steps: Array, size: float, k: int) -> Choice:
-    """The choice of ``z = exp(size)``, or else of the nearer end, without the network's value."""
-    level = math.exp(size)
+def _point(steps: Array, level: float, size: float, k: int) -> Choice:
+    """The choice of ``level = exp(size)``, or else of the nearer end, less the network's value."""
     within = min(max(level, at(steps, LEVEL, 0)), at(steps, LEVEL, RUNGS - 1))
     if within != level:
         level, size = within, math.log(within)
@@ -59,90 +86,99 @@ def _point(steps: Array, size: float, k: int) -> Choice:
         k -= 1
     while k < RUNGS - 2 and at(steps, LEVEL, k + 1) <= level:
         k += 1
-    width = at(steps, LEVEL, k + 1) - at(steps, LEVEL, k)
-    share = (level - at(steps, LEVEL, k)) / width if width > 0 else 0.0
-    return -at(steps, LOSS, k) - _loss(steps, k, share), size, k, share
+    width, saved = at(steps, LEVEL, k + 1) - at(steps, LEVEL, k), level - at(steps, LEVEL, k)
+    share, toll = saved / width if width > 0 else 0.0, at(steps, TOLL, k)
+    loss = at(steps, LOSS, k) + saved * (toll + 0.5 * share * (at(steps, TOLL, k + 1) - toll))
+    return -loss, size, k, share
 
 
-@kernel
-def _around(path: Array, steps: Array, step: float, level: float, k: int, best: Choice) -> Choice:
+@routine
+def _around(
+    path: Array, cursor: Cursor, steps: Array, step: float, level: float, k: int, best: Choice
+) -> Choice:
     """The best of `best` and the choices on either side of a peak at `level`, near rung k."""
     keep_apart()
-    position = math.log(level) / step
-    below = math.floor(position)
-    for index in range(below, below + 1 + (below < position)):
-        value, size, k, share = _point(steps, index * step, k)
-        value += height(path, size / step)
+    size, fineness = math.log(level), 1.0 / step
+    below = math.floor(size * fineness)
+    for index in range(below, below + 1 + (below * step != size)):
+        value, own, k, share = _point(
+            steps, level * small_exp(index * step - size), index * step, k
+        )
+        value += height(path, cursor, own * fineness)
         if value > best[0]:
-            best = (value, size, k, share)
+            best = (value, own, k, share)
     return best
 
 
 @inline
-def _span(path: Array, steps: Array, step: float, end: float) -> tuple[int, int]:
-    """Two rungs: the objective only rises below the first, and only falls above the last."""
-    least, most = math.inf, -math.inf
-    for row in range(FIRST_PIECE, len(path)):
-        least, most = min(least, at(path, row, SLOPE)), max(most, at(path, row, SLOPE))
-        if at(path, row, RIGHT) >= end:
-            break
-    least, most, low, high = least / step, most / step, 0, RUNGS - 1
-    while low < high:
-        toll = max(at(steps, TOLL, low), at(steps, TOLL, low + 1))
-        if toll * at(steps, LEVEL, low + (toll > 0)) >= least:
-            break
-        low += 1
-    while low < high:
-        toll = min(at(steps, TOLL, high - 1), at(steps, TOLL, high))
-        if toll * at(steps, LEVEL, high - (toll > 0)) <= most:
-            break
-        high -= 1
-    return low, high
+def _meeting(steps: Array, gains: tuple[float, float], levels: tuple[float, float]) -> int:
+    """A bit for each step that could have a hurdle between the `gains`, between the `levels`."""
+    bits = 0
+    for k in VECTORS:
+        met = at_least(load(steps, HIGHEST, k), gains[0]) & at_most(
+            load(steps, LOWEST, k), gains[1]
+        )
+        met &= at_least(load(steps, LEVEL, k + 1), levels[0])
+        bits |= (met & at_most(load(steps, LEVEL, k), levels[1])) << k
+    return bits
 
 
 @inline
-def _peaks(path: Array, steps: Array, step: float, end: float) -> Choice:
-    low, high = _span(path, steps, step, end)
-    best, rising, left, row = NO_CHOICE, True, at(steps, LEVEL, low), FIRST_PIECE
-    start = math.log(left) / step
-    while at(path, row, RIGHT) <= start and at(path, row, RIGHT) < end:
-        row += 1
-    position, slope = piece(path, row, end)
-    kink = math.exp(position * step) if position < end else math.inf
-    for k in range(low, high):
-        top = at(steps, LEVEL, k + 1)
-        while left < top:
-            if kink <= left:
-                row += 1
-                position, slope = piece(path, row, end)
-                kink = math.exp(position * step) if position < end else math.inf
-                continue
-            right, gain = min(kink, top), slope / step
-            q = (at(steps, TOLL, k + 1) - at(steps, TOLL, k)) / (top - at(steps, LEVEL, k))
-            p = at(steps, TOLL, k) - q * at(steps, LEVEL, k)  # The toll is p + q z.
-            if rising and not gain > left * (p + q * left):
-                best = _around(path, steps, step, left, k, best)
-            rising, square = gain > right * (p + q * right), p * p + 4.0 * q * gain
-            if square >= 0:
-                root = math.sqrt(square)
-                peak = 2.0 * gain / (p + root) if p > 0 else (root - p) / (2.0 * q)
-                # The margin keeps a peak that rounding has put just outside.
-                if left * (1.0 - 1e-9) <= peak <= right * (1.0 + 1e-9):
-                    best = _around(path, steps, step, min(max(peak, left), right), k, best)
-            left = right
-    if rising or best[0] == -math.inf:
-        best = _around(path, steps, step, left, min(high, RUNGS - 2), best)
-    return best
+def _crossing(steps: Array, k: int, gain: float) -> float:
+    """The level at which the hurdle rises through `gain` on the step above rung k, or NaN."""
+    level, toll = at(steps, LEVEL, k), at(steps, TOLL, k)
+    width, rise = at(steps, LEVEL, k + 1) - level, at(steps, TOLL, k + 1) - toll
+    a, b, c = width * rise, width * toll + level * rise, gain - level * toll
+    root = math.sqrt(b * b + 4.0 * a * c)
+    share = 2.0 * c / (b + root) if b > 0 else (root - b) / (2.0 * a)
+    crossed = c >= 0 and gain <= at(steps, LEVEL, k + 1) * at(steps, TOLL, k + 1)
+    if not (crossed or -_MARGIN <= share <= 1.0 + _MARGIN):
+        return math.nan
+    return level + width * (min(share, 1.0) if share > 0 else 0.0)
 
 
-@kernel
+@inline
+def _peaks(path: Array, steps: Array, step: float) -> Choice:
+    fineness, best = 1.0 / step, NO_CHOICE
+    least, most = path[LEAST] * fineness, path[MOST] * fineness
+    bottom, top = at(steps, LEVEL, 0), at(steps, LEVEL, RUNGS - 1)
+    # Below `left` the objective only rises, and above `right` it only falls.
+    low = lowest_bit(_meeting(steps, (least, math.inf), (0.0, math.inf)) | 1 << RUNGS - 1)
+    high = highest_bit(_meeting(steps, (-math.inf, most), (0.0, math.inf)) << 1 | 1)
+    left, right = at(steps, LEVEL, low), at(steps, LEVEL, max(low, high))
+    cursor = seek(path, first_piece(path), (rough_log(left) - ROUGH) * fineness)
+    end, start = (rough_log(right) + ROUGH) * fineness, 0.0
+    while True:
+        row, since, value = cursor
+        position, gain = float(at(path, row, RIGHT)), at(path, row, SLOPE) * fineness
+        stop = math.exp(position * step) if position < end else math.inf
+        if low == 0 and start <= bottom <= stop and gain <= bottom * at(steps, TOLL, 0):
+            best = _around(path, cursor, steps, step, bottom, 0, best)
+        bits = _meeting(steps, (gain, gain), (start, stop))
+        while bits:
+            k, bits = lowest_bit(bits), bits & (bits - 1)
+            peak = _crossing(steps, k, gain)
+            if start * (1.0 - _MARGIN) <= peak <= stop * (1.0 + _MARGIN):
+                best = _around(path, cursor, steps, step, peak, k, best)
+        if start <= top <= stop and gain >= top * at(steps, TOLL, RUNGS - 1):
+            best = _around(path, cursor, steps, step, top, RUNGS - 2, best)
+        if position >= end:
+            return best
+        bits = _meeting(steps, (at(path, row + 1, SLOPE) * fineness, gain), (stop, stop))
+        if bits and at(path, row + 1, SLOPE) < at(path, row, SLOPE):  # The kink may be a peak.
+            best = _around(path, cursor, steps, step, stop, lowest_bit(bits), best)
+        cursor = (row + 1, position, value + at(path, row, SLOPE) * (position - since))
+        start = stop
+
+
+@routine
 def _every_point(weights: Array, steps: Array, feature: float, step: float) -> Choice:
     """The reference for `_peaks`: the objective at every choice."""
     keep_apart()
     best, k = NO_CHOICE, 0
     first, last = math.log(steps[LEVEL, 0]) / step, math.log(steps[LEVEL, RUNGS - 1]) / step
     for index in range(math.floor(first), math.ceil(last) + 1):
-        value, size, k, share = _point(steps, index * step, k)
+        value, size, k, share = _point(steps, math.exp(index * step), index * step, k)
         value += evaluate(weights, feature, size)
         if math.isnan(value):
             return NO_CHOICE
@@ -151,23 +187,39 @@ def _every_point(weights: Array, steps: Array, feature: float, step: float) -> C
     return best
 
 
-@kernel
-def climb(
-    weights: Array, path: Array, steps: Array, feature: float, step: float, dense: bool
-) -> Choice:
-    """The best choice, or `NO_CHOICE` if the network or the ladder is not finite.
+@inline
+def _reach(steps: Array, step: float) -> float:
+    """A position past the ladder's top, and past any that `_peaks` looks at."""
+    return (rough_log(at(steps, LEVEL, RUNGS - 1)) + 3 * ROUGH) / step + 1.0
 
-    Levels must not fall from rung to rung, nor start below 1.
+
+@inline
+def prepare(
+    weights: Array, path: Array, steps: Array, feature: float, step: float, dense: bool | None
+) -> None:
+    """Make `path` cover the ladder, if it can and is needed. See `climb` for `dense`."""
+    end = _reach(steps, step)
+    if covers(path, feature, end):
+        return
+    if dense is None:
+        narrow.trace(weights, feature, step, end, path)
+    elif not dense:
+        trace(weights, feature, 0.0, step, end, path)
+        bound_slopes(path)
+
+
+@routine
+def climb(
+    weights: Array, path: Array, steps: Array, feature: float, step: float, dense: bool | None
+) -> Choice:
+    """After `prepare`, the best choice; `NO_CHOICE` if the network or the ladder is not finite.
+
+    Levels must not fall from rung to rung, nor start below 1. `dense` says whether to try every
+    point. It may be None for an exact search on a narrow network, and then only that is compiled.
     """
     keep_apart()
-    # One step more, so that rounding cannot take a choice past it.
-    end = math.log(at(steps, LEVEL, RUNGS - 1)) / step + 1.0
-    if not math.isfinite(end + at(steps, LOSS, 0) + at(steps, LOSS, RUNGS - 1)):
+    if not math.isfinite(at(steps, LOSS, 0) + at(steps, LOSS, RUNGS - 1)):
         return NO_CHOICE
-    if not (dense or covers(path, feature, end)):
-        trace(weights, feature, 0.0, step, end, path)
-    if not covers(path, feature, end):
+    if dense is not None and not covers(path, feature, _reach(steps, step)):
         return _every_point(weights, steps, feature, step)
-    if not math.isfinite(height(path, end)):
-        return NO_CHOICE
-    return _peaks(path, steps, step, end)
+    return _peaks(path, steps, step) if math.isfinite(path[MOST]) else NO_CHOICE

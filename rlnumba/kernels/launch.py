@@ -17,7 +17,7 @@ from typing import Any
 
 import numba
 
-from .jit import compile_lazily
+from .jit import kernel
 
 # The most threads for the call under way; `None` is all. `runtime.scope` sets it.
 THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
@@ -70,8 +70,8 @@ class Parallel:
         # Numba's cache tells functions apart by name, not by compiler options.
         twin = types.FunctionType(function.__code__, function.__globals__)
         twin.__qualname__ = f"{function.__qualname__}_serial"
-        self.serial = compile_lazily(twin)
-        self.parallel = compile_lazily(function, parallel=True)
+        self.serial = kernel(twin)
+        self.parallel = kernel(function, parallel=True)
 
     def __call__(self, *args: Any) -> None:
         if thread_count() == 1 or _forked() or not _pool.acquire(blocking=False):

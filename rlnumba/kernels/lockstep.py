@@ -10,14 +10,14 @@ from numba import prange
 from . import anchored
 from .adam import fetch_next
 from .either import day, night, survey
-from .jit import kernel
+from .jit import routine
 from .launch import Parallel
 from .layout import B3, PADDING, W2, Array
 from .path import keep, path_rows, recall
 from .simd import keep_apart, lanes, prefetch, scratch
 
 
-@kernel
+@routine
 def choose_one(
     weights: Array, kept: Array, seen: Array, cash: Array, beta: float, settings: Array, out: Array
 ) -> None:
@@ -43,7 +43,7 @@ def choose_all(
         choose_one(weights[i], paths[i], seen[i], cash[i], beta[i], settings, savings[i])
 
 
-@kernel
+@routine
 def learn_one(
     weights: Array,
     moments: Array,
@@ -63,9 +63,9 @@ def learn_one(
     for row in range(W2):  # For the next household. The update fetches its rows of w2.
         fetch_next(weights, moments[0], row, 1 if row == B3 else weights.shape[1])
     td_error = night(weights, moments, path, age, today, tomorrow, beta, rate, settings, True)
-    if weights.shape[1] == PADDING:  # A small network is worth fetching whole.
+    if weights.shape[1] == PADDING:  # A narrow network reads even the rows that never fire.
         for row in range(W2, len(weights)):
-            fetch_next(weights, moments[0], row, PADDING)
+            fetch_next(weights, moments[0], row, 0)
     if len(kept):
         survey(weights, path, tomorrow[0], tomorrow[1], settings)
         keep(path, kept)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .arguments import public
-from .jit import inline, kernel
+from .jit import inline, kernel, routine
 from .layout import B1, B2, B3, INPUTS, W1_INCOME, W1_SAVINGS, W2, W3, Array, is_network
 from .simd import (
     at,
@@ -113,7 +113,7 @@ def output(weights: Array, signals: Array) -> float:
     return total(sums) + weights[B3, 0]
 
 
-@kernel
+@routine
 def forward(weights: Array, inputs: tuple[float, float], signals: Array, awake: int) -> float:
     """EV at standardised inputs. Fills rows HIDDEN1 and INPUT2 of `signals`.
 
@@ -141,10 +141,11 @@ def output_deltas(weights: Array, scale: float, signals: Array) -> None:
 def clear(matrix: Array) -> None:
     for row in range(matrix.shape[0]):
         for k in range(0, matrix.shape[1], lanes(matrix)):
+            keep_rolled()
             store(matrix, row, k, splat(matrix, 0.0))
 
 
-@kernel
+@routine
 def copy(source: Array, target: Array) -> None:
     """Copy a stack of matrices."""
     for part in range(len(source)):

@@ -5,7 +5,7 @@ import math
 from numba import prange
 
 from .either import day, night
-from .jit import inline, kernel
+from .jit import inline, routine
 from .launch import Parallel
 from .layout import Array
 from .network import copy
@@ -21,7 +21,7 @@ def cash_at(t: int, assets: float, income: Array, prices: Array) -> float:
     return prices[GROSS_RATE, t] * assets + prices[WAGE, t] * income[t] + prices[TRANSFER, t]
 
 
-@kernel
+@routine
 def live(
     state: Array,
     income: Array,
@@ -86,7 +86,7 @@ def live_all(
             )
 
 
-@kernel
+@routine
 def branch(
     states: Array,
     income: Array,

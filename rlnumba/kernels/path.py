@@ -13,7 +13,7 @@ from .network import INPUT2, activate, forward, output, standardise
 from .simd import at, keep_rolled, lanes, load, store
 
 RIGHT, SLOPE = range(2)  # the columns of a piece
-FIRST_PIECE = 3
+FIRST_PIECE = 4
 
 SEEN = (0, 0)  # the network's first input
 REACH = (0, 1)  # the position up to which the path holds; negative if it holds nowhere
@@ -21,6 +21,9 @@ START = (1, 0)  # the network's value at position 0
 AWAKE = (1, 1)  # No second-layer unit from this one on fires along the path.
 ROWS_USED = (2, 0)
 WHOLE = (2, 1)  # 0 in a kept one, which lacks the rows from `origin_row` on
+LEAST, MOST = (3, 0), (3, 1)  # bounds on the slopes, from `bound_slopes`
+
+Cursor = tuple[int, float, float]  # a piece's row, its left end, and the network's value there
 
 
 @inline
@@ -88,18 +91,39 @@ def recall(kept: Array, path: Array) -> None:
 
 
 @inline
+def bound_slopes(path: Array) -> None:
+    """Fill LEAST and MOST in a fresh path. MOST is NaN if the network is not finite."""
+    low, high, nothing = np.inf, -np.inf, path[START] * 0.0
+    for row in range(FIRST_PIECE, int(path[ROWS_USED])):
+        keep_rolled()
+        slope = at(path, row, SLOPE)
+        low, high, nothing = min(low, slope), max(high, slope), nothing + slope * 0.0
+    path[LEAST], path[MOST] = low, high + nothing
+
+
+@inline
 def piece(path: Array, row: int, end: float) -> tuple[float, float]:
     """A piece's right end, or `end` if that comes first, and its slope."""
     return min(np.float64(at(path, row, RIGHT)), end), np.float64(at(path, row, SLOPE))
 
 
 @inline
-def height(path: Array, position: float) -> float:
-    """The network's value at a position that the path covers."""
-    value, left = np.float64(path[START]), 0.0
-    for row in range(FIRST_PIECE, len(path)):
-        right, slope = piece(path, row, position)
-        value, left = value + slope * (right - left), right
-        if right == position:
-            break
-    return value
+def seek(path: Array, cursor: Cursor, position: float) -> Cursor:
+    """Move on to the first piece that reaches a `position`, which the path must cover."""
+    row, left, value = cursor
+    while at(path, row, RIGHT) < position:
+        right = np.float64(at(path, row, RIGHT))
+        row, left, value = row + 1, right, value + at(path, row, SLOPE) * (right - left)
+    return row, left, value
+
+
+@inline
+def first_piece(path: Array) -> Cursor:
+    return FIRST_PIECE, 0.0, np.float64(path[START])
+
+
+@inline
+def height(path: Array, cursor: Cursor, position: float) -> float:
+    """The network's value at a position that the path covers, best found from a `cursor` near."""
+    row, left, value = seek(path, cursor if cursor[1] <= position else first_piece(path), position)
+    return value + at(path, row, SLOPE) * (position - left)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import inline, kernel
+from .jit import inline, routine
 from .layout import B2, INPUTS, W1_SAVINGS, W2, W3, Array
 from .network import HIDDEN1, INPUT2, WORD, first_layer, output, signs, standardise
 from .path import AWAKE, FIRST_PIECE, REACH, RIGHT, ROWS_USED, SEEN, SLOPE, START, WHOLE, origin_row
@@ -135,6 +135,19 @@ def last_awake(weights: Array, work: Array, rows: Array, legs: Array, count: int
 
 
 @inline
+def close_leg(path: Array, first: int, last: int, right: float, gradient: float) -> int:
+    """Turn the kinks in those rows into pieces, from the leg's first slope. Gives the next row."""
+    for row in range(first, last):  # Each kink's change becomes the slope of the piece before it.
+        keep_rolled()
+        change = at(path, row, SLOPE)
+        put(path, row, SLOPE, gradient)
+        gradient += change
+    put(path, last, RIGHT, right)
+    put(path, last, SLOPE, gradient)
+    return last + 1
+
+
+@inline
 def advance(
     weights: Array,
     leg: tuple[int, int, float, float, float],
@@ -170,18 +183,10 @@ def advance(
             position = clip(left - at(work, before, j) / rise, left, right)
             insert(path, first, last, position, abs(rise) * at(weights, W3, j))
             last, flips = last + 1, flips & (flips - 1)
-    gradient = total(sums)
-    for row in range(first, last):  # Each kink's change becomes the slope of the piece before it.
-        keep_rolled()
-        change = at(path, row, SLOPE)
-        put(path, row, SLOPE, gradient)
-        gradient += change
-    put(path, last, RIGHT, right)
-    put(path, last, SLOPE, gradient)
-    return last + 1
+    return close_leg(path, first, last, right, total(sums))
 
 
-@kernel
+@routine
 def trace(weights: Array, seen: float, origin: float, step: float, end: float, path: Array) -> None:
     """Fill `path` up to `end`, or as far as it has room.
 

@@ -8,7 +8,7 @@ scored, and of a run of falling pieces only the first, which saves nearly all th
 import math
 
 from .budget import grid_point, power, utility
-from .jit import inline, kernel
+from .jit import inline, routine
 from .layout import Array, Settings
 from .path import FIRST_PIECE, START, piece
 from .simd import keep_apart
@@ -67,7 +67,7 @@ def visit(
     return best, NOTHING, falling
 
 
-@kernel
+@routine
 def argmax_pieces(path: Array, end: int, cash: float, beta: float, settings: Settings) -> Point:
     """The best grid index up to `end` and its objective; the index is -1 if EV is not finite."""
     keep_apart()

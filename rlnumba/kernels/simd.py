@@ -1,12 +1,13 @@
 """Short vectors and stack scratch space for kernels.
 
-A `Vector` is 64 bytes of a row: 8 doubles or 16 floats. It supports ``+ - * /``, with a vector or
+A `Vector` is 64 bytes of a row: 8 doubles or 16 floats. `load_row` gives one of 16 numbers in
+either precision. It supports ``+ - * /``, with a vector or
 a scalar on the right. LLVM maps it to whatever registers the processor has. The network's rows
 are too short for the loop vectoriser, whose set-up and remainder loops cost more than the work.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,15 @@ from numba.extending import intrinsic, models, overload, register_model
 from numba.np.arrayobj import populate_array
 
 VECTOR_BYTES = 64
+ROW = 16
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, lanes: int | None = None) -> None:
         self.dtype = dtype
-        self.lanes = 8 * VECTOR_BYTES // dtype.bitwidth
-        super().__init__(f"Vector({dtype})")
+        self.lanes = lanes or 8 * VECTOR_BYTES // dtype.bitwidth
+        super().__init__(f"Vector({dtype}, {self.lanes})")
 
 
 @register_model(Vector)
@@ -44,9 +46,18 @@ def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return cgutils.get_item_pointer(context, builder, signature.args[0], array, [row, column])
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    vector = context.get_value_type(Vector(signature.args[0].dtype))
-    return builder.bitcast(_element(context, builder, signature, args), vector.as_pointer())
+def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
+    pointer = context.get_value_type(vector).as_pointer()
+    return builder.bitcast(_element(context, builder, signature, args), pointer)
+
+
+def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    vector = signature.return_type
+    return builder.load(_address(context, builder, signature, args, vector), align=4)
+
+
+def _lanes_of(builder: Any, a: Any, b: Any, chosen: Iterable[int]) -> Any:
+    return builder.shuffle_vector(a, b, _indices(list(chosen)))
 
 
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
@@ -68,7 +79,7 @@ def _filled(like: Any, number: float) -> Any:
 
 def _call(builder: Any, name: str, *args: Any) -> Any:
     kind = args[0].type
-    suffix = f"v{kind.count}f{8 * VECTOR_BYTES // kind.count}"
+    suffix = f"v{kind.count}{kind.element.intrinsic_name}"
     signature = ir.FunctionType(kind, [kind] * len(args))
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
     return builder.call(function, args)
@@ -120,11 +131,30 @@ def splat(_: Any, array: Any, number: Any) -> Any:
 @intrinsic
 def load(_: Any, array: Any, row: Any, column: Any) -> Any:
     """``array[row, column:column + lanes]``."""
+    return (Vector(array.dtype)(array, row, column), _load) if _is_matrix(array) else None
+
+
+@intrinsic
+def load_like(_: Any, array: Any, row: Any, column: Any, other: Any) -> Any:
+    """As many entries from there as the vector `other` has."""
+    return (other(array, row, column, other), _load) if _is_matrix(array) else None
+
+
+@intrinsic
+def load_row(_: Any, array: Any, row: Any) -> Any:
+    """``array[row, :ROW]``."""
+    vector = Vector(array.dtype, ROW)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
+        return _load(context, builder, vector(array, row, types.intp), [*args, _INT64(0)])
 
-    return (Vector(array.dtype)(array, row, column), generate) if _is_matrix(array) else None
+    return (vector(array, row), generate) if _is_matrix(array) else None
+
+
+@intrinsic
+def like(_: Any, other: Any, number: Any) -> Any:
+    """A vector like `other`, with `number` in every lane."""
+    return _lanewise(lambda builder, x, y: y, other, number)
 
 
 @intrinsic
@@ -132,9 +162,9 @@ def store(_: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
     """``array[row, column:column + lanes] = vector``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[3], _address(context, builder, signature, args), align=4)
+        builder.store(args[3], _address(context, builder, signature, args, vector), align=4)
 
-    fits = _is_matrix(array) and array.mutable and vector == Vector(array.dtype)
+    fits = _is_matrix(array) and array.mutable and vector.dtype == array.dtype
     return (types.void(array, row, column, vector), generate) if fits else None
 
 
@@ -205,6 +235,28 @@ def larger(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def smaller(_: Any, a: Any, b: Any) -> Any:
+    """The smaller of each pair of lanes, or `b`'s if either is NaN."""
+    return _lanewise(_smaller, a, b)
+
+
+def _smaller(builder: Any, x: Any, y: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", x, y), x, y)
+
+
+@intrinsic
+def where(_: Any, bits: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes whose bit is set, and `b`, which may be a scalar, in the others."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        short = builder.trunc(args[0], ir.IntType(a.lanes))
+        mask = builder.bitcast(short, ir.VectorType(ir.IntType(1), a.lanes))
+        return builder.select(mask, args[1], _broadcast(context, builder, args[2], b, a))
+
+    return a(types.int64, a, b), generate
+
+
+@intrinsic
 def flush(_: Any, a: Any) -> Any:
     """Zero the lanes that are about to become denormal, which is slow on many processors."""
     tiny = float(np.finfo(str(a.dtype)).tiny) * 2.0**24
@@ -216,19 +268,47 @@ def flush(_: Any, a: Any) -> Any:
     return _lanewise(build, a)
 
 
-@intrinsic
-def total(_: Any, a: Any) -> Any:
-    """The sum of the lanes, added in a fixed order, as a double."""
+def _halved(combine: Callable[..., Any], a: Vector) -> Any:
+    """Type a reduction of the lanes to a double, in a fixed order."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         x = args[0]
         while (half := x.type.count // 2) > 0:
-            low = builder.shuffle_vector(x, x, _indices(list(range(half))))
-            high = builder.shuffle_vector(x, x, _indices(list(range(half, 2 * half))))
-            x = builder.fadd(low, high)
+            parts = (_lanes_of(builder, x, x, range(k, k + half)) for k in (0, half))
+            x = combine(builder, *parts)
         return context.cast(builder, builder.extract_element(x, _INT32(0)), a.dtype, types.float64)
 
     return types.float64(a), generate
+
+
+@intrinsic
+def total(_: Any, a: Any) -> Any:
+    return _halved(lambda builder, x, y: builder.fadd(x, y), a)
+
+
+@intrinsic
+def least(_: Any, a: Any) -> Any:
+    return _halved(_smaller, a)
+
+
+@intrinsic
+def dots(_: Any, array: Any, first: Any, a: Any) -> Any:
+    """``array[first:first + ROW, :ROW] @ a``, by adding the halves of two products at a time."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kinds, parts = a(array, types.intp, types.intp), []
+        for j in range(ROW):
+            place = [args[0], builder.add(args[1], _INT64(j)), _INT64(0)]
+            parts.append(builder.fmul(_load(context, builder, kinds, place), args[2]))
+        while size := len(parts) // 2:
+            sides = [[k for k in range(2 * ROW) if k // size % 2 == odd] for odd in (0, 1)]
+            parts = [
+                builder.fadd(*(_lanes_of(builder, x, y, side) for side in sides))
+                for x, y in zip(parts[::2], parts[1::2], strict=True)
+            ]
+        return parts[0]
+
+    return (a(array, types.intp, a), generate) if _is_matrix(array) else None
 
 
 @intrinsic
@@ -236,10 +316,51 @@ def positive(_: Any, a: Any) -> Any:
     """An integer whose bit i says whether lane i is above zero."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        above = builder.fcmp_ordered(">", args[0], _filled(args[0], 0.0))
-        return builder.zext(builder.bitcast(above, ir.IntType(a.lanes)), _INT64)
+        return _bits(builder, ">", args[0], _filled(args[0], 0.0))
 
     return types.int64(a), generate
+
+
+def _bits(builder: Any, test: str, a: Any, b: Any) -> Any:
+    passed = builder.bitcast(builder.fcmp_ordered(test, a, b), ir.IntType(a.type.count))
+    return builder.zext(passed, _INT64)
+
+
+def _comparison(test: str) -> Any:
+    @intrinsic
+    def compare(_: Any, a: Any, b: Any) -> Any:
+        """An integer whose bit i says whether lane i passes the test against the scalar `b`."""
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _bits(builder, test, args[0], _broadcast(context, builder, args[1], b, a))
+
+        return types.int64(a, b), generate
+
+    return compare
+
+
+at_most, at_least = _comparison("<="), _comparison(">=")
+
+
+@intrinsic
+def count_bits(_: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, _, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def highest_bit(_: Any, bits: Any) -> Any:
+    """The position of the highest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sub(_INT64(63), builder.ctlz(args[0], ir.IntType(1)(1)))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def float_bits(_: Any, number: Any) -> Any:
+    """The bits of a double, as an integer."""
+    return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], _INT64)
 
 
 @intrinsic

@@ -4,22 +4,27 @@ Everything in it is free of the currency. With mean income ȳ, savings a' stand 
 ``z = 1 + (a' - limit) / ȳ``, and utility is that of c / ȳ. Grid point i has ``z = exp(i * step)``,
 so the grid is finest at the limit, and the network's input log z is linear in i.
 
-Three rows hold a `Header`, one is spare, and each later row is a knot. The slope of EV* is
-``m ** -gamma``, where m is linear between knots, as consumption is in the endogenous grid method.
-So EV* has no kinks, and it is concave because m never falls.
+Three rows hold a `Header`, and from the fifth each row is a knot. The kernels' copy ends in a
+*directory*, whose length the fourth row gives: the rows of the knots at a few levels an octave.
+
+The slope of EV* is ``m ** -gamma``, where m is linear between knots, as consumption is in the
+endogenous grid method. So EV* has no kinks, and it is concave because m never falls.
 """
 
 import math
 from typing import NamedTuple
 
-from .budget import inverse_power, utility
-from .jit import inline
+from .budget import inverse_power, mean_power, utility
+from .jit import inline, routine
 from .layout import Array
-from .simd import at
+from .simd import at, float_bits, keep_apart
 
 COLUMNS = 4
 LEVEL, IMPLIED, RISE, VALUE = range(COLUMNS)  # z, m, the slope of m above the knot, and EV*
 FIRST_KNOT = 4
+DIRECTORY = (3, 0)
+# Its levels are 1 - SHIFT + x, for the doubles x from SHIFT up that have only BITS of mantissa.
+SHIFT, BITS, ENTRIES = 2.0**-12, 3, 192
 
 
 class Header(NamedTuple):
@@ -61,11 +66,34 @@ def read(t: Array) -> Header:
 
 
 @inline
-def locate(table: Array, level: float, guess: int) -> int:
-    """The row of the last knot at or below `level`, or else of the first. Try `guess` first."""
-    if guess + 1 < len(table) and at(table, guess, LEVEL) <= level < at(table, guess + 1, LEVEL):
-        return guess
-    row, count = FIRST_KNOT, len(table) - FIRST_KNOT
+def locate(table: Array, level: float) -> int:
+    """The row of the last knot at or below `level`, or else of the first."""
+    end = len(table) - int(table[DIRECTORY])
+    place = float_bits(level - 1.0 + SHIFT) - float_bits(SHIFT)
+    entry, share = place >> 52 - BITS, (place & (1 << 52 - BITS) - 1) * 2.0 ** (BITS - 52)
+    if 0 <= entry < COLUMNS * (len(table) - end) - 1:
+        low = at(table, end + (entry >> 2), entry & 3)
+        high = at(table, end + (entry + 1 >> 2), entry + 1 & 3)
+        row = int(low + share * (high - low))
+        row += at(table, row + 1, LEVEL) <= level
+        if at(table, row, LEVEL) <= level < at(table, row + 1, LEVEL):
+            return row
+    return _bisect(table, level, end)
+
+
+@inline
+def relocate(table: Array, level: float, row: int) -> int:
+    """`locate`, trying `row` first."""
+    inside = row + 1 < len(table) - int(table[DIRECTORY])
+    if inside and at(table, row, LEVEL) <= level < at(table, row + 1, LEVEL):
+        return row
+    return locate(table, level)
+
+
+@routine
+def _bisect(table: Array, level: float, end: int) -> int:
+    keep_apart()
+    row, count = FIRST_KNOT, end - FIRST_KNOT
     while count > 3:  # Counting by quarters needs no branch, which the processor would mispredict.
         part, passed = count >> 2, 0
         for quarter in (1, 2, 3):
@@ -88,11 +116,7 @@ def anchor_value(table: Array, row: int, level: float, header: Header) -> float:
     width, gamma = level - at(table, row, LEVEL), header.risk_aversion
     growth = at(table, row, RISE) * width / at(table, row, IMPLIED)
     gain = width * inverse_power(at(table, row, IMPLIED), gamma)
-    if growth != 0:
-        logarithm = math.log1p(growth)
-        bent = logarithm if gamma == 1 else math.expm1((1 - gamma) * logarithm) / (1 - gamma)
-        gain *= bent / growth
-    return at(table, row, VALUE) + gain
+    return at(table, row, VALUE) + gain * mean_power(growth, gamma)
 
 
 @inline

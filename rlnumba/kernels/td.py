@@ -5,10 +5,11 @@ import math
 from .arguments import public
 from .budget import grid_point, last_affordable
 from .dense import argmax_dense
-from .jit import inline, kernel
+from .jit import inline, kernel, routine
 from .layout import SETTINGS, Array, is_network, unpack
 from .path import FIRST_PIECE, covers, forget, path_rows
 from .pieces import trace
+from .reuse import fits, resume
 from .search import argmax_pieces
 from .simd import keep_apart, scratch
 from .update import update
@@ -24,7 +25,7 @@ def survey(weights: Array, path: Array, income: float, cash: float, settings: Ar
     return end
 
 
-@kernel
+@routine
 def decide(
     weights: Array, path: Array, income: float, cash: float, beta: float, settings: Array
 ) -> tuple[float, float]:
@@ -61,7 +62,12 @@ def absorb(
 @public
 @kernel
 def choose(
-    weights: Array, income: float, cash: float, beta: float, settings: Array
+    weights: Array,
+    income: float,
+    cash: float,
+    beta: float,
+    settings: Array,
+    workspace: Array | None = None,
 ) -> tuple[float, float]:
     """Maximise ``u(cash - savings) + beta * EV(income, savings)`` over the savings grid.
 
@@ -72,16 +78,18 @@ def choose(
     cash : cash on hand, at whatever prices, taxes and transfers apply
     beta : the discount factor
     settings : `State.settings`
+    workspace : optional, from `rlnumba.kernels.workspace`
 
     Returns
     -------
     savings, value : the maximiser (the lowest of any that tie) and the maximum. Both are NaN if
         no grid point leaves positive consumption or the network's output is not finite.
     """
-    if not (is_network(weights) and len(settings) == SETTINGS):
+    if not (is_network(weights) and len(settings) == SETTINGS and fits(weights, workspace)):
         return math.nan, math.nan
-    path = scratch(path_rows(weights), 2, weights.dtype)
-    forget(path)
+    rows = path_rows(weights)
+    path = scratch(rows, 2, weights.dtype) if workspace is None else workspace[:rows]
+    resume(weights, path, workspace)
     return decide(weights, path, float(income), float(cash), float(beta), settings)
 
 
@@ -98,6 +106,7 @@ def learn(
     beta: float,
     rate: float,
     settings: Array,
+    workspace: Array | None = None,
 ) -> float:
     """Take one temporal-difference step on `weights` and `moments`, in place.
 
@@ -110,15 +119,18 @@ def learn(
     beta : the discount factor
     rate : the learning rate at age 0, which falls by ``(age + 1) ** -decay``; 0 changes nothing
     settings : `State.settings`
+    workspace : optional, from `rlnumba.kernels.workspace`
 
     Returns
     -------
     td_error : NaN, with nothing changed, if `next_cash` is unaffordable or learning has diverged.
     """
-    if not (is_network(weights) and len(settings) == SETTINGS):
+    if not (is_network(weights) and len(settings) == SETTINGS and fits(weights, workspace)):
         return math.nan
-    path, today = scratch(path_rows(weights), 2, weights.dtype), (float(income), float(savings))
-    forget(path)
+    rows = path_rows(weights)
+    path = scratch(rows, 2, weights.dtype) if workspace is None else workspace[:rows]
+    resume(weights, path, workspace)
+    today = (float(income), float(savings))
     target = decide(weights, path, float(next_income), float(next_cash), float(beta), settings)[1]
     return absorb(weights, moments, path, age, today, target, beta, rate, settings, False)
 

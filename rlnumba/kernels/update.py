@@ -2,9 +2,9 @@
 
 import math
 
-from .adam import descend, step_rule
+from .adam import Rule, descend, step_rule
 from .budget import inverse_power
-from .jit import kernel
+from .jit import inline, routine
 from .layout import Array, is_network
 from .network import SIGNALS, standardise
 from .path import forget, forward_on
@@ -13,7 +13,18 @@ from .simd import keep_apart, scratch
 DIVERGED = 1e12  # A TD error this large means that learning has blown up.
 
 
-@kernel
+@inline
+def is_sound(td_error: float, age: int, rate: float) -> bool:
+    return abs(td_error) < DIVERGED and age >= 0 and math.isfinite(rate)
+
+
+@inline
+def rule_at(age: int, rate: float, optimiser: tuple[bool, float, int]) -> Rule:
+    adam, decay, prior_steps = optimiser
+    return step_rule(adam, prior_steps + age + 1, rate * inverse_power(age + 1.0, decay))
+
+
+@routine
 def update(
     weights: Array,
     moments: Array,
@@ -37,12 +48,10 @@ def update(
         return math.nan
     signals = scratch(SIGNALS, weights.shape[1], weights.dtype)
     td_error = beta * (target - forward_on(weights, path, point, signals))
-    if not (abs(td_error) < DIVERGED and age >= 0 and math.isfinite(rate)):
+    if not is_sound(td_error, age, rate):
         return math.nan
     if rate != 0:
-        adam, decay, prior_steps = optimiser
-        rule = step_rule(adam, prior_steps + age + 1, rate * inverse_power(age + 1.0, decay))
-        inputs = standardise(weights, point[0], point[1])
+        rule, inputs = rule_at(age, rate, optimiser), standardise(weights, point[0], point[1])
         descend(weights, moments, inputs, -td_error, signals, rule, queued)
         forget(path)
     return td_error

@@ -10,7 +10,7 @@ from economies import ANCHORED
 from helpers import AWKWARD, awkward
 
 import rlnumba
-from rlnumba.kernels.ladder import MIDDLE, RUNGS, add_losses, climb
+from rlnumba.kernels.ladder import MIDDLE, RUNGS, climb, complete, prepare
 from rlnumba.kernels.path import forget, path_rows
 
 FEATURE = 0.4
@@ -20,7 +20,8 @@ FEATURE = 0.4
 def search(weights, steps, step, dense):
     path = np.zeros((path_rows(weights), 2), weights.dtype)
     forget(path)
-    add_losses(steps)
+    complete(steps)
+    prepare(weights, path, steps, FEATURE, step, dense)
     return climb(weights, path, steps, FEATURE, step, dense)
 
 
@@ -29,7 +30,7 @@ def ladder(rng):
     widths = rng.exponential(rng.choice([0.01, 0.3]), RUNGS) * (rng.random(RUNGS) < 0.85)
     widths[: rng.choice([0, 5, 15, RUNGS], p=[0.4, 0.3, 0.28, 0.02])] = 0
     tolls = np.cumsum(rng.exponential(0.05, RUNGS) - rng.choice([0, 0.03]))
-    return np.array([1 + widths.cumsum(), tolls - tolls[MIDDLE], np.zeros(RUNGS)])
+    return np.array([1 + widths.cumsum(), tolls - tolls[MIDDLE], *np.zeros((3, RUNGS))])
 
 
 def every_choice(network, steps, step):
@@ -54,7 +55,8 @@ def test_the_exact_search_agrees_with_the_dense_one_and_numpy(kind):
         network = dataclasses.replace(rlnumba.pretrain(ANCHORED), **arrays)
         (weights,), steps = rlnumba.allocate(network, 1, ANCHORED)[0], ladder(rng)
         step = rng.choice([0.3, 0.02, 1e-3])
-        exact, dense = (search(weights, steps, step, own) for own in (False, True))
+        searches = (None if weights.shape[1] == 16 else False, True)
+        exact, dense = (search(weights, steps, step, own) for own in searches)
         assert exact[0] == pytest.approx(dense[0], abs=1e-10)
         assert exact[0] == pytest.approx(every_choice(network, steps, step), abs=1e-10)
         _, size, rung, share = exact
@@ -68,6 +70,6 @@ def test_a_network_or_a_ladder_that_is_not_finite_gives_no_choice():
         rlnumba.allocate(rlnumba.pretrain(ANCHORED), 1, ANCHORED)[0],
         ladder(np.random.default_rng(0)),
     )
-    assert np.isnan(search(weights * np.nan, steps, 1e-3, False)[3])
+    assert np.isnan([search(weights * np.nan, steps, 1e-3, x)[3] for x in (None, False)]).all()
     steps[1, 3] = np.nan
     assert np.isnan(search(weights, steps, 1e-3, False)[3])

@@ -98,6 +98,24 @@ def test_a_day_its_mpc_and_its_night_share_a_path_in_whole_lives(kind, windfall)
             assert day.td_error == pytest.approx(error, abs=1e-11)
 
 
+@pytest.mark.parametrize("kind", ["fitted", "anchored"])
+def test_a_workspace_changes_no_result_whoever_used_it_last(kind):
+    (config, network), rng = learners(kind, "float64"), np.random.default_rng(0)
+    module, twins = anchored if kind == "anchored" else kernels, Afresh(network, 2, config)
+    weights, moments, settings = rlnumba.allocate(network, 2, config)
+    room, rate = kernels.workspace(weights[0]), config.learning.rate
+    seen = settings[0, 0] if kind == "anchored" else config.income.levels
+    beta, rest = ((), ()) if kind == "anchored" else ((config.household.beta,), (settings,))
+    for i, state, following in (rng.random((60, 3)) < 0.3).astype(int):
+        for j, cash in ((1 - i, 3.0), (i, 2.0), (i, 2.5), (i, 1.0)):
+            saved, _ = module.choose(weights[j], seen[state], cash, *beta, *rest, room)
+            assert saved == twins.choose(j, state, cash)
+        night = (twins.ages[i], seen[state], saved, seen[following], saved + 1, *beta, rate)
+        error = module.learn(weights[i], moments[i], *night, *rest, room)
+        assert error == pytest.approx(twins.learn(i, state, saved, following, saved + 1, rate))
+    assert np.isnan(module.choose(weights[0], seen[0], 1.0, *beta, *rest, room[1:])).all()
+
+
 def test_more_pieces_than_a_path_has_room_for():
     """The first layer makes 24 teeth, and each second-layer unit turns on and off on every one."""
     units, rng = 48, np.random.default_rng(0)

@@ -11,6 +11,7 @@ from ...agents.sample import pick
 from ...agents.state import aligned
 from ...kernels import dynasties as kernel
 from ...kernels.ladder import RUNGS
+from ...kernels.simd import ROW
 from ...model.checks import Floats, Ints
 from ...model.config import Config
 from ...model.errors import DivergenceError
@@ -85,10 +86,42 @@ class Dynasties:
             [
                 *map(economy.columns.index, both_assets(economy)),
                 *(learning.rate, learning.decay, learning.optimizer == "adam"),
-                *(self.design.config.anchor.step, learning.argmax == "dense"),
+                self.design.config.anchor.step,
             ],
             float,
         )
+
+    @property
+    def _dense(self) -> bool | None:
+        dense = self.design.config.learning.argmax == "dense"
+        return dense if dense or self.minds.shape[-1] > ROW else None
+
+    def consult(self, economy: Economy, ladder: Ladder, who: Ints, cells: Ints) -> Floats:
+        """What each of `who`, whole groups of whom are asked, would do in each of its `cells`."""
+        who, (first, second) = who.repeat(cells.shape[1]), grids(economy)
+        records, rules = self.records[who], self.rules(economy)
+        records[:, kernel.HELD] = first[cells.ravel() % len(first)]
+        records[:, kernel.HELD + 1] = second[cells.ravel() // len(first) % len(second)]
+        # They live that day again, keep their states, and learn nothing.
+        rules[kernel.RATE], stay = 0, np.triu(np.ones(ladder.thresholds.shape))
+        found = np.empty((len(who), *self.last.shape[1:]))
+        kernel.carry_all(
+            self.minds,
+            who,
+            records,
+            *(part[None] for part in ladder._replace(thresholds=stay)),
+            np.zeros(1, np.int64),
+            first,
+            second,
+            economy.features,
+            np.tile([0.5, -1.0], (1, len(who), 1)),
+            self.networks,
+            rules,
+            self._dense,
+            found,
+            np.zeros((GROUPS, 1, *found.shape[1:])),
+        )
+        return found[:, 0].reshape(*cells.shape, -1)
 
     def live(
         self, economy: Economy, days: Sequence[Day], luck: int, stops: Sequence[int] = ()
@@ -111,14 +144,16 @@ class Dynasties:
             sums = np.zeros((GROUPS, end - first, *self.last.shape[1:]))
             kernel.carry_all(
                 self.minds,
+                np.arange(design.agents),
                 self.records,
                 *made[distinct],
                 order,
                 *grids(economy),
                 economy.features,
-                draws.transpose(1, 0, 2).copy(),
+                draws,
                 self.networks,
                 self.rules(economy),
+                self._dense,
                 self.last,
                 sums,
             )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents.sample import pick
-from ...kernels.dynasties import BROUGHT, STATE, consult_all
+from ...kernels.dynasties import BROUGHT, STATE
 from ...model.checks import Floats, Ints
 from .dynasties import Dynasties, Leg
 from .economy import Economy
@@ -122,10 +122,7 @@ def own_outcomes(economy: Economy, people: Dynasties, leg: Leg, who: Ints) -> tu
     starts = (around.below - reach).clip(0, sizes - widths)
     first = (records[:, STATE].astype(int) * sizes[1] + starts[:, 1]) * sizes[0] + starts[:, 0]
     windows = first[:, None] + (np.arange(widths[1])[:, None] * sizes[0] + range(widths[0])).ravel()
-    found = np.empty((*windows.shape, people.last.shape[2]))
-    ladder, rules = leg.ladder, people.rules(economy)
-    tables = (ladder.scales[0], ladder.rungs, ladder.outcomes, economy.features)
-    consult_all(people.minds, people.records, who, *tables, windows, rules, found)
+    found = people.consult(economy, leg.ladder, who, windows)
     rows, places = np.divmod(around.cells - first[:, None], sizes[0])
     outcomes = found[np.arange(len(who))[:, None], rows * widths[0] + places]
     if names:
