@@ -64,9 +64,10 @@ class Run:
 
     def publish(self, results: Any, *shown: str, page: bool = False) -> dict[str, "Sheet"]:
         """Write the exhibits, print the tables named `shown` (or else all), and return them all."""
+        from rlnumba.kernels.launch import thread_count
         from rlnumba.report.output import write_exhibits
 
-        sheets = write_exhibits(results, self.stage, page)
+        sheets = write_exhibits(results, self.stage, page, processes=thread_count())
         for name in shown or sheets:
             say(sheets[name].text())
         return sheets

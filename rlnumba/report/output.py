@@ -15,9 +15,8 @@ from .. import __version__
 from ..files.atomic import PathLike, replacing, staging, write_text
 from ..files.export import write_csv
 from ..model.errors import InputError, unknown
-from ..runtime.progress import track
 from .catalogue import SECTIONS
-from .exhibit import Exhibit
+from .drawing import draw_all
 from .sheet import Sheet
 from .style import RC
 from .topics import claims, evidence
@@ -26,37 +25,32 @@ from .topics import claims, evidence
 TOP_LEVEL = ("comparison", "path", "jacobian", "baseline", "sweep", "estimates", "evidence")
 
 
-def _figure(exhibit: Exhibit, inputs: list[pd.DataFrame], folder: Path) -> str:
-    """Draw and save it, and return the PNG in base 64."""
-    with matplotlib.style.context(["default", RC]):
-        drawn = exhibit.make(*inputs)
-        for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
-            path = folder / "figures" / f"{exhibit.name}.{kind}"
-            with replacing(path) as temporary:
-                drawn.savefig(temporary, format=kind, metadata=metadata)
-            drawn.set_layout_engine("none")  # Laying it out is slow, and once is enough.
-    return base64.b64encode(path.with_suffix(".png").read_bytes()).decode()
-
-
 def write_exhibits(
-    results: Mapping[str, pd.DataFrame], folder: Path, page: bool = False
+    results: Mapping[str, pd.DataFrame], folder: Path, page: bool = False, processes: int = 1
 ) -> dict[str, Sheet]:
-    """Write every exhibit that `results` allow, and return the tables by name."""
+    """Write every exhibit that `results` allow, and return the tables by name.
+
+    Figures are drawn on up to so many `processes`.
+    """
     for name, table in results.items():
         write_csv(folder / ("" if name in TOP_LEVEL else "data") / f"{name}.csv", table)
     possible = [
-        (section, exhibit)
+        (section, exhibit, [results[name] for name in exhibit.needs.split()])
         for section in SECTIONS
         for exhibit in section.exhibits
         if set(exhibit.needs.split()) <= set(results)
     ]
+    jobs = [(exhibit.name, inputs) for _, exhibit, inputs in possible if exhibit.caption]
+    figures = draw_all(jobs, processes)
     sheets: dict[str, Sheet] = {}
     sections: dict[tuple[str, str], list[dict[str, Any]]] = {}
-    for section, exhibit in track(possible, "Exhibits"):
-        inputs = [results[name] for name in exhibit.needs.split()]
+    for section, exhibit, inputs in possible:
         item: dict[str, Any] = {"caption": exhibit.caption, "paper": exhibit.paper}
         if exhibit.caption:
-            item["png"] = _figure(exhibit, inputs, folder)
+            for kind, content in figures[exhibit.name].items():
+                with replacing(folder / "figures" / f"{exhibit.name}.{kind}") as temporary:
+                    temporary.write_bytes(content)
+            item["png"] = base64.b64encode(figures[exhibit.name]["png"]).decode()
         else:
             item["sheet"] = sheet = sheets[exhibit.name] = exhibit.make(*inputs)
             write_csv(folder / "tables" / f"{exhibit.name}.csv", sheet.data)
