@@ -133,10 +133,19 @@ class Cohort:
         size = self._config.experiment.transfer if size is None else number("size", size)
         if size == 0:
             raise InputError("size must not be zero")
+        return self._with_windfall(size, interest_rate, wage, transfer)[2]
+
+    def choose_with_mpc(
+        self,
+        interest_rate: ArrayLike | None = None,
+        wage: ArrayLike = 1.0,
+        transfer: ArrayLike = 0.0,
+    ) -> tuple[Floats, Floats, Floats]:
+        """`choose` and `mpc` at the cost of the second: ``(consumption, savings, MPCs)``."""
         with self._working():
-            cash, gross = self._cash(self._assets, self._states, interest_rate, wage, transfer)
-            self._require_feasible(np.column_stack([cash, cash + gross * size]))
-            return self._sound(self._households.mpc(self._states, cash, gross, size)[1])
+            size = self._config.experiment.transfer
+            cash, self._savings, mpcs = self._with_windfall(size, interest_rate, wage, transfer)
+            return cash - self._savings, self._savings.copy(), mpcs
 
     def policy(
         self,
@@ -162,6 +171,14 @@ class Cohort:
     def _working(self) -> Iterator[None]:
         with self._lock, running(self._threads):
             yield
+
+    def _with_windfall(self, size: float, *prices: Any) -> tuple[Floats, Floats, Floats]:
+        """Today's cash on hand, savings, and MPCs out of `size`."""
+        with self._working():
+            cash, gross = self._cash(self._assets, self._states, *prices)
+            self._require_feasible(np.column_stack([cash, cash + gross * size]))
+            savings, mpcs = self._households.mpc(self._states, cash, gross, size)
+            return cash, np.ascontiguousarray(savings), self._sound(mpcs)
 
     def _checked_states(self, states: ArrayLike, count: int) -> Ints:
         indices = per_household("states", states, count)

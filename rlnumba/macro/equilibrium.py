@@ -70,9 +70,8 @@ def market_path(
     for next_states in futures:
         row = {"period": len(rows), "capital": households.assets.mean(), "interest_rate": rate}
         row |= {"wage": wage * economy.wage, "gini": gini(households.assets)}
-        row["mpc"] = households.mpc(rate, wage).mean()
-        consumption, savings = households.choose(rate, wage)
-        row["consumption"] = consumption.mean()
+        consumption, savings, mpcs = households.choose_with_mpc(rate, wage)
+        row |= {"mpc": mpcs.mean(), "consumption": consumption.mean()}
         rows.append(row | {"share_at_top": share_at_top(households.config, savings)})
         rate, wage = market(savings)
         households.learn(next_states, rate, wage)

@@ -172,3 +172,10 @@ def test_divergence_is_reported(network):
     population = rlnumba.Population(network, [1, 1], 0, config, learning_rate=[0, 1e6])
     with pytest.raises(rlnumba.DivergenceError, match="household 1 in period"):
         run(population, 0)
+
+
+def test_a_day_with_its_mpcs_is_the_two_taken_apart(network):
+    apart, together = (rlnumba.Population(network, [0.1, 2.0], [0, 1], SMALL) for _ in range(2))
+    expected = (*apart.choose(0.01, 1.1), apart.mpc(0.01, 1.1))
+    np.testing.assert_array_equal(together.choose_with_mpc(0.01, 1.1), expected)
+    np.testing.assert_array_equal(together.learn([1, 0]), apart.learn([1, 0]))
