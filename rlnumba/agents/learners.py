@@ -13,15 +13,18 @@ from ..model.errors import InputError
 from .network import Network
 from .sample import Sample
 from .state import aligned, blank_paths, copies, newborn
-from .stepping import Stepping
+from .stepping import Stepping, forks_of
 
 # So little work is not worth the seconds that it takes to compile a loop for threads.
 _FEW, _BRIEF = 64, 10_000  # households in lock step; household-quarters of whole lives
 _CROWD = 500_000  # With more households than this, memory is dearer than time.
+_RUIN = -1e30  # a transfer that nobody can afford
 
 
 class Learners(Stepping):
     """The paper's households. After `born`, each has a `beta`, a `rate` and an `age`."""
+
+    anonymous = True
 
     def __init__(self, config: Config, network: Network, rate: float) -> None:
         super().__init__(config)
@@ -83,9 +86,10 @@ class Learners(Stepping):
         kernel = self._loop(panel.live_all, sample.states.size < _BRIEF)
         kernel(*self._outset(sample), prices, parameters, self.settings, outcomes)
 
-    def branch(self, sample: Sample, prices: Floats, outcomes: Floats) -> None:
-        # A price is first seen on the night before its period.
-        forks = ((prices != prices[0]).any(axis=1).argmax(axis=1) - 1).clip(min=0)
+    def branch(self, sample: Sample, prices: Floats, ends: Ints, outcomes: Floats) -> None:
+        forks, prices = forks_of(prices), prices.copy()
+        for own, end in zip(prices, ends, strict=True):
+            own[panel.TRANSFER, end + 1 :] = _RUIN  # The kernel stops at a night that fails.
         order, lived = np.argsort(forks, kind="stable"), np.zeros_like(outcomes)
         parameters = (self.config.household.beta, self.usual_rate, 0.0)
         scenarios = (prices[order], forks[order])

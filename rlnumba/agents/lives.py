@@ -1,11 +1,13 @@
 """Running a sample of households through their lives."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..kernels import panel
 from ..model.checks import Floats, Ints
@@ -14,6 +16,7 @@ from ..model.errors import DivergenceError, InputError, note
 from .kinds import Agent, kind
 from .network import Network
 from .sample import Sample
+from .stepping import Stepping
 
 CROWDED_TOP = 0.01  # the share of choices at the top of the grid that draws a warning
 _STEEP = 8  # Utility of this many digits explains a TD error that the kernels take for divergence.
@@ -29,7 +32,7 @@ class Lives:
     assets: Floats
     consumption: Floats
     savings: Floats
-    td_error: Floats
+    td_error: Floats | None
     mpc: Floats | None
 
     def frame(self) -> pd.DataFrame:
@@ -38,8 +41,15 @@ class Lives:
             "agent": np.repeat(self.first + np.arange(households), periods),
             "period": np.tile(np.arange(periods), households),
         }
-        arrays = {name: value for name, value in vars(self).items() if np.ndim(value) == 2}
-        return pd.DataFrame(columns | {name: array.ravel() for name, array in arrays.items()})
+        flat = {name: array.ravel() for name, array in self._arrays().items()}
+        return pd.DataFrame(columns | flat)
+
+    def part(self, index: Any) -> "Lives":
+        """The same `index` of every array."""
+        return replace(self, **{name: array[index] for name, array in self._arrays().items()})
+
+    def _arrays(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if np.ndim(value) == 2}
 
 
 def steady_prices(config: Config, periods: int) -> Floats:
@@ -54,28 +64,68 @@ def live(
     network: Network | None = None,
     *,
     mpc: bool = True,
+    td_error: bool = True,
     prices: Floats | None = None,
 ) -> Lives:
     """Simulate `sample`. Households take `prices` as they come and never see them ahead."""
-    households, periods = sample.states.shape[0], sample.states.shape[1] - 1
+    households = kind(agent).households(config, network)
+    return lives_of(households, sample, mpc=mpc, td_error=td_error, prices=prices)
+
+
+def lives_of(
+    households: Stepping,
+    sample: Sample,
+    *,
+    mpc: bool,
+    td_error: bool,
+    prices: Floats | None = None,
+    only: NDArray[np.bool_] | None = None,
+) -> Lives:
+    """`live`, for households already made. With `only`, the result has just those rows."""
+    config, periods = households.config, sample.states.shape[1] - 1
     prices = steady_prices(config, periods) if prices is None else prices
-    windfall = config.experiment.transfer if mpc else 0.0
-    outcomes = np.zeros((3, households, periods))
-    kind(agent).households(config, network).live(sample, prices, windfall, outcomes)
-    return _checked(config, sample, prices, outcomes, mpc)
+    rows = np.arange(len(sample.assets))
+    if only is not None and households.anonymous and only.any():
+        sample = Sample(sample.first, sample.assets[only], sample.states[only])
+        rows, only = rows[only], None
+    outcomes = np.zeros((3, len(rows), periods))
+    households.td_errors = td_error
+    households.live(sample, prices, config.experiment.transfer if mpc else 0.0, outcomes)
+    lives = _checked(config, sample, rows, prices, outcomes, mpc, td_error)
+    return lives if only is None else lives.part(only)
 
 
 def alternatives(
     config: Config, agent: Agent, sample: Sample, network: Network | None, prices: Floats
 ) -> Iterator[Lives]:
-    """Lives under each of a stack of `prices`. Learners share the past that they have in common."""
-    outcomes = np.zeros((len(prices), 3, sample.states.shape[0], sample.states.shape[1] - 1))
-    kind(agent).households(config, network).branch(sample, prices, outcomes)
-    for own, filled in zip(prices, outcomes, strict=True):
-        yield _checked(config, sample, own, filled, mpc=False)
+    """Lives under each of a stack of `prices`, with neither MPCs nor TD errors."""
+    return branches_of(kind(agent).households(config, network), sample, list(prices))
 
 
-def _checked(config: Config, sample: Sample, prices: Floats, outcomes: Floats, mpc: bool) -> Lives:
+def branches_of(households: Stepping, sample: Sample, prices: Sequence[Floats]) -> Iterator[Lives]:
+    """`alternatives`, where `prices` after the first may end early.
+
+    Our own kinds live the past that the scenarios have in common once.
+    """
+    rows, ends = np.arange(len(sample.assets)), np.array([own.shape[1] - 1 for own in prices])
+    stack = np.array([np.hstack([own, prices[0][:, own.shape[1] :]]) for own in prices])
+    outcomes = np.zeros((len(prices), 3, len(rows), ends[0]))
+    households.td_errors = False
+    households.branch(sample, stack, ends, outcomes)
+    for own, end, filled in zip(prices, ends, outcomes, strict=True):
+        yield _checked(households.config, sample.until(end), rows, own, filled[..., :end])
+
+
+def _checked(
+    config: Config,
+    sample: Sample,
+    rows: Ints,
+    prices: Floats,
+    outcomes: Floats,
+    mpc: bool = False,
+    td_error: bool = False,
+) -> Lives:
+    """`rows` count each household from the sample's first, for an error to name it."""
     periods, levels = outcomes.shape[2], np.array(config.income.levels)[sample.states]
     gross, wage, transfer = prices[:, :periods]
     income = wage * levels[:, :periods]
@@ -85,25 +135,26 @@ def _checked(config: Config, sample: Sample, prices: Floats, outcomes: Floats, m
     failed = ~np.isfinite(outcomes).all(axis=0) | (consumption <= 0)
     if failed.any():
         i, t = np.argwhere(failed)[0]
+        number = sample.first + rows[i]
         cash = prices[0, t : t + 2] * [assets[i, t], savings[i, t]]
         cash += prices[1, t : t + 2] * levels[i, t : t + 2] + prices[2, t : t + 2]
         if (cash <= config.grid.min_assets).any():
             raise InputError(
-                f"household {sample.first + i} has no feasible consumption near period {t}: its "
+                f"household {number} has no feasible consumption near period {t}: its "
                 "cash on hand does not exceed grid.min_assets"
             )
         least = float(prices[0, t + 1] * savings[i, t]) + min(config.income.levels)
         least, gamma = least - config.grid.min_assets, config.household.risk_aversion
         if least > 0 and (gamma - 1) * math.log10(config.income.mean() / least) > _STEEP:
             raise DivergenceError(
-                f"household {sample.first + i} met a surprise too large to learn from in period "
+                f"household {number} met a surprise too large to learn from in period "
                 f"{t}: it could be left with {least:.2g} to consume, at a risk aversion of "
                 f"{gamma:g}. Lower household.risk_aversion, or raise the lowest of income.levels"
             )
-        raise DivergenceError.at(sample.first + i, t)
-    state, td_error = sample.states[:, :periods], outcomes[panel.TD_ERROR]
+        raise DivergenceError.at(number, t)
+    state, errors = sample.states[:, :periods], outcomes[panel.TD_ERROR] if td_error else None
     mpcs = outcomes[panel.MPC] if mpc else None
-    return Lives(sample.first, state, income, assets, consumption, savings, td_error, mpcs)
+    return Lives(sample.first, state, income, assets, consumption, savings, errors, mpcs)
 
 
 def share_at_top(config: Config, savings: Floats) -> float:

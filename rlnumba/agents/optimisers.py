@@ -1,5 +1,6 @@
 """Households who follow exact savings rules: the rational one, and its behavioural rivals."""
 
+import copy
 import dataclasses
 import functools
 
@@ -8,8 +9,10 @@ import numpy as np
 from ..model.checks import Floats, Ints
 from ..model.config import PAPER, Config, most_patient
 from ..model.errors import InputError
+from ..runtime.team import spread
 from .rational import Rules, require_room, solve, solve_on
-from .stepping import Stepping
+from .sample import Sample
+from .stepping import Stepping, forks_of
 
 TYPES = 7  # of discount factor
 # Factors on the chance of unemployment, 1 among them.
@@ -17,7 +20,10 @@ _LADDER = np.r_[0, np.geomspace(1 / 64, 64, 25)]
 
 
 class Rational(Stepping):
-    """They keep the rule in cash on hand that is best at the configured prices."""
+    """They keep the rule in cash on hand that is best at the configured prices.
+
+    No subclass changes an array in place, so a shallow copy is a household with the same past.
+    """
 
     pessimistic = False
 
@@ -30,7 +36,19 @@ class Rational(Stepping):
         return self.rules.savings(0, states, cash)
 
     def learn(self, states: Ints, savings: Floats, next_states: Ints, next_cash: Floats) -> Floats:
+        if not self.td_errors:
+            return np.zeros(len(savings))
         return self.solution.td_error(states, next_states, savings)
+
+    def branch(self, sample: Sample, prices: Floats, ends: Ints, outcomes: Floats) -> None:
+        forks, now = forks_of(prices), 0
+        self.born(sample.assets, sample.first)
+        for s in 1 + np.argsort(forks[1:]):
+            self._step(sample, prices[0], 0.0, outcomes[0], range(now, forks[s]))
+            now = forks[s]
+            outcomes[s, ..., :now] = outcomes[0, ..., :now]
+            copy.copy(self)._step(sample, prices[s], 0.0, outcomes[s], range(now, ends[s]))
+        self._step(sample, prices[0], 0.0, outcomes[0], range(now, ends[0]))
 
 
 class Pessimists(Rational):
@@ -44,9 +62,10 @@ def _rules(config: Config, setting: str, values: tuple[float, ...]) -> Rules:
     """The rational rule at each value of a setting, all on the config's own asset points."""
     require_room(config, len(values))
     own, pessimistic = solve(config), setting == "rational.pessimism"
-    configs = [config.replace({setting: value}) for value in values]
-    knots = [solve_on(other, own.assets, pessimistic).rules.knots for other in configs]
-    return own.rules._replace(knots=np.concatenate(knots))
+    configs = {value: config.replace({setting: value}) for value in values}
+    solved = spread(lambda other: solve_on(other, own.assets, pessimistic), configs.values())
+    knots = {value: each.rules.knots for value, each in zip(configs, solved, strict=True)}
+    return own.rules._replace(knots=np.concatenate([knots[value] for value in values]))
 
 
 def type_betas(config: Config) -> Floats:
@@ -117,7 +136,7 @@ def believed_savings(rules: Rules, factors: Floats, states: Ints, cash: Floats) 
     Rows are renormalised as for the pessimist. Rules are solved on a ladder, and interpolated,
     which is good to half a percent of consumption.
     """
-    place = np.interp(np.sqrt(factors), np.sqrt(_LADDER), range(len(_LADDER)))
+    place = np.interp(np.sqrt(factors), np.sqrt(_LADDER), np.arange(len(_LADDER)))
     below = np.minimum(place.astype(np.int64), len(_LADDER) - 2)
     low, high = (rules.savings(below + step, states, cash) for step in (0, 1))
     return low + (place - below) * (high - low)
@@ -132,7 +151,8 @@ class Experienced(Rational):
     def __init__(self, config: Config) -> None:
         rules = belief_rules(config)  # First, since it refuses what will not fit in memory.
         super().__init__(config)
-        self.rules = rules
+        self.rules, income = rules, config.income
+        self.jobless = np.isin(range(len(income.levels)), income.jobless_states).astype(float)
 
     def born(self, assets: Floats, first: int = 0) -> None:
         self.usual = self.config.income.usual()[self.config.income.jobless_states].sum()
@@ -148,6 +168,6 @@ class Experienced(Rational):
             self.weighted, self.weights = self.weighted + weight * self.last, self.weights + weight
             excess = self.weighted / self.weights / self.usual - 1
             self.factors = (1 + self.config.rivals.experience * excess).clip(min=0)
-        self.last = np.isin(states, self.config.income.jobless_states).astype(float)
+        self.last = self.jobless[states]
         self.age += 1
         return super().learn(states, savings, next_states, next_cash)

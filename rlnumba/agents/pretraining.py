@@ -2,9 +2,12 @@
 
 import contextlib
 import dataclasses
+import functools
 import hashlib
 import math
 import os
+import threading
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -32,6 +35,9 @@ from .state import kernel_settings
 from .training import Target, best_attempt, coarse
 
 _SOURCES = ("kernels/*.py", "agents/*training.py", "agents/network.py", "agents/birth.py")
+# A lock for each cache entry in use, so that a thread waits for a fit that another has begun.
+_busy: weakref.WeakValueDictionary[Path, threading.Lock] = weakref.WeakValueDictionary()
+_booking = threading.Lock()
 
 
 def pretrain(
@@ -100,6 +106,19 @@ def pretrain_many(
     return networks
 
 
+def missing_fits(wanted: Iterable[tuple[Config, int]], seed: int) -> list[Callable[[], Network]]:
+    """Tasks that fill the cache with so many networks for each config, if it can be written."""
+    folder, tasks = cache_folder() / "networks", {}
+    for config, count in (pair for pair in wanted if not pair[0].anchor.enabled):
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            target = _target(config, None, None)
+            for job in ((config, target, seed, index) for index in reversed(range(count))):
+                tasks[_entry(*job)] = functools.partial(_fitted, *job, True)
+    return [task for path, task in tasks.items() if not path.exists()]
+
+
 @contextlib.contextmanager
 def fitting_ahead(wanted: Iterable[tuple[Config, int]], seed: int) -> Iterator[None]:
     """Lend half the threads to filling the cache with so many networks for each config.
@@ -107,19 +126,14 @@ def fitting_ahead(wanted: Iterable[tuple[Config, int]], seed: int) -> Iterator[N
     This suits a block that is mostly Python, which cannot keep threads busy. Networks that are not
     begun when it ends are left to `pretrain_many`, which starts from the other end.
     """
-    missing, lent = [], thread_count() // 2
-    kept = thread_count() - lent
-    if lent and os.access(cache_folder() / "networks", os.W_OK):
-        for config, count in (pair for pair in wanted if not pair[0].anchor.enabled):
-            target = _target(config, None, None)
-            jobs = ((config, target, seed, index) for index in reversed(range(count)))
-            missing += [job for job in jobs if not _entry(*job).exists()]
+    lent = thread_count() // 2
+    kept, missing = thread_count() - lent, missing_fits(wanted, seed) if lent else []
     if not missing:
         yield
         return
     with running(lent), thread_pool() as pool:
-        for job in missing:
-            pool.submit(_fitted, *job, True)
+        for task in missing:
+            pool.submit(task)
         with running(kept):
             yield
 
@@ -170,15 +184,17 @@ def _entry(config: Config, target: Target, seed: int, index: int) -> Path:
 
 
 def _fitted(config: Config, target: Target, seed: int, index: int, cache: bool) -> Network:
-    path, network = _entry(config, target, seed, index), None
-    if cache:
+    if not cache:
+        return best_attempt(config, target, seed, index)
+    path = _entry(config, target, seed, index)
+    with _booking:
+        lock = _busy.setdefault(path, threading.Lock())
+    with lock:
         with contextlib.suppress(InputError):  # A missing or damaged entry is rebuilt.
-            network = Network.load(path)
-    if network is None:
+            return Network.load(path)
         network = best_attempt(config, target, seed, index)
-        if cache:
-            with contextlib.suppress(InputError):  # A cache that cannot be written is no error.
-                network.save(path)
+        with contextlib.suppress(InputError):  # A cache that cannot be written is no error.
+            network.save(path)
     return network
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..kernels.egm import follow_rules, iterate_policy
 from ..model.checks import Floats, floats, state_indices
-from ..model.config import PAPER, Config
+from ..model.config import PAPER, Config, Household
 from ..model.errors import ConvergenceError, InputError, note
 from ..model.income import Income
 from ..model.money import note_money
@@ -21,6 +21,7 @@ TOLERANCE = 1e-11  # on the relative change in consumption
 ITERATIONS = 100_000
 _STINT = 200_000_000  # multiplications to a call of the kernel, which Ctrl-C cannot stop
 _BYTES = 200  # for each state and point, at the peak of valuing a policy or making its anchor
+_SMALL = 16_000  # states × points of a rule that is worth remembering: 128 kB
 _MEAGRE = 400  # Consumption at the limit this many times below mean income needs a finer grid.
 
 
@@ -45,10 +46,12 @@ class Rules(NamedTuple):
 
     def savings(self, rules: Any, states: Any, cash: Floats) -> Floats:
         """The three arguments broadcast against each other."""
-        rows, money = np.broadcast_arrays(rules * self.knots.shape[1] + states, cash)
-        savings, knots = np.empty(money.size), self.knots.reshape(-1, len(self.assets))
-        follow_rules(self.assets, knots, rows.flatten(), money.flatten(), savings)
-        return np.minimum(savings, self.ceiling).reshape(money.shape)
+        rows = rules * self.knots.shape[1] + states
+        if np.shape(rows) != np.shape(cash):
+            rows, cash = np.broadcast_arrays(rows, cash)
+        savings, knots = np.empty(cash.size), self.knots.reshape(-1, len(self.assets))
+        follow_rules(self.assets, knots, rows.flatten(), cash.flatten(), savings)
+        return np.minimum(savings, self.ceiling).reshape(cash.shape)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -218,8 +221,17 @@ def solve_on(config: Config, assets: Floats, pessimistic: bool = False) -> Ratio
         )
     if pessimistic:
         beliefs = beliefs.pessimistic(config.rational.pessimism)
-    levels, transition = np.array(beliefs.levels), np.array(beliefs.transition)
     require_room(config)
+    find = _remembered_knots if len(beliefs.levels) * len(assets) <= _SMALL else _knots
+    knots = find(household, beliefs, assets.tobytes(), config.rational.max_assets)
+    assets.flags.writeable = False  # Solutions are shared between callers.
+    return RationalSolution(config, assets, beliefs, knots)
+
+
+def _knots(household: Household, beliefs: Income, points: bytes, cap: float | None) -> Floats:
+    """The rule on the asset `points`. The arguments are all that it depends on."""
+    levels, transition = np.array(beliefs.levels), np.array(beliefs.transition)
+    assets = np.frombuffer(points).copy()
     lowest = household.gross_rate * assets[0] + levels - assets[0]
     consumption = lowest[:, None] + 0.1 * (assets - assets[0])
     knots, change = np.empty(consumption.shape), np.inf
@@ -230,7 +242,7 @@ def solve_on(config: Config, assets: Floats, pessimistic: bool = False) -> Ratio
             levels,
             transition,
             (household.beta, household.gross_rate, household.risk_aversion),
-            np.inf if config.rational.max_assets is None else config.rational.max_assets,
+            np.inf if cap is None else cap,
             TOLERANCE,
             stint,
             consumption,
@@ -243,5 +255,7 @@ def solve_on(config: Config, assets: Floats, pessimistic: bool = False) -> Ratio
             "the rational policy did not converge; check household.beta, "
             "household.interest_rate and household.risk_aversion"
         )
-    assets.flags.writeable = False  # Solutions are shared between callers.
-    return RationalSolution(config, assets, beliefs, knots)
+    return knots
+
+
+_remembered_knots = functools.lru_cache(maxsize=256)(_knots)

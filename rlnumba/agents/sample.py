@@ -25,6 +25,13 @@ class Sample(NamedTuple):
     assets: Floats  # (households,)
     states: Ints  # (households, periods + 1): the last night needs one more state
 
+    def until(self, periods: int) -> "Sample":
+        return self._replace(states=self.states[:, : periods + 1])
+
+    def between(self, start: int, stop: int) -> "Sample":
+        """The households in these rows."""
+        return Sample(self.first + start, self.assets[start:stop], self.states[start:stop])
+
 
 @dataclass(frozen=True, eq=False)
 class Sampler:

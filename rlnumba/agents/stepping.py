@@ -11,6 +11,9 @@ from .sample import Sample
 class Stepping(Households):
     """What simulations ask of every kind. Arguments are trusted, and a failure is a NaN."""
 
+    anonymous = False  # whether a life is the same whatever its number, and whoever else lives
+    td_errors = True  # whether anyone will read them. If not, `learn` may return zeros.
+
     def mpc(
         self, states: Ints, cash: Floats, gross: Floats | float, size: float
     ) -> tuple[Floats, Floats]:
@@ -25,10 +28,26 @@ class Stepping(Households):
 
         A kind may replace this with something faster that gives the same.
         """
-        levels, (gross, wage, transfer) = np.array(self.config.income.levels), prices
         self.born(sample.assets, sample.first)
-        cash = gross[0] * sample.assets + (wage[0] * levels[sample.states[:, 0]] + transfer[0])
-        for t in range(outcomes.shape[2]):
+        self._step(sample, prices, windfall, outcomes, range(outcomes.shape[2]))
+
+    def branch(self, sample: Sample, prices: Floats, ends: Ints, outcomes: Floats) -> None:
+        """`live`, without MPCs, under each of a stack of `prices`. This too may be replaced.
+
+        Each scenario lasts for its entry in `ends`, and none outlasts the first.
+        """
+        for own, end, filled in zip(prices, ends, outcomes, strict=True):
+            self.live(sample.until(end), own[:, : end + 1], 0.0, filled[..., :end])
+
+    def _step(
+        self, sample: Sample, prices: Floats, windfall: float, outcomes: Floats, periods: range
+    ) -> None:
+        """Live through `periods`, given the savings that `outcomes` hold for the one before."""
+        levels, (gross, wage, transfer) = np.array(self.config.income.levels), prices
+        t = periods.start
+        assets = outcomes[SAVINGS, :, t - 1] if t else sample.assets
+        cash = gross[t] * assets + (wage[t] * levels[sample.states[:, t]] + transfer[t])
+        for t in periods:
             states, following = sample.states[:, t], sample.states[:, t + 1]
             if windfall:
                 savings, outcomes[MPC, :, t] = self.mpc(states, cash, gross[t], windfall)
@@ -38,7 +57,8 @@ class Stepping(Households):
             outcomes[SAVINGS, :, t] = savings
             outcomes[TD_ERROR, :, t] = self.learn(states, savings, following, cash)
 
-    def branch(self, sample: Sample, prices: Floats, outcomes: Floats) -> None:
-        """`live`, without MPCs, under each of a stack of `prices`. This too may be replaced."""
-        for own, filled in zip(prices, outcomes, strict=True):
-            self.live(sample, own, 0.0, filled)
+
+def forks_of(prices: Floats) -> Ints:
+    """The first period in which life under each of a stack of `prices` can leave the first's."""
+    # A price is first seen on the night before its period.
+    return ((prices != prices[0]).any(axis=1).argmax(axis=1) - 1).clip(min=0)

@@ -1,20 +1,24 @@
 """The fear of job loss that would make a rational household act as a learner does."""
 
+import copy
 import functools
 
 import numpy as np
 import pandas as pd
 
 from ..agents.curves import asset_points
+from ..agents.network import Network
 from ..agents.optimisers import belief_rules, believed_savings
+from ..agents.population import Population
 from ..agents.pretraining import pretrain_many
 from ..agents.rational import solve
 from ..agents.sample import Sampler
 from ..files.export import Tables
-from ..model.checks import Floats
+from ..model.checks import Floats, Ints
 from ..model.config import Config
 from ..runtime.memory import require_memory
-from .policies import CURVE_POINTS, lived, stationary_weights
+from ..runtime.team import spread
+from .policies import CURVE_POINTS, stationary_weights
 
 PAST, BEFORE, SPELL, AFTER = 8, 4, 4, 12  # quarters: of its own luck, in work, jobless, in work
 _FACTORS = np.r_[0, np.geomspace(1 / 64, 64, 961)]
@@ -53,20 +57,36 @@ def implied_beliefs(config: Config, consumption: Floats) -> pd.DataFrame:
     return pd.DataFrame(found | {"left": misses.min(axis=1).clip(min=0), "at_edge": edge})
 
 
+def _twins(config: Config, seed: int, k: int, network: Network) -> pd.DataFrame:
+    """The beliefs of network `k`'s households in each quarter, with the spell and without it."""
+    size, income, onset = config.experiment.agents, config.income, PAST + BEFORE
+    points, end = asset_points(config, CURVE_POINTS), onset + SPELL + AFTER
+    sample = Sampler(config, seed).draw(k * size, (k + 1) * size, PAST)
+    found: dict[tuple[str, int], pd.DataFrame] = {}
+
+    def move_on(population: Population, states: Ints | int) -> None:
+        population.choose()
+        population.learn(np.broadcast_to(states, size))
+
+    employed = Population(network, sample.assets, sample.states[:, 0], config)
+    for t in range(1, onset):
+        move_on(employed, sample.states[:, t] if t < PAST else income.employed_state)
+        if t >= PAST:
+            both = implied_beliefs(config, employed.policy(points))
+            found["employed", t - onset] = found["jobless", t - onset] = both
+    for household, population in (("jobless", copy.copy(employed)), ("employed", employed)):
+        for quarter in range(end + 1 - onset):
+            jobless = household == "jobless" and quarter < SPELL
+            move_on(population, income.jobless_state if jobless else income.employed_state)
+            found[household, quarter] = implied_beliefs(config, population.policy(points))
+    return pd.concat(found, names=["household", "quarter"])
+
+
 def beliefs(config: Config, seed: int, networks: int) -> Tables:
     """Implied beliefs around a jobless spell, and of twins who stay in work."""
-    size, income, rows = config.experiment.agents, config.income, []
-    points = asset_points(config, CURVE_POINTS)
-    for k, network in enumerate(pretrain_many(config, seed, networks)):
-        sample = Sampler(config, seed).draw(k * size, (k + 1) * size, PAST + BEFORE + SPELL + AFTER)
-        sample.states[:, PAST:] = income.employed_state
-        for household in ("employed", "jobless"):
-            if household == "jobless":
-                sample.states[:, PAST + BEFORE : PAST + BEFORE + SPELL] = income.jobless_state
-            for t, population in enumerate(lived(config, network, sample)):
-                if t >= PAST:
-                    found = implied_beliefs(config, population.policy(points))
-                    rows.append(found.assign(household=household, quarter=t - PAST - BEFORE))
+    fitted = pretrain_many(config, seed, networks)
+    _candidates(config)  # Or each thread would make them.
+    rows = spread(lambda k: _twins(config, seed, k, fitted[k]), range(networks))
     groups = pd.concat(rows).groupby(["household", "quarter"])
     chances = groups["job_loss"]
     summary = {

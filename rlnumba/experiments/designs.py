@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import binom
 
-from ..agents.lives import Lives, steady_prices
-from ..agents.sample import Sample
+from ..agents.lives import steady_prices
+from ..agents.subjects import Subjects
 from ..kernels.panel import TRANSFER
 from ..model import facts
 from ..model.chains import invariant
@@ -16,14 +16,13 @@ from ..model.checks import MAX_STATES, Floats
 from ..model.config import Config
 from ..model.errors import InputError
 from . import psid
+from .statistics import out_of_work
 
 BURN_IN = 80  # quarters. Learners have no steady state, so everyone is seen twenty years into life.
 WAVES, WAVE = 9, 8  # surveys of the hand to mouth, and the quarters between them
 SKILLS, PERSISTENCE, DISPERSION = 7, 0.966, 0.5  # as in Auclert et al.'s Krusell-Smith model
 LEAD, SPELL = 4, 10  # months in work before the job is lost, and months without one
 _YEARS = 5
-
-Live = Callable[..., Lives]  # live(sample, prices=None), for one kind of household and one network
 
 
 class Design(NamedTuple):
@@ -32,7 +31,7 @@ class Design(NamedTuple):
     families: tuple[str, ...]
     economy: Callable[[Config], Config]
     periods: int
-    measure: Callable[[Config, Sample, Live], dict[str, float]]
+    measure: Callable[[Subjects], dict[str, float]]
 
 
 def _adapted(config: Config, top: float, changes: dict[str, Any]) -> Config:
@@ -54,28 +53,27 @@ def with_room_for_prizes(config: Config) -> Config:
     return _adapted(config, config.grid.max_assets + max(facts.PRIZES) * config.income.mean(), {})
 
 
-def lottery(config: Config, sample: Sample, live: Live) -> dict[str, float]:
+def lottery(subjects: Subjects) -> dict[str, float]:
     """Prizes arrive unannounced in any quarter of a year. Spending is summed by calendar year."""
-    usual, count = live(sample), len(sample.assets)
-    spent = np.zeros((len(facts.PRIZES), count, _YEARS))
+    config, count = subjects.config, len(subjects.sample.assets)
+    prizes = np.multiply(facts.PRIZES, config.income.mean())
+    years = [_YEARS if k == facts.USUAL_PRIZE else 1 for k in range(len(prizes))]
+    spent, (earnings, held) = np.zeros((len(prizes), count, _YEARS)), np.zeros((2, count))
     for quarter, who in enumerate(np.array_split(np.arange(count), 4)):
-        for k, prize in enumerate(np.multiply(facts.PRIZES, config.income.mean())):
-            years = _YEARS if k == facts.USUAL_PRIZE else 1
-            end = BURN_IN + 4 * years
-            prices = steady_prices(config, end)
-            prices[TRANSFER, BURN_IN + quarter] = prize
-            winners = Sample(
-                sample.first + who[0], sample.assets[who], sample.states[who, : end + 1]
-            )
-            extra = (
-                live(winners, prices).consumption[:, BURN_IN:] - usual.consumption[who, BURN_IN:end]
-            )
-            spent[k, who, :years] = extra.reshape(len(who), years, 4).sum(axis=2) / prize
-    earnings = usual.income[:, BURN_IN - 4 : BURN_IN].sum(axis=1)
+        prices = [steady_prices(config, BURN_IN + 4 * span) for span in (_YEARS, *years)]
+        for own, prize in zip(prices[1:], prizes, strict=True):
+            own[TRANSFER, BURN_IN + quarter] = prize
+        usual, *won = subjects.alternatives(subjects.sample.between(who[0], who[-1] + 1), prices)
+        earnings[who] = usual.income[:, BURN_IN - 4 : BURN_IN].sum(axis=1)
+        held[who] = usual.assets[:, BURN_IN]
+        for k, (lives, span) in enumerate(zip(won, years, strict=True)):
+            after = np.s_[:, BURN_IN : BURN_IN + 4 * span]
+            extra = lives.consumption[after] - usual.consumption[after]
+            spent[k, who, :span] = extra.reshape(len(who), span, 4).sum(axis=2) / prizes[k]
     path = np.average(spent[facts.USUAL_PRIZE], axis=0, weights=earnings)
     found = {f"lottery_year{year}": share for year, share in enumerate(path)}
     # Ties, as at the borrowing limit, are broken in a way that is blind to the quarter of the win.
-    order = np.lexsort((np.arange(count) * (5**0.5 - 1) / 2 % 1, usual.assets[:, BURN_IN]))
+    order = np.lexsort((np.arange(count) * (5**0.5 - 1) / 2 % 1, held))
     for j, who in enumerate(np.array_split(order, 4), start=1):
         for i, shares in enumerate(spent[:, who, 0], start=1):
             found[f"lottery_size{i}_liquidity{j}"] = shares.mean()
@@ -117,10 +115,10 @@ def with_earnings_risk(config: Config) -> Config:
     return _adapted(config, max(config.grid.max_assets, 40 * income.mean()), changes)
 
 
-def balance_sheets(config: Config, sample: Sample, live: Live) -> dict[str, float]:
+def balance_sheets(subjects: Subjects) -> dict[str, float]:
     """Surveys two years apart, each of assets now and of last year's earnings and consumption."""
-    lives, dates = live(sample), BURN_IN + WAVE * np.arange(WAVES)
-    year = dates[:, None] - np.arange(1, 5)
+    dates = BURN_IN + WAVE * np.arange(WAVES)
+    lives, year = subjects.usual(dates[-1] + 1), dates[:, None] - np.arange(1, 5)
     wealth = np.sort(lives.assets[:, dates], axis=None)
     shares = np.r_[0, wealth.cumsum()] / (wealth.sum() or math.nan)
     found = {f"lorenz_{p}": shares[len(wealth) * p // 100] for p in (20, 40, 60, 80)}
@@ -160,24 +158,30 @@ def monthly(config: Config) -> Config:
     return _adapted(config, 13.5, changes)
 
 
-def jobless_spell(config: Config, sample: Sample, live: Live) -> dict[str, float]:
+def jobless_spell(subjects: Subjects) -> dict[str, float]:
     """Mean spending of those who stay jobless, over its level four months before they lose work."""
+    config, sample = subjects.config, subjects.sample
     states, start = sample.states.copy(), 3 * BURN_IN
     states[:, start : start + LEAD] = 0
     states[:, start + LEAD :] = np.minimum(np.arange(1, SPELL + 2), len(config.income.levels) - 1)
     # A household that had no job a month earlier would be new to its pay, as the study's are not.
     steady = (sample.states[:, start - 3 : start] == 0).all(axis=1)
-    spent = live(sample._replace(states=states)).consumption[steady, start:].sum(axis=0)
+    lives = subjects.live(sample._replace(states=states), only=steady)
+    spent = lives.consumption[:, start:].sum(axis=0)
     ratios = spent[LEAD:] / (spent[0] or math.nan)
     return {f"jobless_month{month}": ratio for month, ratio in enumerate(ratios, start=1)}
 
 
-def interviews(config: Config, sample: Sample, live: Live) -> dict[str, float]:
+def interviews(subjects: Subjects) -> dict[str, float]:
     """The scarring regression, under either reading of the year that an interview records."""
-    lives = live(sample)
-    jobless = np.isin(lives.state, config.income.jobless_states).astype(float)
+    lives = subjects.usual(psid.PERIODS)
+    jobless = out_of_work(subjects.config, lives.state)
     arrays = (lives.consumption, lives.income, lives.assets, jobless)
     return {name: psid.coefficient(*arrays, year) for name, year in psid.YEARS.items()}
+
+
+def as_configured(config: Config) -> Config:
+    return config
 
 
 DESIGNS = (
@@ -189,5 +193,5 @@ DESIGNS = (
         balance_sheets,
     ),
     Design(("unemployment",), monthly, 3 * BURN_IN + LEAD + SPELL, jobless_spell),
-    Design(("scarring", "recalled"), lambda config: config, psid.PERIODS, interviews),
+    Design(("scarring", "recalled"), as_configured, psid.PERIODS, interviews),
 )

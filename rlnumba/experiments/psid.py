@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..model.checks import Floats, Ints
-from .effects import absorb
 from .regression import last_slope
 
 BORN = 25  # the age at which a simulated life starts
@@ -42,8 +41,8 @@ def coefficient(
     levels = [x - x.mean() for x in (earned, lagged, assets[:, _DATES])]
     index = experience(jobless, float(jobless.mean()))
     data = np.stack([spent, jobless[:, _DATES], *levels, *(x**2 for x in levels), index], axis=-1)
+    spreads = np.linalg.norm(data - data.mean(axis=(0, 1)), axis=(0, 1))
+    for axis in (0, 1):  # The panel is balanced, so demeaning takes out both effects exactly.
+        data -= data.mean(axis=axis, keepdims=True)
     data = data.reshape(-1, data.shape[2])
-    ones, (households, waves) = np.ones(len(data)), np.indices(spent.shape).reshape(2, -1)
-    spreads = np.linalg.norm(data - data.mean(axis=0), axis=0)
-    absorb(data, ones, households, [waves])
     return last_slope(data[:, 0], data[:, 1:], spreads[1:])

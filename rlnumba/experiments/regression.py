@@ -3,6 +3,7 @@
 import functools
 import importlib
 import math
+import threading
 import warnings
 from typing import Any
 
@@ -16,11 +17,12 @@ from .least_squares import FIT, Design, Fit, inverted, least_squares
 
 MOST_CELLS = 4_000_000  # of a design for `summarised`; statsmodels holds several copies of it
 COLLINEAR = 1e-6  # of a column's spread; above the rounding of Stata's floats
+_importing = threading.Lock()
 
 
 @functools.cache
 def _statsmodels() -> Any:
-    with warnings.catch_warnings():  # Importing it adds filters.
+    with _importing, warnings.catch_warnings():  # Importing it adds filters.
         return importlib.import_module("statsmodels.regression.linear_model")
 
 

@@ -1,8 +1,9 @@
 """Learners and their rivals against facts that none of them was fitted to."""
 
+import functools
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from scipy.interpolate import PchipInterpolator
 from threadpoolctl import threadpool_limits
 
 from ..agents.kinds import KINDS, Agent, Kind, kind, one_or_many
+from ..agents.pretraining import missing_fits
 from ..experiments.beliefs import beliefs
+from ..experiments.designs import DESIGNS
 from ..experiments.uncertainty import margin
 from ..files.export import Tables
 from ..model.checks import MAX_AGENTS, Floats, integer
@@ -20,8 +23,9 @@ from ..model.errors import DivergenceError, InputError, RlnumbaWarning, note, un
 from ..model.facts import FACTS, FAMILIES
 from ..model.presets import PRESETS
 from ..model.published import EMPIRICAL_MPC
-from ..runtime.progress import track
+from ..runtime.progress import bar
 from ..runtime.scope import scoped
+from ..runtime.team import spread
 from .moments import MomentSimulator
 from .parameters import Parameter, declared
 
@@ -174,6 +178,38 @@ def _distances(name: str, draws: pd.DataFrame) -> Iterable[dict[str, Any]]:
         }
 
 
+def _own_config(config: Config, model: Model) -> Config:
+    return config if model.kind.is_custom else _without_preset(config).replace(model.changes)
+
+
+def _score(config: Config, name: str, model: Model, sizes: _Sizes) -> dict[str, list[Any]]:
+    """One model's rows in each table."""
+    own = _own_config(config, model)
+    value, edge = _fit(own, model, sizes)
+    who, own = model.kind.changed(own, value)
+    simulator = MomentSimulator(own, list(FACTS), *sizes, who)
+    draws = pd.DataFrame(simulator.blocks({}), columns=list(FACTS))
+    rows: dict[str, list[Any]] = {
+        "evidence": [
+            {"statistic": statistic, "agent": name, "data": fact.value, "se": fact.se}
+            | _summary(draws[statistic].to_numpy())
+            for statistic, fact in FACTS.items()
+        ],
+        "distances": list(_distances(name, draws)),
+        "models": [
+            {"agent": name, "label": model.label}
+            | _named(value)
+            | {"at_edge": edge, "best_fit_only": " ".join(simulator.best_fit_only())}
+        ],
+        "frontier": _frontier(own, name, model, sizes),
+    }
+    if plain := WITHOUT_ADAM.get(f"{name}-sgd"):
+        rows["frontier"] += _frontier(_own_config(config, plain), f"{name}-sgd", plain, sizes)
+        implied = beliefs(own, sizes.seed, sizes.networks)["beliefs"]
+        rows["beliefs"] = implied.assign(agent=name).to_dict("records")
+    return rows
+
+
 @scoped
 def evidence(
     config: Config = PAPER,
@@ -205,33 +241,26 @@ def evidence(
     sizes = _Sizes(
         integer("seed", seed), integer("agents", agents, 16 * max(count, 8), MAX_AGENTS), count
     )
-    rows, fitted, frontier, implied = [], [], [], []
-    distances: list[dict[str, Any]] = []
-    with threadpool_limits(1, "blas"), warnings.catch_warnings():
+    ours = {name: model for name, model in entrants.items() if not model.kind.is_custom}
+    scores: dict[str, dict[str, list[Any]]] = {}
+
+    def score(name: str) -> None:
+        scores[name] = _score(config, name, entrants[name], sizes)
+        shown.update()
+
+    shown = bar("Models", len(entrants))
+    with shown, threadpool_limits(1, "blas"), warnings.catch_warnings():
         # The table of models marks a missed tolerance, and anchors ignore the fit's settings.
         warnings.filterwarnings("ignore", "pre-training's|.* do not use", RlnumbaWarning)
-        for name, model in track(entrants.items(), "Models", len(entrants)):
-            own = config if model.kind.is_custom else _without_preset(config).replace(model.changes)
-            value, edge = _fit(own, model, sizes)
-            who, own = model.kind.changed(own, value)
-            simulator = MomentSimulator(own, list(FACTS), *sizes, who)
-            draws = pd.DataFrame(simulator.blocks({}), columns=list(FACTS))
-            rows += [
-                {"statistic": statistic, "agent": name, "data": fact.value, "se": fact.se}
-                | _summary(draws[statistic].to_numpy())
-                for statistic, fact in FACTS.items()
-            ]
-            distances += _distances(name, draws)
-            fitted.append(
-                {"agent": name, "label": model.label}
-                | _named(value)
-                | {"at_edge": edge, "best_fit_only": " ".join(simulator.best_fit_only())}
-            )
-            frontier += _frontier(own, name, model, sizes)
-            if plain := WITHOUT_ADAM.get(f"{name}-sgd"):
-                base = _without_preset(config).replace(plain.changes)
-                frontier += _frontier(base, f"{name}-sgd", plain, sizes)
-                implied.append(beliefs(own, sizes.seed, count)["beliefs"].assign(agent=name))
-    tables = {"evidence": rows, "distances": distances, "models": fitted, "frontier": frontier}
-    results = {name: pd.DataFrame(table) for name, table in tables.items()}
-    return results | ({"beliefs": pd.concat(implied, ignore_index=True)} if implied else {})
+        for name in entrants:
+            if name not in ours:  # Users' code may not be safe in threads.
+                score(name)
+        learners = [_own_config(config, model) for model in ours.values() if model.kind.has_network]
+        wanted = [(design.economy(own), count) for own in learners for design in DESIGNS]
+        tasks: list[Callable[[], object]] = [functools.partial(score, name) for name in ours]
+        spread(lambda task: task(), [*missing_fits(wanted, sizes.seed), *tasks])
+    tables: dict[str, list[Any]] = {}
+    for name in entrants:
+        for table, rows in scores[name].items():
+            tables.setdefault(table, []).extend(rows)
+    return {table: pd.DataFrame(rows) for table, rows in tables.items()}

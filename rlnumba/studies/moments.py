@@ -1,32 +1,35 @@
 """Simulated moments as a repeatable function of the parameters."""
 
+import copy
 import dataclasses
 import functools
-import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..agents.anchoring import rational_anchor
 from ..agents.curves import asset_points
-from ..agents.kinds import Agent, kind
-from ..agents.lives import Lives, live
+from ..agents.kinds import Agent, Kind, kind
 from ..agents.network import Network, calibration
 from ..agents.pretraining import pretrain_many
 from ..agents.rational import solve
 from ..agents.sample import Sample, Sampler
-from ..experiments.designs import DESIGNS, Design, Live
+from ..agents.stepping import Stepping
+from ..agents.subjects import Subjects
+from ..experiments.designs import DESIGNS, Design, as_configured
 from ..experiments.mpc import LAG, WINDOW
 from ..experiments.scarring import REGRESSIONS
-from ..experiments.statistics import statistics
+from ..experiments.statistics import mpc_statistics, out_of_work, scarring_statistics, statistics
 from ..model.checks import Floats
 from ..model.config import Config
 from ..model.errors import unknown
 from ..model.facts import FACTS, IN_SAMPLE
 from ..model.published import QUARTERS
 from ..runtime.memory import require_memory
+from ..runtime.team import spread
 
 BLOCKS = 8  # Households come in at least this many blocks, each with its own statistics.
 _RIDGE = 1e-7
@@ -79,15 +82,40 @@ def without_gaps(blocks: Floats) -> Floats:
     return blocks
 
 
+def _first_mpcs(subjects: Subjects) -> dict[str, float]:
+    """The MPCs by liquidity at birth. Only those who are jobless in their window need to live."""
+    config, sample = subjects.config, subjects.sample.until(LAG + WINDOW)
+    states = sample.states[:, :-1]
+    asked = out_of_work(config, states[:, LAG:]).sum(axis=1) > 0
+    mpcs = np.full(states.shape, np.nan)
+    mpcs[asked] = subjects.live(sample, mpc=True, only=asked).mpc
+    return mpc_statistics(config, np.broadcast_to(sample.assets[:, None], mpcs.shape), states, mpcs)
+
+
 def _papers_design(config: Config, names: Sequence[str]) -> Design:
     regressions = [r for r in REGRESSIONS if r in {_NEEDS[name] for name in names}]
-    ends = [int(q[1]) + LAG + WINDOW for name in names if (q := re.search(r"_q(\d+)", name))]
-
-    def measure(own: Config, sample: Sample, run: Live) -> dict[str, float]:
-        return statistics(own, run(sample, mpc=True), regressions=regressions)
-
+    quarters = [int(q[1]) for name in names if (q := re.search(r"_q(\d+)", name))]
+    ends = [quarter + LAG + WINDOW for quarter in quarters]
     periods = max([*ends, config.experiment.periods if regressions else 0])
-    return Design((IN_SAMPLE,), lambda own: own, periods, measure)
+
+    def measure(subjects: Subjects) -> dict[str, float]:
+        if any(quarters):
+            lives = subjects.live(subjects.sample.until(periods), mpc=True)
+            return statistics(subjects.config, lives, regressions=regressions)
+        found = _first_mpcs(subjects) if quarters else {}
+        if regressions:
+            found |= scarring_statistics(subjects.config, subjects.usual(periods), regressions)
+        return found
+
+    return Design((IN_SAMPLE,), as_configured, periods, measure)
+
+
+class _Economy(NamedTuple):
+    """The designs that share an economy, and so its households."""
+
+    designs: list[Design]
+    samples: list[Sample]  # one for each block
+    networks: list[Network]
 
 
 class MomentSimulator:
@@ -117,47 +145,59 @@ class MomentSimulator:
         # Only households who share a network are not independent.
         self.draws = np.arange(blocks) % networks if self.agent.has_network else np.arange(blocks)
         # The lottery splits each block by the quarter of the win.
-        edges = first + max(agents // blocks, 4 if families else 1) * np.arange(blocks + 1)
-        self.studies: list[tuple[Design, list[Sample], list[Network]]] = []
-        for design in designs:
-            own = design.economy(config)
-            samples = [
-                Sampler(own, seed).draw(start, stop, design.periods)
-                for start, stop in itertools.pairwise(edges.tolist())
-            ]
+        size = max(agents // blocks, 4 if families else 1)
+        self.economies: list[_Economy] = []
+        for derive in dict.fromkeys(design.economy for design in designs):
+            own, here = derive(config), [design for design in designs if design.economy is derive]
+            periods = max(design.periods for design in here)
+            sample = Sampler(own, seed).draw(first, first + size * blocks, periods)
+            samples = [sample.between(k * size, (k + 1) * size) for k in range(blocks)]
             fitted = pretrain_many(own, seed, networks) if self.agent.has_network else []
-            self.studies.append((design, samples, fitted))
+            self.economies.append(_Economy(here, samples, fitted))
 
     def best_fit_only(self) -> list[str]:
         """The families of facts for which a network missed its tolerance."""
         return [
             family
-            for design, _, networks in self.studies
+            for designs, _, networks in self.economies
             if any(network.fit["error"] >= self.config.network.tolerance for network in networks)
+            for design in designs
             for family in design.families
         ]
 
     def blocks(self, changes: Mapping[str, float]) -> Floats:
         """The moments in each independent draw, ``(draws, moments)``."""
-        rows: list[dict[str, float]] = [{} for _ in self.draws]
         agent, changed = self.agent.changed(self.config, changes)
-        for design, samples, networks in self.studies:
-            old, own = design.economy(self.config), design.economy(changed)
+        each = _in_turn if agent.is_custom else spread  # Users' code may not be safe in threads.
+
+        def in_economy(economy: _Economy) -> list[dict[str, float]]:
+            derive = economy.designs[0].economy
+            old, own, networks = derive(self.config), derive(changed), economy.networks
             if own.household != old.household:
                 networks = [carried_to(network, old, own) for network in networks]
-            for row, sample, draw in zip(rows, samples, self.draws, strict=True):
-                run = functools.partial(_lives, own, agent, networks[draw] if networks else None)
-                row |= design.measure(own, sample, run)
+            makers = [_maker(agent, own, network) for network in networks] or [_maker(agent, own)]
+
+            def in_block(k: int) -> dict[str, float]:
+                subjects = Subjects(own, economy.samples[k], makers[k % len(makers)])
+                return _merged(design.measure(subjects) for design in economy.designs)
+
+            return each(in_block, range(len(self.draws)))
+
+        rows = map(_merged, zip(*each(in_economy, self.economies), strict=True))
         by_draw = pd.DataFrame(rows).reindex(columns=self.names).groupby(self.draws).mean()
         return without_gaps(by_draw.to_numpy(float, copy=True))
 
 
-def _lives(
-    config: Config,
-    agent: Agent,
-    network: Network | None,
-    sample: Sample,
-    prices: Floats | None = None,
-    mpc: bool = False,
-) -> Lives:
-    return live(config, agent, sample, network, mpc=mpc, prices=prices)
+def _maker(agent: Kind, config: Config, network: Network | None = None) -> Callable[[], Stepping]:
+    """Ours are solved for once, and then copied."""
+    if agent.is_custom:
+        return functools.partial(agent.households, config, network)
+    return functools.partial(copy.copy, agent.households(config, network))
+
+
+def _in_turn(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    return [function(item) for item in items]
+
+
+def _merged(parts: Iterable[dict[str, float]]) -> dict[str, float]:
+    return {name: value for part in parts for name, value in part.items()}

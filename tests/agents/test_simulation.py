@@ -131,7 +131,7 @@ def test_lives_that_fork_are_those_lived_from_birth(config):
         prices, alternatives(config, "learner", sample, network, prices), strict=True
     ):
         assert forked.frame().equals(
-            live(config, "learner", sample, network, mpc=False, prices=own).frame()
+            live(config, "learner", sample, network, mpc=False, td_error=False, prices=own).frame()
         )
 
 

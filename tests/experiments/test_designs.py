@@ -1,5 +1,6 @@
 """The outside studies' designs, on households whose answers are known."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -10,8 +11,10 @@ from sequence_jacobian import grids
 
 import rlnumba
 from rlnumba.agents.curves import asset_points
-from rlnumba.agents.lives import Lives, live, steady_prices
+from rlnumba.agents.kinds import kind
+from rlnumba.agents.lives import live
 from rlnumba.agents.sample import Sampler
+from rlnumba.agents.subjects import Subjects
 from rlnumba.experiments import designs
 from rlnumba.experiments.beliefs import implied_beliefs
 from rlnumba.experiments.policies import CURVE_POINTS
@@ -20,21 +23,23 @@ PAPER = rlnumba.Config()
 LOTTERY, WEALTH, SPELL, INTERVIEWS = designs.DESIGNS
 
 
+def subjects(config, sample, agent):
+    return Subjects(config, sample, functools.partial(kind(agent).households, config))
+
+
 def measured(design, share, agents=80):
     """For households who spend a fixed `share` of cash on hand."""
     config = design.economy(PAPER)
 
-    def run(sample, prices=None):
-        states = sample.states[:, :-1]
-        prices = steady_prices(config, states.shape[1]) if prices is None else prices
-        income, held = np.array(config.income.levels)[states], [sample.assets]
-        for t in range(states.shape[1]):
-            held.append((1 - share) * (prices[0, t] * held[-1] + income[:, t] + prices[2, t]))
-        held = np.array(held).T
-        spent = held[:, 1:] * share / (1 - share)
-        return Lives(0, states, income, held[:, :-1], spent, held[:, 1:], 0 * spent, None)
+    class Spenders(rlnumba.Households):
+        def choose(self, states, cash):
+            return (1 - share) * cash
 
-    return design.measure(config, Sampler(config, 0).draw(0, agents, design.periods), run)
+        def learn(self, states, savings, next_states, next_cash):
+            return 0 * savings
+
+    sample = Sampler(config, 0).draw(0, agents, design.periods)
+    return design.measure(subjects(config, sample, Spenders))
 
 
 def test_a_prize_is_spent_by_calendar_year():
@@ -68,7 +73,7 @@ def test_balance_sheets_match_pandas_and_statsmodels():
     config = WEALTH.economy(PAPER)
     sample = Sampler(config, 0).draw(0, 60, WEALTH.periods)
     lives = live(config, "rational", sample, mpc=False)
-    found, panel = WEALTH.measure(config, sample, lambda _: lives), lives.frame()
+    found, panel = WEALTH.measure(subjects(config, sample, "rational")), lives.frame()
     for name in ("income", "consumption"):
         panel[name] = panel.groupby("agent")[name].transform(lambda x: x.rolling(4).sum().shift())
     waves = panel.query("period >= 80 and period % 8 == 0").copy()
@@ -116,12 +121,14 @@ def test_the_psid_regression_is_the_studys_with_a_dummy_for_each_household(name,
         rows.append(row | {"lag": np.log(lives.income[i, year - 8].sum())})
     formula = "c ~ e + u + y + I(y**2) + lag + I(lag**2) + a + I(a**2) + C(i) + C(age)"
     expected = smf.ols(formula, pd.DataFrame(rows)).fit().params["e"]
-    assert INTERVIEWS.measure(PAPER, sample, lambda _: lives)[name] == pytest.approx(expected)
+    assert INTERVIEWS.measure(subjects(PAPER, sample, "experienced"))[name] == pytest.approx(
+        expected
+    )
     assert expected < 0
 
 
 def test_without_unemployment_there_is_no_coefficient():
     sample = Sampler(PAPER, 0).draw(0, 40, INTERVIEWS.periods)
     sample.states[:] = 0
-    found = INTERVIEWS.measure(PAPER, sample, lambda s: live(PAPER, "rational", s))
+    found = INTERVIEWS.measure(subjects(PAPER, sample, "rational"))
     assert np.isnan(list(found.values())).all()
