@@ -35,6 +35,18 @@ def replications_of(
     regressions: Iterable[str] = REGRESSIONS,
 ) -> pd.DataFrame:
     """A row of statistics for each kind of agent and replication. All kinds share their luck."""
+    return measured_as(config, seed, count, networks, agents, [(config, list(regressions))])[0]
+
+
+def measured_as(
+    config: Config,
+    seed: int,
+    count: int,
+    networks: Sequence[Network | None],
+    agents: Sequence[Agent],
+    measures: Sequence[tuple[Config, Sequence[str]]],
+) -> list[pd.DataFrame]:
+    """`replications_of`, with the same lives under each pair of settings and regressions."""
     size, periods = config.experiment.agents, config.experiment.periods
     count = integer("replications", count, len(networks), MAX_REPLICATIONS)
     length = max(CHUNK_ROWS // (size * periods), 1)
@@ -48,20 +60,20 @@ def replications_of(
     kinds = [kind(agent) for agent in agents]
     shared = len(batches) >= thread_count() and not any(agent.is_custom for agent in kinds)
     outer = thread_count() if shared else 1
-    needed = 1000 * outer * size * periods + ROW_BYTES * count * len(agents)
+    needed = 1000 * outer * size * periods + ROW_BYTES * count * len(agents) * len(measures)
     require_memory(needed, f"{count:,} replications of {size:,} by {periods:,}")
 
-    def run(batch: tuple[int, Ints]) -> list[dict[str, Any]]:
+    def run(batch: tuple[int, Ints]) -> list[list[dict[str, Any]]]:
         (k, numbers), found = batch, []
         first, last = int(numbers[0]), int(numbers[-1])
         sample = Sampler(config, seed).draw(first * size, (last + 1) * size, periods)
         for agent in kinds:
-            lives = live(config, agent, sample, networks[k])
+            lives = live(config, agent, sample, networks[k], td_error=False)
             for j, number in enumerate(numbers):
                 part = slice(j * size, (j + 1) * size)
                 row = dict(zip(LABELS, (agent.name, k, number), strict=True))
                 row["share_at_top"] = share_at_top(config, lives.savings[part])
-                found.append(row | statistics(config, lives, part, regressions))
+                found.append([row | statistics(own, lives, part, names) for own, names in measures])
         return found
 
     rows = []
@@ -69,8 +81,8 @@ def replications_of(
         for found in pool.map(run, batches) if outer > 1 else map(run, batches):
             rows += found
             shown.update(len(found))
-    draws = pd.DataFrame(rows)
-    return draws.reindex(columns=list(dict.fromkeys([*draws, *HEADLINE])))
+    tables = map(pd.DataFrame, zip(*rows, strict=True))
+    return [draws.reindex(columns=list(dict.fromkeys([*draws, *HEADLINE]))) for draws in tables]
 
 
 def bands(draws: pd.DataFrame) -> pd.DataFrame:

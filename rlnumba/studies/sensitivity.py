@@ -1,13 +1,15 @@
 """The headline results under other readings of the paper."""
 
+import contextlib
 import dataclasses
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
+from ..agents.network import Network
 from ..agents.pretraining import pretrain_many
 from ..experiments.scarring import AS_PUBLISHED
 from ..files.export import Tables
@@ -17,7 +19,7 @@ from ..model.errors import InputError, RlnumbaError, RlnumbaWarning, unknown
 from ..model.presets import CORRECTED_ROW, PRESETS
 from ..runtime.progress import track
 from ..runtime.scope import scoped
-from .ensemble import MAX_REPLICATIONS, bands, comparison, inside, replications_of
+from .ensemble import MAX_REPLICATIONS, bands, comparison, inside, measured_as
 from .versions import score
 
 # Some readings never reach the tolerance, and more attempts would only cost time.
@@ -103,28 +105,61 @@ def summary_row(
     return row | {"best_fit_only": max(fit_errors) >= tolerance, "missed": missed, "error": ""}
 
 
-def _run(
-    name: str, base: Config, seed: int, count: int, networks: int, controls: dict[Any, pd.DataFrame]
-) -> dict[str, Any]:
-    config, suffix = read_as(name, base), "_intercept" if name == "intercept" else ""
-    with warnings.catch_warnings():  # The table marks a missed tolerance itself.
-        warnings.simplefilter("ignore", RlnumbaWarning)
-        fitted = pretrain_many(config, seed, networks)
-    regressions = [regression + suffix for regression in AS_PUBLISHED]
-    # Most readings leave rational households as they are.
-    plain = dataclasses.replace(
-        config, network=PAPER.network, learning=PAPER.learning, anchor=PAPER.anchor
+class _Readings:
+    """Runs readings. Households whose lives several have in common are simulated once."""
+
+    def __init__(self, names: list[str], base: Config, seed: int, count: int) -> None:
+        self.base, self.seed, self.count = base, seed, count
+        self.configs: dict[str, Config] = {}
+        for name in names:
+            with contextlib.suppress(RlnumbaError):  # It is reported in its turn.
+                self.configs[name] = read_as(name, base)
+        self.draws: dict[tuple[str, str], pd.DataFrame] = {}  # by reading and agent, until used
+
+    def row(self, name: str, networks: int) -> dict[str, Any]:
+        config = self.configs.get(name) or read_as(name, self.base)
+        with warnings.catch_warnings():  # The table marks a missed tolerance itself.
+            warnings.simplefilter("ignore", RlnumbaWarning)
+            fitted = pretrain_many(config, self.seed, networks)
+        control = self._draws(name, "rational", [None])
+        draws = pd.concat([self._draws(name, "learner", fitted), control], ignore_index=True)
+        if suffix := _suffix(name):
+            draws = draws.assign(**{c.replace(suffix, ""): draws[c] for c in draws if suffix in c})
+        errors = [network.fit["error"] for network in fitted]
+        return summary_row(name, draws, errors, config.network.tolerance)
+
+    def _draws(self, name: str, agent: str, networks: Sequence[Network | None]) -> pd.DataFrame:
+        if (name, agent) not in self.draws:
+            lived = _bearing_on(agent, self.configs[name])
+            alike = {
+                other: (dataclasses.replace(lived, experiment=own.experiment), _regressions(other))
+                for other, own in self.configs.items()
+                if _bearing_on(agent, own) == lived
+            }
+            measures = list(dict.fromkeys(alike.values()))
+            tables = measured_as(lived, self.seed, self.count, networks, [agent], measures)
+            for other, measure in alike.items():
+                self.draws[other, agent] = tables[measures.index(measure)]
+        return self.draws.pop((name, agent))
+
+
+def _suffix(name: str) -> str:
+    return "_intercept" if name == "intercept" else ""
+
+
+def _regressions(name: str) -> tuple[str, ...]:
+    return tuple(regression + _suffix(name) for regression in AS_PUBLISHED)
+
+
+def _bearing_on(agent: str, config: Config) -> Config:
+    """`config`, with the paper's values for settings that leave `agent`'s lives as they are."""
+    measuring = {name: getattr(PAPER.experiment, name) for name in ("classify", "recency")}
+    idle = ("network", "learning", "anchor") if agent == "rational" else ()
+    return dataclasses.replace(
+        config,
+        experiment=dataclasses.replace(config.experiment, **measuring),
+        **{section: getattr(PAPER, section) for section in idle},
     )
-    if (plain, suffix) not in controls:
-        controls[plain, suffix] = replications_of(
-            plain, seed, count, [None], ["rational"], regressions
-        )
-    draws = replications_of(config, seed, count, fitted, regressions=regressions)
-    draws = pd.concat([draws, controls[plain, suffix]], ignore_index=True)
-    if suffix:
-        draws = draws.assign(**{c.replace(suffix, ""): draws[c] for c in draws if suffix in c})
-    errors = [network.fit["error"] for network in fitted]
-    return summary_row(name, draws, errors, config.network.tolerance)
 
 
 @scoped
@@ -152,11 +187,10 @@ def sensitivity(
             needs = "does not go with" if config.anchor.enabled else "needs"
             raise InputError(f"the reading {name!r} {needs} --preset anchored")
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
-    rows = []
-    controls: dict[Any, pd.DataFrame] = {}
+    rows, runs = [], _Readings(names, config, seed, replications)
     for name in track(names, "Readings"):
         try:
-            rows.append(_run(name, config, seed, replications, networks, controls))
+            rows.append(runs.row(name, networks))
         except RlnumbaError as error:
             if name == "default" or len(names) == 1:
                 raise

@@ -107,3 +107,12 @@ def test_claims_in_words_are_judged_on_their_sign():
     distance = pd.DataFrame({"measure": "bias", "period": [10, 240], "mean": [0.3, 0.2]})
     verdicts = other_claims(updates, directions.assign(over="usual assets"), distance)["verdict"]
     assert verdicts.str[:4].tolist() == ["Hold", "Miss", "Hold", "Not ", "Hold", "Miss"]
+
+
+def test_readings_that_share_their_lives_give_what_each_gives_alone():
+    names = ["intercept", "classify-at-start", "steep-recency"]
+    sizes = {"replications": 2, "networks": 1}
+    together = rlnumba.sensitivity(SMALL, readings=names, **sizes)["sensitivity"]
+    alone = [rlnumba.sensitivity(SMALL, readings=[name], **sizes)["sensitivity"] for name in names]
+    pd.testing.assert_frame_equal(together, pd.concat(alone, ignore_index=True))
+    assert together["rms_z"].nunique() == 3
