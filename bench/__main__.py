@@ -2,6 +2,7 @@
 
 import os
 import platform
+import subprocess
 import sys
 from importlib import metadata, util
 
@@ -10,14 +11,18 @@ from numba.core.codegen import ll
 
 import rlnumba
 
-from . import assembly, embedded, learner, regressions, release, scale, solvers
+from . import assembly, block, embedded, learner, regressions, release, scale, solvers
 
 PARTS = {
     "peers": learner.against_peers,
     "release": lambda _: release.kernels(),
     "replicate": lambda _: release.replicate(),
+    "evidence": lambda _: release.evidence(),
     "embedded": embedded.report,
-    "block": lambda _: embedded.block(),
+    "block": lambda _: block.answers(),
+    "first-block": lambda _: block.first_result(),
+    "examples": lambda _: block.examples(),
+    "two-asset": lambda _: block.two_asset(),
     "lives": learner.long_lives,
     "dense": learner.dense_against_blas,
     "assembly": assembly.report,
@@ -27,15 +32,27 @@ PARTS = {
     "scale": lambda _: scale.large_panels(),
     "million": lambda _: scale.million(),
 }
+AVX2 = {
+    "NUMBA_CPU_NAME": "znver3",
+    "NUMBA_CPU_FEATURES": "",  # Otherwise Numba adds all of this processor's.
+    "ATEN_CPU_CAPABILITY": "avx2",
+    "MKL_ENABLE_INSTRUCTIONS": "AVX2",
+    "ONEDNN_MAX_CPU_ISA": "AVX2",
+    "XLA_FLAGS": "--xla_cpu_max_isa=AVX2",
+}
 
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-def main(parts: tuple[str, ...]) -> None:
+@click.option("--avx2", is_flag=True, help="Keep every library from using AVX-512.")
+def main(parts: tuple[str, ...], avx2: bool) -> None:
     """Run it while the machine is otherwise idle."""
+    if avx2:
+        sys.exit(subprocess.call([sys.executable, "-m", "bench", *parts], env=os.environ | AVX2))
     installed = filter(util.find_spec, ("numba", "numpy", "statsmodels", "jax", "torch"))
     versions = (f"{name} {metadata.version(name)}" for name in installed)
-    print(f"{ll.get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    processor = os.environ.get("NUMBA_CPU_NAME") or ll.get_host_cpu_name()
+    print(f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(", ".join(versions))
     network = rlnumba.pretrain()
     for name in parts or PARTS:

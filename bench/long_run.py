@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import rlnumba
-from rlnumba.agents.cohort import Cohort
+from rlnumba.agents.cohort import ObservedCohort
 from rlnumba.agents.kinds import kind
 from rlnumba.macro.equilibrium import market_path
 from rlnumba.macro.steady_state import stationary_sample, steady_state
@@ -30,7 +30,7 @@ def spans(preset: str, seed: int) -> pd.DataFrame:
     own = economy.config
     sample = stationary_sample(rlnumba.solve(own), seed, 0, AGENTS, EDGES[-1])
     learners = kind("learner").households(own, rlnumba.pretrain(own, seed))
-    cohort = Cohort(learners, sample.assets, sample.states[:, 0])
+    cohort = ObservedCohort(learners, sample.assets, sample.states[:, 0])
     for start, end in itertools.pairwise(EDGES):
         path = market_path(config, economy, cohort, sample.states.T[1:][start:end])
         active = [fires(learners.own_network(i), a, own) for i, a in enumerate(cohort.assets)]

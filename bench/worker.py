@@ -1,6 +1,6 @@
 """Times one job for each line that it reads. `release.py` starts one in each version's tree.
 
-So it may use only what both versions have.
+So the jobs that both are given may use only what both have.
 """
 
 import functools
@@ -8,35 +8,31 @@ import itertools
 import json
 import sys
 import time
-import warnings
 
 import numba
 import numpy as np
 
 import rlnumba
 from bench.workload import CONFIG, PERIODS, ours, sample
-from rlnumba.kernels import choose, learn
+from rlnumba import kernels
 
-LIVES, HOUSEHOLDS, QUARTERS, EPOCHS = 500, 10_000, 5, 100
+LIVES, HOUSEHOLDS, QUARTERS = 1000, 10_000, 10
 
 
-def whole_lives(networks: list, precision: str, threads: int):
-    who = sample(LIVES)
-    runs = [ours(network, who, threads, {"network.precision": precision}) for network in networks]
+def _learners(fitted: list, precision: str, preset: str | None) -> tuple[rlnumba.Config, list]:
+    base = rlnumba.Config.preset(preset) if preset else CONFIG
+    config = base.replace({"network.precision": precision})
+    return config, [rlnumba.pretrain(config, k) for k in range(len(fitted))] if preset else fitted
+
+
+def whole_lives(config: rlnumba.Config, networks: list, threads: int):
+    runs = [ours(network, sample(LIVES), threads, config.to_dict()) for network in networks]
     return lambda: [run() for run in runs], len(runs) * LIVES * PERIODS
 
 
-def with_mpcs(networks: list, precision: str, threads: int):
-    config = CONFIG.replace({"network.precision": precision})
-    options = {"agents": LIVES, "network": networks[0], "threads": threads}
-    return lambda: [rlnumba.simulate(config, **options)["savings"]], LIVES * PERIODS
-
-
-def lock_step(networks: list, precision: str, threads: int, preset: str | None = None):
-    base = rlnumba.Config.preset(preset) if preset else rlnumba.Config()
-    config, who = base.replace({"network.precision": precision}), sample(HOUSEHOLDS)
-    network = rlnumba.pretrain(config) if preset else networks[0]
-    people = rlnumba.Population(network, who.assets, who.states[:, 0], config, threads=threads)
+def lock_step(config: rlnumba.Config, networks: list, threads: int):
+    who = sample(HOUSEHOLDS)
+    people = rlnumba.Population(networks[0], who.assets, who.states[:, 0], config, threads=threads)
     futures = itertools.cycle(who.states.T[1:])
 
     def run() -> list:
@@ -49,64 +45,49 @@ def lock_step(networks: list, precision: str, threads: int, preset: str | None =
 
 
 @numba.njit
-def _own_loop(state, newborn, income, assets, parameters):
+def _own_loop(state, newborn, income, assets, parameters, room):
     (weights, moments, settings), (gross, beta, rate) = state, parameters
+    own, memory, savings = weights[0], moments[0], np.empty((len(assets), PERIODS))
     for i in range(len(assets)):
-        weights[0], moments[0] = newborn, 0
+        for j in np.ndindex(own.shape):  # Numba's own slice assignment is far slower.
+            own[j], memory[0][j], memory[1][j] = newborn[j], 0, 0
+        cash = gross * assets[i] + income[i, 0]
         for t in range(PERIODS):
             y, next_y = income[i, t], income[i, t + 1]
-            assets[i] = saved = choose(weights[0], y, gross * assets[i] + y, beta, settings)[0]
-            learn(
-                weights[0],
-                moments[0],
-                t,
-                y,
-                saved,
-                next_y,
-                gross * saved + next_y,
-                beta,
-                rate,
-                settings,
-            )
-    return assets
+            savings[i, t] = saved = kernels.choose(own, y, cash, beta, settings, room)[0]
+            cash = gross * saved + next_y
+            kernels.learn(own, memory, t, y, saved, next_y, cash, beta, rate, settings, room)
+    return savings
 
 
-def public_kernels(networks: list, precision: str, threads: int):
-    who, household = sample(LIVES), CONFIG.household
-    state = rlnumba.allocate(networks[0], 1, CONFIG.replace({"network.precision": precision}))
-    luck = (state.weights[0].copy(), np.array(CONFIG.income.levels)[who.states])
-    parameters = (household.gross_rate, household.beta, CONFIG.learning.rate)
-    return lambda: [_own_loop(state, *luck, who.assets.copy(), parameters)], LIVES * PERIODS
-
-
-def pretraining(networks: list):
-    """Its unit is a training point. The versions fit other networks, so it returns no savings."""
-    warnings.simplefilter("ignore", rlnumba.RlnumbaWarning)
-    recipe = {"epochs": EPOCHS, "attempts": 1, "accept_best": True, "stop_early": False}
-    config = CONFIG.replace({"network": recipe})
+def own_loop(config: rlnumba.Config, networks: list, threads: int, workspace: bool = True):
+    who, household = sample(LIVES), config.household
+    states = [rlnumba.allocate(network, 1, config) for network in networks]
+    newborns = [state.weights[0].copy() for state in states]
+    rest = (np.array(config.income.levels)[who.states], who.assets)
+    rest += ((household.gross_rate, household.beta, config.learning.rate),)
+    room = kernels.workspace(newborns[0]) if workspace else None
 
     def run() -> list:
-        rlnumba.pretrain(config, cache=False)
-        return []
+        return [_own_loop(*own, *rest, room) for own in zip(states, newborns, strict=True)]
 
-    return run, EPOCHS * config.network.points * len(config.income.levels)
+    return run, len(states) * LIVES * PERIODS
 
 
 JOBS = {
     "lives": whole_lives,
-    "mpcs": with_mpcs,
-    "public kernels": public_kernels,
     "lock step": lock_step,
-    "pre-training": pretraining,
+    "own loop": own_loop,
+    "bare loop": functools.partial(own_loop, workspace=False),
 }
 
 
 def main() -> None:
     networks = [rlnumba.Network.load(path) for path in sys.argv[1:]]
 
-    @functools.lru_cache(maxsize=1)
-    def prepared(name: str, *args):
-        return JOBS[name](networks, *args)
+    @functools.lru_cache(maxsize=2)
+    def prepared(name: str, precision: str, threads: int, preset: str | None):
+        return JOBS[name](*_learners(networks, precision, preset), threads)
 
     for line in sys.stdin:
         run, quarters = prepared(*json.loads(line))

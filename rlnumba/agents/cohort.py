@@ -135,18 +135,6 @@ class Cohort:
             raise InputError("size must not be zero")
         return self._with_windfall(size, interest_rate, wage, transfer)[2]
 
-    def choose_with_mpc(
-        self,
-        interest_rate: ArrayLike | None = None,
-        wage: ArrayLike = 1.0,
-        transfer: ArrayLike = 0.0,
-    ) -> tuple[Floats, Floats, Floats]:
-        """`choose` and `mpc` at the cost of the second: ``(consumption, savings, MPCs)``."""
-        with self._working():
-            size = self._config.experiment.transfer
-            cash, self._savings, mpcs = self._with_windfall(size, interest_rate, wage, transfer)
-            return cash - self._savings, self._savings.copy(), mpcs
-
     def policy(
         self,
         assets: ArrayLike,
@@ -214,3 +202,11 @@ class Cohort:
         if np.isnan(result).any():
             raise DivergenceError.at(np.argwhere(np.isnan(result))[0, 0], self._period)
         return result
+
+
+class ObservedCohort(Cohort):
+    def choose_with_mpc(self, interest_rate: float, wage: float) -> tuple[Floats, Floats, Floats]:
+        """`choose` and `mpc` at the cost of the second: ``(consumption, savings, MPCs)``."""
+        size = self._config.experiment.transfer
+        cash, self._savings, mpcs = self._with_windfall(size, interest_rate, wage, 0.0)
+        return cash - self._savings, self._savings.copy(), mpcs

@@ -18,7 +18,6 @@ from .stepping import Stepping, forks_of
 # So little work is not worth the seconds that it takes to compile a loop for threads.
 _FEW, _BRIEF = 64, 10_000  # households in lock step; household-quarters of whole lives
 _CROWD = 500_000  # With more households than this, memory is dearer than time.
-_RUIN = -1e30  # a transfer that nobody can afford
 
 
 class Learners(Stepping):
@@ -87,12 +86,10 @@ class Learners(Stepping):
         kernel(*self._outset(sample), prices, parameters, self.settings, outcomes)
 
     def branch(self, sample: Sample, prices: Floats, ends: Ints, outcomes: Floats) -> None:
-        forks, prices = forks_of(prices), prices.copy()
-        for own, end in zip(prices, ends, strict=True):
-            own[panel.TRANSFER, end + 1 :] = _RUIN  # The kernel stops at a night that fails.
+        forks = forks_of(prices)
         order, lived = np.argsort(forks, kind="stable"), np.zeros_like(outcomes)
         parameters = (self.config.household.beta, self.usual_rate, 0.0)
-        scenarios = (prices[order], forks[order])
+        scenarios = (prices[order], np.column_stack([forks, ends])[order])
         panel.branch_all(*self._outset(sample, 2), *scenarios, parameters, self.settings, lived)
         for own, s in zip(lived, order, strict=True):
             outcomes[s] = np.where(np.arange(own.shape[2]) < forks[s], lived[0], own)

@@ -93,22 +93,22 @@ def branch(
     seen: Array,
     assets: float,
     prices: Array,
-    forks: Array,
+    spans: Array,
     parameters: tuple[float, float, float],
     settings: Array,
     outcomes: Array,
     i: int,
 ) -> None:
     """Live the first scenario in ``states[0]``, and each other one from its fork on in a copy."""
-    now, end = 0, outcomes.shape[3]
+    now = 0
     for s in range(1, len(prices) + 1):
-        stop = forks[s] if s < len(prices) else end
+        stop = spans[s, 0] if s < len(prices) else max(spans[0, 1], now)
         own = (prices[0], parameters, settings, outcomes[0], i, (now, stop))
         live(states[0], income, seen, assets, *own)
         now, assets = stop, outcomes[0, SAVINGS, i, stop - 1] if stop else assets
         if s < len(prices):
             copy(states[0], states[1])
-            own = (prices[s], parameters, settings, outcomes[s], i, (now, end))
+            own = (prices[s], parameters, settings, outcomes[s], i, (now, spans[s, 1]))
             live(states[1], income, seen, assets, *own)
 
 
@@ -120,15 +120,15 @@ def branch_all(
     seen: Array,
     assets: Array,
     prices: Array,
-    forks: Array,
+    spans: Array,
     parameters: tuple[float, float, float],
     settings: Array,
     outcomes: Array,
 ) -> None:
     """`live_all` for a stack of `prices` and of `outcomes`, with two work spaces a thread.
 
-    `forks` rise, and hold each scenario's first period that can differ from the first scenario's.
-    Its outcomes before that are not filled.
+    `spans` hold, in rising order, each scenario's first period that can differ from the first
+    scenario's, and then its end. Its other outcomes are not filled.
     """
     workers = len(states)
     for worker in prange(workers):
@@ -136,5 +136,5 @@ def branch_all(
             own = states[worker]
             copy(newborn, own[0])
             branch(
-                own, income[i], seen[i], assets[i], prices, forks, parameters, settings, outcomes, i
+                own, income[i], seen[i], assets[i], prices, spans, parameters, settings, outcomes, i
             )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..agents.cohort import Cohort
+from ..agents.cohort import ObservedCohort
 from ..agents.kinds import COMPARED, Agent, by_name, kind, one_or_many
 from ..agents.lives import share_at_top, warn_if_crowded
 from ..agents.network import Network
@@ -57,7 +57,7 @@ def _fitted(economy: SteadyState, top: float | None) -> Config:
 
 
 def market_path(
-    config: Config, economy: SteadyState, households: Cohort, futures: Iterable[Ints]
+    config: Config, economy: SteadyState, households: ObservedCohort, futures: Iterable[Ints]
 ) -> pd.DataFrame:
     def market(assets: Floats) -> tuple[float, float]:
         if assets.mean() <= 0:
@@ -119,7 +119,7 @@ def equilibrium(
     paths = {}
     for name, chosen in kinds.items():
         own = fitted if chosen.has_network else economy.config
-        cohort = Cohort(chosen.households(own, network), sample.assets, sample.states[:, 0])
+        cohort = ObservedCohort(chosen.households(own, network), sample.assets, sample.states[:, 0])
         paths[name] = market_path(config, economy, cohort, track(sample.states.T[1:], chosen.label))
         warn_if_crowded(paths[name]["share_at_top"].mean(), f"--grid-top for the {name} economy")
     path = pd.concat(paths, names=["agent"]).reset_index(0).reset_index(drop=True)

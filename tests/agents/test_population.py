@@ -7,6 +7,8 @@ import pytest
 from helpers import GENERAL, SMALL
 
 import rlnumba
+from rlnumba.agents.cohort import ObservedCohort
+from rlnumba.agents.kinds import KINDS
 
 
 def run(population, seed, periods=6):
@@ -175,7 +177,8 @@ def test_divergence_is_reported(network):
 
 
 def test_a_day_with_its_mpcs_is_the_two_taken_apart(network):
-    apart, together = (rlnumba.Population(network, [0.1, 2.0], [0, 1], SMALL) for _ in range(2))
+    apart = rlnumba.Population(network, [0.1, 2.0], [0, 1], SMALL)
+    together = ObservedCohort(KINDS["learner"].households(SMALL, network), [0.1, 2.0], [0, 1])
     expected = (*apart.choose(0.01, 1.1), apart.mpc(0.01, 1.1))
     np.testing.assert_array_equal(together.choose_with_mpc(0.01, 1.1), expected)
     np.testing.assert_array_equal(together.learn([1, 0]), apart.learn([1, 0]))

@@ -1,0 +1,99 @@
+"""The sequence-jacobian block against the last release, and against the library's own time."""
+
+import json
+import re
+import tempfile
+
+import numpy as np
+
+from .scale import measured
+from .trees import RELEASE, ROOT, trees
+
+SEEDS = 4
+_HOUSEHOLD = """
+import json, time, warnings
+import numpy as np
+from sequence_jacobian.examples import krusell_smith as ks
+warnings.simplefilter("ignore")
+household = ks.hh.add_hetinputs([ks.income, ks.make_grids])
+inputs = {"eis": 1, "rho": 0.966, "sigma": 0.5, "nS": 9, "nA": 500, "amax": 200}
+inputs |= {"r": 0.01, "w": 0.89, "beta": 0.9813}
+"""
+_FIRST = """
+household.steady_state(inputs)  # The library compiles too, with or without us.
+start = time.perf_counter()
+import rlnumba
+rlnumba.sequence_block(household).steady_state(inputs)
+print(time.perf_counter() - start)
+"""
+_ANSWERS = """
+import rlnumba
+def answers(block, horizon=300):
+    start = time.perf_counter()
+    ss = block.steady_state(inputs)
+    middle = time.perf_counter()
+    found = block.jacobian(ss, ["r", "w"], T=horizon)
+    seconds = [middle - start, time.perf_counter() - middle]
+    columns = [found[o][i][:, [0, horizon // 2]].tolist() for o in "CA" for i in "rw"]
+    return seconds, ss["A"], columns
+answers(rlnumba.sequence_block(household, agents=64), 10)  # This compiles.
+print(json.dumps([answers(household)[0], *answers(rlnumba.sequence_block(household, seed=SEED))]))
+"""
+
+
+def _python(source: str, version: int, **environment: str) -> tuple[float, float, str]:
+    environment |= {"PYTHONPATH": str(trees()[version]), "MPLBACKEND": "agg"}
+    return measured("-c", source, **environment)
+
+
+def answers() -> None:
+    print(f"\nKrusell-Smith's household, 9 states, T = 300, {SEEDS} seeds: {RELEASE}, now, ratio")
+    runs = [
+        [
+            json.loads(_python(f"SEED = {seed}{_HOUSEHOLD}{_ANSWERS}", version)[2])
+            for version in (0, 1)
+        ]
+        for seed in range(SEEDS)
+    ]
+    library, seconds, assets, columns = (
+        np.array([[own[n] for own in pair] for pair in runs]) for n in range(4)
+    )
+    parts = {"steady state": seconds[..., 0], "Jacobians": seconds[..., 1], "both": seconds.sum(2)}
+    for name, own in parts.items():
+        (old, new), ratios = np.median(own, axis=0), own[:, 0] / own[:, 1]
+        print(f"  {name}: {old:.1f} s, {new:.1f} s, {ratios.min():.2f}-{ratios.max():.2f}x")
+    print(f"  the library's own: {np.median(library.sum(axis=2)):.2f} s")
+    print("  s.d. over seeds of assets: {:.3f}, {:.3f}".format(*assets.std(axis=0, ddof=1)))
+    noise = np.sqrt(columns.var(axis=0, ddof=1).mean(axis=(2, 3))).T
+    for name, (old, new) in zip(("C, r", "C, w", "A, r", "A, w"), noise, strict=True):
+        print(f"  ... of two columns of J[{name}], as a root mean square: {old:.2g}, {new:.2g}")
+
+
+def first_result() -> None:
+    seconds = []
+    for version in (0, 1, 1, 0):
+        with tempfile.TemporaryDirectory() as folder:
+            seconds.append(float(_python(_HOUSEHOLD + _FIRST, version, NUMBA_CACHE_DIR=folder)[2]))
+    old, new = np.mean(seconds[::3]), np.mean(seconds[1:3])
+    print(f"\nA first steady state, nothing compiled: {old:.1f} s, {new:.1f} s, {new / old:.2f}")
+
+
+def examples() -> None:
+    """The release's own scripts, since today's also run eight other learners."""
+    print(f"\n{RELEASE}'s examples, whole: then, now, and the ratio")
+    for name in ("krusell_smith", "one_asset_hank"):
+        source = (trees()[0] / "docs" / "examples" / f"{name}.py").read_text(encoding="utf-8")
+        old, new = (_python(source, version)[0] for version in (0, 1))
+        print(f"  {name}: {old:.0f} s, {new:.0f} s, {old / new:.2f}x", flush=True)
+
+
+def two_asset() -> None:
+    source = (ROOT / "docs" / "examples" / "two_asset_hank.py").read_text(encoding="utf-8")
+    ours = source[: source.index("\n# %%", source.index("\nprint("))]  # up to its first result
+    plain = re.sub(r"rlnumba\.sequence_block\(.*", "household", ours)
+    plain = re.sub(r"learners\.standard_error\(.*", "0", plain)
+    (own, _, _), (seconds, peak, _) = _python(plain, 1), _python(ours, 1)
+    print(
+        f"\nTwo-asset HANK: the library {own:.0f} s, learners {seconds:.0f} s, "
+        f"{seconds / own:.1f}x; {peak:,.0f} MB"
+    )
