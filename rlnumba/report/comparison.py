@@ -39,13 +39,14 @@ def compare(block: Any, compute: Callable[[], Any]) -> Comparison:
     """
     if not hasattr(block, "across_learners") or not hasattr(block, "standard_error"):
         raise InputError(f"block must come from sequence_block, not be a {type(block).__name__}")
-    errors = _flat(block.standard_error(compute))
-    columns = {"learners": _flat(compute()), "se": errors}
-    with viewing(learner=RATIONAL):
-        columns = {"rational": _flat(compute())} | columns
-    others = [_flat(own) for own in block.across_learners(compute).values()]
-    if not errors:
-        raise InputError("compute must return numbers or paths, alone or in dicts")
+    with block._working("compare"):
+        errors = _flat(block.standard_error(compute))
+        if not errors:
+            raise InputError("compute must return numbers or paths, alone or in dicts")
+        columns = {"learners": _flat(compute()), "se": errors}
+        with viewing(learner=RATIONAL):
+            columns = {"rational": _flat(compute())} | columns
+        others = [_flat(own) for own in block.across_learners(compute).values()]
     parts = []
     for name, error in errors.items():
         across = np.array([own[name] for own in others])

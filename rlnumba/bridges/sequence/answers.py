@@ -12,6 +12,7 @@ from .budget import Terms
 from .economy import Economy
 from .problem import Paths, Values
 from .sizing import small_change
+from .transitions import transition
 from .views import VIEW, answered, error, mean
 from .wedges import Derivatives, Wedges
 
@@ -75,16 +76,18 @@ def derivatives(wedges: Wedges, economy: Economy, name: str, horizon: int) -> De
     answered(found is not None)
     if found is None or not _balances(wedges, economy):
         return found
-    size, outlook = small_change(economy, name), economy.day.outlook
-    steps = (economy.step(economy.shocked({name: x}), outlook.prospects) for x in (size, -size))
-    up, down = map(economy.budget.at, steps)
+    size, prospects = small_change(economy, name), economy.day.outlook.prospects
+    if ("terms", name) not in economy.kept:
+        steps = (economy.step(economy.shocked({name: x}), prospects) for x in (size, -size))
+        economy.kept["terms", name] = [economy.budget.at(values) for values in steps]
+    up, down = economy.kept["terms", name]
     if up.exact and down.exact:
         level, terms = mean(wedges.level(economy)), economy.budget.terms
         direct = (_spent(up, level, level) - _spent(down, level, level)) / (2 * size)
-        now = np.moveaxis(found.matrices, 0, -1)
-        before = np.pad(now[:-1], ((1, 0), (0, 0), (0, 0)))
+        now, before = np.tensordot([terms.outputs, terms.returns], found.matrices[:-1], 1)
+        now[1:] += before[:-1]
         spent = economy.columns.index(economy.preferences.consumption)
-        found.matrices[spent] = _spent(terms, now, before) + direct * np.eye(horizon)
+        found.matrices[spent] = now + direct * np.eye(horizon)
     return found
 
 
@@ -109,7 +112,7 @@ def motion(
         answered(False)
         return Motion(totals, None, found)
 
-    path = wedges.path(economy, changes, origin, bool(names))
+    path = transition(wedges, economy, changes, origin, bool(names))
     wedge = mean(path.wedge)
     answered(bool(wedge.any()))
     if _balances(wedges, economy) and wedge.any():

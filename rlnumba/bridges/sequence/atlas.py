@@ -21,6 +21,8 @@ from .sizing import largest_change, small_change
 Blend = list[tuple[float, Economy]]  # weights, which sum to 1; the first is the heaviest site's
 Solve = Callable[[Values, Any], Economy]  # from inputs and the solver's options
 
+_ROUNDING = 1e-7  # of a small change. A model that works an input out again moves it by less.
+
 
 def distance(one: Economy, other: Economy) -> float:
     """The largest relative difference between two rational steady states, in what learners feel."""
@@ -56,9 +58,13 @@ class Site:
         self.economy, self._solve, self._reach = economy, solve, reach
         self.axes: list[Axis] = []
         self.sloped: set[int] = set()  # the axes that an answer has used
+        self._rigid: set[str] = set()  # the inputs for which no axis could be found
 
-    def place(self, economy: Economy) -> tuple[float, Floats]:
-        """How many reaches away an economy is, and how many steps along each axis."""
+    def place(self, economy: Economy, frugal: bool) -> tuple[float, Floats]:
+        """How many reaches away an economy is, and how many steps along each axis.
+
+        Unless `frugal`, it adds the axes that this needs.
+        """
         far, own = (np.inf, np.zeros(0)), self.economy
         if (apart := distance(own, economy) / self._reach) >= 2:
             return far
@@ -66,13 +72,19 @@ class Site:
         for name in sorted(own.felt):
             if not same(economy.inputs[name], own.inputs[name]):
                 try:
-                    moves[name] = np.asarray(economy.inputs[name], float) - own.inputs[name]
+                    move = np.asarray(economy.inputs[name], float) - own.inputs[name]
                 except (TypeError, ValueError):
                     return far
                 if np.shape(economy.inputs[name]) != np.shape(own.inputs[name]):
                     return far
-                if not self._spans(name, moves[name]):
-                    return far
+                if np.abs(move).max() > _ROUNDING * small_change(own, name):
+                    moves[name] = move
+        for name, move in moves.items():
+            if frugal and name in self._rigid:
+                return far
+            if not (frugal or self._spans(name, move, apart if len(moves) == 1 else None)):
+                self._rigid.add(name)
+                return far
         steps = np.array([_along(axis.step, moves.get(axis.name)) for axis in self.axes])
         return max(apart, np.abs(steps).max(initial=0)), steps
 
@@ -86,8 +98,11 @@ class Site:
             parts += [(x * steps[n] / 2, inputs | {name: inputs[name] + x * step}) for x in (1, -1)]
         return [(weight, self._solve(own, economy.options)) for weight, own in parts]
 
-    def _spans(self, name: str, move: Floats) -> bool:
-        """Add an axis if `move` needs one. False if the block cannot be solved along it."""
+    def _spans(self, name: str, move: Floats, reaches: float | None) -> bool:
+        """Add an axis if `move` needs one. False if the block cannot be solved along it.
+
+        `reaches` is how far the move alone goes, if that is known.
+        """
         rest = move - sum(_along(x.step, move) * x.step for x in self.axes if x.name == name)
         if np.abs(rest).max() <= 1e-6 * np.abs(move).max():
             return True
@@ -103,8 +118,10 @@ class Site:
                 return np.inf
             return distance(own, moved) / self._reach
 
-        tiny = small_change(own, name)
-        if (slope := apart(tiny) / tiny) == np.inf:
+        tiny, length = small_change(own, name), float(np.abs(move).max())
+        if reaches is not None and length > tiny / 20 and np.array_equal(rest, move):
+            slope = reaches / length
+        elif (slope := apart(tiny) / tiny) == np.inf:
             return False
         size = 1 / max(slope, 1 / largest_change(own, name))
         for _ in range(6):
@@ -130,7 +147,7 @@ class Atlas:
                     break
                 self._sites.append(Site(economy, self._solve, self._reach(economy)))
             site = self._sites[n]
-            apart, steps = site.place(economy)
+            apart, steps = site.place(economy, frugal)
             if apart < 2:
                 steps = steps - steps.clip(-self._slack, self._slack)
                 if frugal:

@@ -1,7 +1,8 @@
 """The block that `sequence_block` returns."""
 
+import contextlib
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +12,13 @@ from sequence_jacobian.blocks.block import Block
 
 from ...model.config import Config
 from ...model.errors import InputError, note, unknown
-from ...runtime.progress import track
 from ...runtime.scope import running
+from ...runtime.status import showing, steps, task
 from . import answers, doubts, views
 from .check import bare_check
 from .dynasties import Design
 from .economy import Economy, Household
-from .responses import SHORT
+from .smoothing import SHORT
 from .stages import as_het_block, by_stage
 from .views import RATIONAL, VIEW
 from .wedges import Economies, Wedges
@@ -30,7 +31,8 @@ class Options(NamedTuple):
     others: Mapping[str, Config]  # the learners that fit equally well
     foresight: bool
     reuse: bool
-    run: tuple[Any, bool]  # threads and progress
+    threads: int | None
+    progress: bool | None
 
 
 class _Memory:
@@ -98,7 +100,8 @@ class LearningBlock(Block):
         out (a jackknife), on simulations already made. The noise of every learning block that it
         uses is covered. What it takes from outside, such as a steady state, is held fixed.
         """
-        return views.jackknife(compute, self._wedges.simulates)
+        with self._working():
+            return views.jackknife(compute, self._wedges.simulates)
 
     def across_learners(self, compute: Callable[[], Any]) -> dict[str, Any]:
         """What `compute` returns under each learner that matches the paper's MPCs equally well.
@@ -106,9 +109,8 @@ class LearningBlock(Block):
         Their networks and rates replace the block's own. `compute` takes no arguments. Solve the
         steady state inside it, so that each learner is calibrated to the same targets.
         """
-        with running(*self._options.run):
-            results = views.under_each(track(self._options.others, "Learners"), compute)
-        return results
+        with self._working():
+            return views.under_each(self._options.others, compute)
 
     def check(self, calibration: Any, inputs: Any = None, T: int = 40) -> pd.DataFrame:
         """Test that simulated households who do not learn are the wrapped block's households.
@@ -127,7 +129,7 @@ class LearningBlock(Block):
             if name not in self.inputs:
                 raise unknown("input", name, self.inputs)
         names = inputs and self.M.inv @ ([inputs] if isinstance(inputs, str) else list(inputs))
-        with running(*self._options.run):
+        with self._working("check"):
             return bare_check(economy, self._options.design, names, T, self.M)
 
     def jacobian(
@@ -159,15 +161,19 @@ class LearningBlock(Block):
         Js = Js or {}
         if VIEW.get().audit is None or views.only_steering() or self.name not in Js:
             return Js
-        matrices = [
-            x for row in Js[self.name].nesteddict.values() for x in row.values() if np.any(x)
-        ]
-        stale = [views.digest(x) in self._memory.issued for x in matrices]
-        if matrices and all(stale):
+        rows = Js[self.name].nesteddict.values()
+        marks = {views.digest(x) for row in rows for x in row.values() if np.any(x)}
+        if marks and marks <= self._memory.issued:
             return {name: own for name, own in Js.items() if name != self.name}
-        for matrix in matrices if self._wedges.simulates else ():
-            views.vouch(matrix, f"Js[{self.name!r}]")
+        for mark in marks if self._wedges.simulates else ():
+            views.vouch(mark, f"Js[{self.name!r}]")
         return Js
+
+    @contextlib.contextmanager
+    def _working(self, label: str = "") -> Iterator[None]:
+        """With the block's threads, and its progress shown."""
+        with running(self._options.threads), showing(self._options.progress), task(label):
+            yield
 
     @property
     def _wedges(self) -> Wedges:
@@ -231,8 +237,8 @@ class LearningBlock(Block):
         if not wedges.simulates:
             views.answered(False)
             return self._named()._steady_state(calibration, **options)
-        economy = self._economy(calibration, options)
-        with running(*self._options.run):
+        with self._working("steady state"):
+            economy = self._economy(calibration, options)
             found = answers.steady_state(wedges, economy)
         doubts.judge_steady_state(wedges, self.name, economy, found.wedge)
         inner = economy.ss.internals[economy.block.name] | found.internals
@@ -258,9 +264,11 @@ class LearningBlock(Block):
         matrices = {
             o: {n: answers.rational_jacobian(wedges, own[o][n]) for n in inputs} for o in outputs
         }
-        for name in inputs:
-            if wedges.simulates and name in economy.inputs:
-                self._add_wedge(matrices, economy, name, T)
+        if wedges.simulates:
+            with self._working():
+                # Inputs may share a simulation, and the first is the one that is run.
+                for name in steps(sorted(economy.inputs.keys() & set(inputs)), "Jacobian"):
+                    self._add_wedge(matrices, economy, name, T)
         if VIEW.get().audit is None:
             self._memory.issued |= {
                 views.digest(x) for row in matrices.values() for x in row.values()
@@ -270,8 +278,7 @@ class LearningBlock(Block):
     def _add_wedge(self, matrices: Any, economy: Economy, name: str, horizon: int) -> None:
         """To each output's Jacobian in one input, with a note if that is noisy."""
         wedges = self._wedges
-        with running(*self._options.run):
-            found = answers.derivatives(wedges, economy, name, horizon)
+        found = answers.derivatives(wedges, economy, name, horizon)
         if found is None:
             return
         for output, row in matrices.items():
@@ -314,7 +321,7 @@ class LearningBlock(Block):
         if origin and origin.mass.shape != economy.mass.shape:
             raise InputError("ss_initial must have grids of the same sizes as the steady state")
         changes = {n: np.asarray(path, float) for n, path in inputs.items() if n in economy.inputs}
-        with running(*self._options.run):
+        with self._working("path"):
             found = answers.motion(
                 wedges,
                 economy,

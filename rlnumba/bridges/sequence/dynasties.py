@@ -1,6 +1,7 @@
 """A population of learners, and their rational twins, in a wrapped block's economy."""
 
 import copy
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,8 +16,10 @@ from ...model.checks import Floats, Ints
 from ...model.config import Config
 from ...model.errors import DivergenceError
 from ...runtime.memory import require_memory
+from ...runtime.status import tick
 from .economy import Day, Economy
 from .ladder import Ladder, both_assets, cells, grids, ladders, steady_ladder
+from .luck import draws
 
 GROUPS = 16  # They share no luck and no network, so their spread gives the standard errors.
 NETWORKS = 256  # at most, in each group, for heirs to draw from
@@ -71,12 +74,17 @@ class Dynasties:
         self.records[:, [kernel.UNIT, kernel.WORTH]] = unit, worth
         self.last = np.zeros((design.agents, 2, len(economy.columns) + 1))  # outcomes
 
-    def branch(self) -> "Dynasties":
-        """A copy that can meet another future."""
-        other = copy.copy(self)
-        other.minds = aligned(self.minds.shape, self.minds.dtype)
-        other.minds[...] = self.minds
-        other.records, other.last = self.records.copy(), self.last.copy()
+    def branch(self, share: float = 1.0) -> "Dynasties":
+        """A copy, of that share of each group, that can meet another future."""
+        other, size = copy.copy(self), math.ceil(share * self.design.agents / GROUPS)
+        other.design = self.design._replace(agents=GROUPS * size)
+
+        def some(array: Floats) -> Floats:
+            part = aligned((GROUPS, size, *array.shape[1:]), array.dtype)
+            part[...] = array.reshape(GROUPS, -1, *array.shape[1:])[:, :size]
+            return part.reshape(-1, *array.shape[1:])
+
+        other.minds, other.records, other.last = map(some, (self.minds, self.records, self.last))
         return other
 
     def rules(self, economy: Economy) -> Floats:
@@ -98,16 +106,14 @@ class Dynasties:
         Runs with the same `luck` have the same draws for income and heirs, date by date.
         """
         design, made = self.design, {}
-        rng = np.random.default_rng([design.seed, 1, luck])
+        # Given that there is an heir, its draw is uniform again over the networks.
+        heirs = design.lifetime * self.networks.shape[1]
         room = _LADDER_BYTES // (8 * RUNGS * economy.mass.size * (len(economy.columns) + 3))
         for first, end in _legs(days, set(stops), max(_ROWS // design.agents, 1), max(room, 1)):
             distinct = tuple(dict.fromkeys(days[first:end]))
             if distinct not in made:
                 made = {distinct: ladders(economy, distinct)}
             order: Ints = np.array([distinct.index(day) for day in days[first:end]])
-            draws = rng.random((end - first, design.agents, 2))
-            # Given that there is an heir, the draw is uniform again over the networks.
-            draws[..., 1] *= design.lifetime * self.networks.shape[1]
             sums = np.zeros((GROUPS, end - first, *self.last.shape[1:]))
             kernel.carry_all(
                 self.minds,
@@ -116,7 +122,7 @@ class Dynasties:
                 order,
                 *grids(economy),
                 economy.features,
-                draws.transpose(1, 0, 2).copy(),
+                draws(design.seed, luck, design.agents, first, end, heirs),
                 self.networks,
                 self.rules(economy),
                 self.last,
@@ -125,6 +131,7 @@ class Dynasties:
             if (failed := np.isnan(sums).any(axis=(0, 2, 3))).any():
                 who = np.isnan(self.last).any(axis=(1, 2)).argmax()
                 raise DivergenceError.at(int(who), first + int(failed.argmax()))
+            tick()
             last = Ladder(*(part[order[-1]] for part in made[distinct]))
             yield end - 1, Leg(sums * GROUPS / design.agents, days[end - 1], last)
 

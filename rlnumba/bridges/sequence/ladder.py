@@ -11,6 +11,7 @@ import numpy as np
 
 from ...kernels.ladder import MIDDLE, RUNGS
 from ...model.checks import Floats, Ints
+from ...runtime.status import tick
 from .economy import Day, Economy
 from .problem import Values
 
@@ -76,23 +77,37 @@ def steady_ladder(economy: Economy) -> Ladder:
 
 def ladders(economy: Economy, days: Sequence[Day]) -> Ladder:
     """A stack of them."""
+    if len(days) == 1:
+        return Ladder(*(part[None] for part in _of(economy, days[0])))
+    stack = Ladder(*(np.empty((len(days), *part.shape)) for part in steady_ladder(economy)))
+    for n, day in enumerate(days):
+        for whole, part in zip(stack, _of(economy, day), strict=True):
+            whole[n] = part
+        tick()
+    return stack
+
+
+def _of(economy: Economy, day: Day) -> Ladder:
+    """The latest is kept, since a day is often lived with one luck after another."""
     steady = steady_ladder(economy)
-    made = [steady if d is economy.day else _ladder(economy, d, *_rungs(economy, d)) for d in days]
-    if len(made) == 1:
-        return Ladder(*(part[None] for part in made[0]))
-    return Ladder(*map(np.stack, zip(*made, strict=True)))
+    if day is economy.day:
+        return steady
+    latest = economy.kept.get("latest")
+    if latest is None or latest[0] is not day:
+        latest = economy.kept["latest"] = day, _ladder(economy, day, *_rungs(economy, day))
+    return latest[1]
 
 
 def _rungs(economy: Economy, day: Day) -> tuple[Floats, Floats]:
     """Outcomes by (rung, column, cell), and by (rung, cell) what a further unit saved loses."""
     preferences, size = economy.preferences, economy.mass.size
-    table = np.full((RUNGS, len(economy.columns) + 1, size), np.nan)
-    costs = np.full((RUNGS, size), np.nan)
+    table, costs = np.empty((RUNGS, len(economy.columns) + 1, size)), np.empty((RUNGS, size))
     logs = np.log(day.outlook.prospects[f"{preferences.marginals[preferences.asset]}_p"])
     for k, belief in enumerate(BELIEFS):
         try:
             values = day.values if k == MIDDLE else believing(economy, day, belief)
         except (ArithmeticError, ValueError):  # The block's solver gave up.
+            table[k], costs[k] = np.nan, np.nan
             continue
         for n, name in enumerate(economy.columns):
             table[k, n] = cells(economy, values[name])
@@ -120,31 +135,43 @@ def _ends(economy: Economy, table: Floats, margin: int) -> tuple[Ints, Ints]:
 
 
 def _ladder(economy: Economy, day: Day, table: Floats, worths: Floats) -> Ladder:
+    """It overwrites `table` and `worths`."""
     # The steady state's ends have a margin, so that a shock's ladder can end at the same rungs.
     (usual_low, usual_high), (low, high) = economy.kept["ends"], _ends(economy, table, 0)
     low, high = np.maximum(low, usual_low), np.minimum(high, usual_high)
-    column, every = economy.columns.index(economy.preferences.asset), np.arange(table.shape[2])
-    rung = np.arange(RUNGS)[:, None]
-    saved = table[rung.clip(low, high), column, every]
+    column, rung = economy.columns.index(economy.preferences.asset), np.arange(RUNGS)[:, None]
+    within = np.minimum(np.maximum(rung, low), high)
+    saved = _redirected(table[:, column].copy(), within)
     # Rungs that save the same as the lowest are at the limit, where the solver only extrapolates.
     lowest = saved <= saved[0] + _ROUNDING * economy.unit
     last = lowest.sum(axis=0) - 1
     limit = saved.min()
     bound = (last > low) | (saved[0] <= limit + _ROUNDING * economy.unit)
-    source = np.where(lowest & bound, np.minimum(last, MIDDLE), rung.clip(low, high))
-    outcomes = table[source.T, :, every[:, None]]
-    outcomes[..., -1] = ((rung <= low) & ~bound | (rung >= high) & ~(lowest & bound)).T
-    saved = outcomes[..., column].T
-    costs = worths[source, every] * np.expm1(BELIEFS)[:, None]
+    source = np.where(lowest & bound, np.minimum(last, MIDDLE), within)
+    saved = _redirected(table, source)[:, column]
+    table[:, -1] = (rung <= low) & ~bound | (rung >= high) & ~(lowest & bound)
+    costs = _redirected(worths, source) * np.expm1(BELIEFS)[:, None]
     _leave_the_limit(saved, costs, np.where(bound, last, MIDDLE), high)
     return Ladder(
-        np.ascontiguousarray(np.stack([saved.T, costs.T], axis=1)),
-        np.ascontiguousarray(outcomes),
+        _by_cell(np.stack([saved, costs])),
+        _by_cell(table),
         np.column_stack([cells(economy, own) for own in economy.surprises(day)]),
         np.array([limit, *economy.scales(day)]),
         day.beta,
         economy.chain(day.values).cumsum(axis=1),
     )
+
+
+def _redirected(array: Floats, source: Ints) -> Floats:
+    """Give each (rung, ..., cell) the entry of the rung `source`, in place. Most have their own."""
+    rung, cell = np.nonzero(source != np.arange(RUNGS)[:, None])
+    array[rung, ..., cell] = array[source[rung, cell], ..., cell]
+    return array
+
+
+def _by_cell(array: Floats) -> Floats:
+    """With the last axis first."""
+    return array.reshape(-1, array.shape[-1]).T.copy().reshape(-1, *array.shape[:-1])
 
 
 def _leave_the_limit(saved: Floats, costs: Floats, last: Ints, high: Ints) -> None:

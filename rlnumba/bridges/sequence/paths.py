@@ -5,22 +5,20 @@ below the size to simulate is therefore run at that size, with both signs, and t
 off the parabola through those two runs and no shock at all.
 """
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ...model.checks import Floats
 from .economy import Day, Economy
 from .measures import Census, Measured
 from .problem import Paths
 from .sizing import both_ways, largest_change, strength
+from .smoothing import smoothed
 
 LUCK = 300
 _FADED = 0.2  # of a shock's peak
-_KNOTS = np.unique(np.r_[0:5, np.geomspace(4, 2**20, 25).round()])
 
 Run = Callable[[Sequence[Day]], Measured]
 
@@ -55,16 +53,3 @@ def simulate_path(
     wedge[:, faded:] = smoothed(wedge[:, faded:])
     kept = {name: by.copy() for name, by in changes.items()}
     return Path(kept, wedge, [(weight, own.censuses) for weight, own in runs])
-
-
-def smoothed(response: Floats) -> Floats:
-    """A fit along the second axis: exact at first, and ever smoother further out."""
-    return response if response.shape[1] < 9 else _splines(response.shape[1] - 1) @ response
-
-
-@functools.lru_cache(maxsize=32)
-def _splines(last: int) -> Floats:
-    knots = np.r_[_KNOTS[last / 1.2 > _KNOTS], last]
-    basis = CubicSpline(np.log1p(knots), np.eye(len(knots)), bc_type="natural")
-    design = basis(np.log1p(np.arange(last + 1)))
-    return design @ np.linalg.pinv(design)

@@ -31,14 +31,14 @@ class Problem:
         self.hetoutputs: list[str] = list(block.hetoutputs.outputs if block.hetoutputs else ())
         self.columns: list[str] = [*block.backward_fun.outputs, *self.hetoutputs]
         self.outputs = [name for name in self.columns if name not in block.backward]
+        self._hetinputs = list(block.hetinputs.functions.values() if block.hetinputs else ())
         self.kept: dict[Any, Any] = {}  # large things, which can be worked out again
 
     @functools.cached_property
     def felt(self) -> set[str]:
         """The inputs that can change a choice. The others go into hetoutputs alone."""
         names = {*self.block.backward_fun.inputs, *self.block.exogenous}
-        functions = self.block.hetinputs.functions.values() if self.block.hetinputs else ()
-        for function in reversed(list(functions)):
+        for function in reversed(self._hetinputs):
             if not names.isdisjoint(function.outputs):
                 names |= set(function.inputs)
         return names & set(self.inputs)
@@ -79,9 +79,11 @@ class Problem:
 
     def shocked(self, changes: Mapping[str, Any]) -> Values:
         """The block's inputs and hetinputs, moved from the steady state by `changes`."""
-        values = self.values | {name: self.values[name] + by for name, by in changes.items()}
-        if any(np.any(by) for by in changes.values()):
-            self.block.update_with_hetinputs(values)
+        moved = {name: self.values[name] + by for name, by in changes.items() if np.any(by)}
+        for function in self._hetinputs:
+            if not moved.keys().isdisjoint(function.inputs):
+                moved |= function(self.values | moved)
+        values = self.values | moved
         for name in getattr(self.block, "late", ()):
             if not np.array_equal(values[name], self.values[name]):
                 raise refusal(self.block, f"to shock {name}, put its stage before the choice")
@@ -111,8 +113,10 @@ class Problem:
         return paths
 
     def jacobian(self, inputs: Any, outputs: Any, horizon: int, options: Mapping[str, Any]) -> Any:
-        key = (tuple(inputs), tuple(outputs), horizon, *options.items())
-        if key not in self.kept:
+        """By output and input."""
+        known = self.kept.setdefault(("jacobian", horizon, *options.items()), {})
+        if new := [name for name in inputs if any((o, name) not in known for o in outputs)]:
             names = self.block.make_ordered_set(list(outputs))
-            self.kept[key] = self.block._jacobian(self.ss, inputs, names, horizon, **options)
-        return self.kept[key]
+            found = self.block._jacobian(self.ss, new, names, horizon, **options)
+            known |= {(o, name): found[o][name] for o in outputs for name in new}
+        return {o: {name: known[o, name] for name in inputs} for o in outputs}

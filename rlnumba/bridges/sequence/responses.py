@@ -12,23 +12,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import hankel
 from scipy.signal import fftconvolve
-from sequence_jacobian.blocks.het_block import HetBlock
 
 from ...model.checks import Floats
-from ...runtime.progress import track
+from ...runtime.status import steps
 from . import news
 from .dynasties import Dynasties
 from .economy import Day, Economy
 from .measures import measure
 from .sizing import both_ways, fitting_size
+from .smoothing import SHORT, running_sums
 from .steady import span
 
-SHORT, EXACT = 8, 4  # dates of a short run, and those that are not smoothed
 _REPEATS = {True: 3, False: 12}  # of the short run, with foresight and without: a surprise is small
 _LONG, _LONGEST = 1.5, 1000  # lifetimes, and dates
 _SHORT_LUCK, _LONG_LUCK = 100, 200
-_PERSISTENCE = 0.95  # of the noise in a running sum
-_TRUST = 4.0  # how much less noise a short run has
+_FEWEST = 1 / 8  # of the households, in a long run
 
 
 class Response(NamedTuple):
@@ -42,8 +40,11 @@ class Response(NamedTuple):
         """The running sums, up to any horizon."""
         if self.long is None or horizon <= SHORT:
             return self.short[:, :, :horizon]
-        runs = np.concatenate([self.short, self.long], axis=2)
-        return _smoother(self.long.shape[2], horizon) @ runs
+        return running_sums(self.short, self.long, horizon)
+
+    def times(self, ratio: float) -> "Response":
+        """To an input of which a unit is `ratio` of this one."""
+        return self._replace(news=self.news._replace(loadings=ratio * self.news.loadings))
 
     def loadings(self, horizon: int) -> Floats:
         known = self.news.loadings[:horizon]
@@ -51,22 +52,28 @@ class Response(NamedTuple):
 
     def fake_news(self, sums: Floats) -> Floats:
         """By (column, date, distance), from the mean of `sums` over groups."""
-        return np.diff(sums, axis=1, prepend=0).T @ self.loadings(sums.shape[1]).T
+        return np.diff(sums, axis=1, prepend=0).T.copy() @ self.loadings(sums.shape[1]).T
 
     def apply(self, path: Floats) -> Floats:
         """The wedge under a shock, by (group, date, column)."""
         ahead = hankel(path) @ self.loadings(len(path))  # how much of each direction a date has
-        steps = np.diff(self.sums(len(path)), axis=2, prepend=0)
-        return fftconvolve(steps, ahead.T[None, :, :, None], axes=2)[:, :, : len(path)].sum(axis=1)
+        daily = np.diff(self.sums(len(path)), axis=2, prepend=0)
+        return fftconvolve(daily, ahead.T[None, :, :, None], axes=2)[:, :, : len(path)].sum(axis=1)
 
-    def column_sum(self, horizon: int, date: int) -> Floats:
+    def first_column(self, sums: Floats) -> Floats:
+        """The Jacobian's, by (group, date, column)."""
+        return np.einsum("gktc,k->gtc", np.diff(sums, axis=2, prepend=0), self.news.loadings[0])
+
+    def column_sum(self, sums: Floats, date: int) -> Floats:
         """The sum of the Jacobian's column for a shock at `date`, by (group, column)."""
-        sums = self.sums(horizon)[:, :, horizon - 1 - date :]
-        return np.einsum("gktc,tk->gc", sums, self.loadings(date + 1))
+        return np.einsum("gktc,tk->gc", sums[:, :, -1 - date :], self.loadings(date + 1))
 
 
-def jacobian(fake_news: Floats) -> Floats:
-    return HetBlock.J_from_F(fake_news)
+def jacobians(fake_news: Floats) -> Floats:
+    """The sums down each diagonal, in place."""
+    for t in range(1, fake_news.shape[1]):
+        fake_news[:, t, 1:] += fake_news[:, t - 1, :-1]
+    return fake_news
 
 
 def respond(
@@ -83,17 +90,23 @@ def respond(
         return known
     kinds = known.news if known else news.directions(economy, name, start, foresight)
 
+    def plan(direction: news.Direction, length: int) -> tuple[float, list[list[Day]]]:
+        day = functools.partial(direction.day, economy, name, foreseen=foresight)
+        size = fitting_size(economy, start, name, day, length, bool(direction.today))
+        return both_ways(economy, start, functools.partial(_again, day, length), size)
+
     def runs(length: int, lucks: range) -> Floats:
+        sizes, sides = zip(*(plan(own, length) for own in kinds.directions), strict=True)
+        shares = _shares(kinds, np.array(sizes)) if length > SHORT else np.ones(len(sizes))
         found = []
-        for direction in track(kinds.directions, f"Shocks to {name}"):
-            day = functools.partial(direction.day, economy, name, foreseen=foresight)
-            size = fitting_size(economy, start, name, day, length, bool(direction.today))
-            size, sides = both_ways(economy, start, functools.partial(_again, day, length), size)
+        for k in steps(range(len(sizes)), f"{'long' if length > SHORT else 'short'} run in {name}"):
             up, down = (
-                np.mean([measure(economy, people().branch(), d, n).wedge for n in lucks], axis=0)
-                for d in sides
+                np.mean(
+                    [measure(economy, people().branch(shares[k]), d, n).wedge for n in lucks], 0
+                )
+                for d in sides[k]
             )
-            found.append((up - down) / (2 * size))
+            found.append((up - down) / (2 * sizes[k]))
         return np.stack(found, axis=1)
 
     short = (
@@ -105,27 +118,16 @@ def respond(
     return Response(kinds, short, runs(length, range(_LONG_LUCK, _LONG_LUCK + 1)))
 
 
+def _shares(kinds: news.News, sizes: Floats) -> Floats:
+    """Of the households, for each direction, in proportion to the noise that it adds (Neyman).
+
+    That is its loading over its size: in a day's news, and in the sum that a lasting shock has.
+    """
+    noises = [np.linalg.norm(x, axis=0) / sizes for x in (kinds.loadings, kinds.loadings.cumsum(0))]
+    shares = (2 * np.max([own / own.max() for own in noises], axis=0)).clip(_FEWEST, 1)
+    # The errors of those that move the input itself partly cancel, if they share their households.
+    return np.where([own.today for own in kinds.directions], 1.0, shares)
+
+
 def _again(day: Callable[[float], Day], length: int, size: float) -> list[Day]:
     return [day(size)] * length
-
-
-@functools.lru_cache(maxsize=32)
-def _smoother(length: int, horizon: int) -> Floats:
-    """The matrix from a short and a long run to a running sum.
-
-    The sum's first steps stand as measured. The rest are fitted by generalised least squares, with
-    a penalty on their curvature that averages over about a third of the time since the shock. Past
-    the long run's end they fade, and are zero from half as far again.
-    """
-    count = length * 3 // 2
-    dates, steps = np.arange(count), np.eye(count)
-    short, long = np.split(np.eye(SHORT + length), [SHORT])
-    short, sums = np.diff(short, axis=0, prepend=0), steps.cumsum(axis=0)[:length]
-    trust = (_TRUST * (SHORT / dates.clip(min=SHORT)) ** 2).clip(min=1)[:, None]
-    penalty = ((trust * (dates[:, None] / 3) ** 2)[1:-1] * np.diff(steps, 2, axis=0))[EXACT - 1 :]
-    design, data = (x[SHORT:] - _PERSISTENCE * x[SHORT - 1 : -1] for x in (sums, long))
-    design = np.vstack([_TRUST * steps[EXACT:SHORT], design, penalty])
-    data = np.vstack([_TRUST * short[EXACT:], data, np.zeros((len(penalty), SHORT + length))])
-    data -= design[:, :EXACT] @ short[:EXACT]
-    fitted = np.linalg.lstsq(design[:, EXACT:-2], data, rcond=None)[0]
-    return np.vstack([short[:EXACT], fitted]).cumsum(axis=0)[np.arange(horizon).clip(max=count - 3)]

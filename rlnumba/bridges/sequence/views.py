@@ -16,6 +16,7 @@ import pandas as pd
 
 from ...model.checks import Floats
 from ...model.errors import InputError
+from ...runtime.status import steps
 from .dynasties import GROUPS
 
 RATIONAL = "rational"  # in place of a learner's name
@@ -75,7 +76,7 @@ def jackknife(compute: Callable[[], Any], simulates: bool) -> Any:
     _callable(compute)
     compute()  # It makes the simulations, which the draws then share.
     audit, draws = Audit(), []
-    for group in range(GROUPS):
+    for group in steps(range(GROUPS), "standard error"):
         with viewing(left_out=group, audit=audit):
             draws.append(compute())
     varied = []
@@ -94,7 +95,7 @@ def jackknife(compute: Callable[[], Any], simulates: bool) -> Any:
 def under_each(learners: Any, compute: Callable[[], Any]) -> dict[str, Any]:
     _callable(compute)
     audit, results = Audit(), {}
-    for name in learners:
+    for name in steps(learners, "learner"):
         with viewing(learner=name, audit=audit):
             results[name] = compute()
         if not (audit.noisy or audit.exact):
@@ -145,17 +146,16 @@ def combine(draws: list[Any], reduce: Callable[[Floats], Floats]) -> Any:
 
 
 def digest(matrix: Any) -> bytes:
-    return hashlib.sha1(np.ascontiguousarray(matrix, float).data, usedforsecurity=False).digest()
+    """Of its first row, and of checksums of every row and column, which is quicker than of all."""
+    bits = np.atleast_2d(np.ascontiguousarray(matrix, float)).view(np.uint64)
+    sums = np.concatenate([bits[0], bits.sum(axis=0), bits.sum(axis=1)])
+    return hashlib.sha1(sums.data, usedforsecurity=False).digest()
 
 
-def vouch(matrix: Any, what: str) -> None:
-    """Stop if this Jacobian was handed in under another view too, since it cannot follow them."""
+def vouch(mark: bytes, what: str) -> None:
+    """Stop if the Jacobian with this digest came under another view too. It cannot follow them."""
     view = VIEW.get()
-    if (
-        view.audit
-        and np.any(matrix)
-        and view.audit.given.setdefault(digest(matrix), view[:2]) != view[:2]
-    ):
+    if view.audit and view.audit.given.setdefault(mark, view[:2]) != view[:2]:
         raise InputError(
             f"{what} was made outside compute, and not by the block alone, so it cannot be "
             "worked out again. Make it inside compute"
@@ -177,5 +177,5 @@ def only_steering() -> bool:
                 factors.append(frame.f_locals.get("H_U_factored"))
     for own in factors:
         if own is not None:
-            vouch(own.H_U_factored[0], "H_U_factored, or a solved block's entry in Js,")
+            vouch(digest(own.H_U_factored[0]), "H_U_factored, or a solved block's entry in Js,")
     return False

@@ -26,7 +26,7 @@ def sequence_block(
     reuse: bool = True,
     control_variate: bool = True,
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Any:
     """A block with the name, inputs and outputs of `household`, whose households learn.
 
@@ -50,6 +50,8 @@ def sequence_block(
         This is what lets the library's solvers reach their usual tolerances.
     control_variate : add simulated learners less their rational twins to the wrapped block's own
         answer. Turn it off to see the bare simulation; nothing is then reused.
+    progress : whether to show a bar on stderr. By default long work does, in a terminal or a
+        notebook.
 
     Returns
     -------
@@ -84,8 +86,8 @@ def sequence_block(
         integer("seed", seed),
         bool(control_variate),
     )
-    others, run = matched_configs(settings, periods_per_year), (checked_threads(threads), progress)
-    reuse = bool(reuse and control_variate)
+    others, reuse = matched_configs(settings, periods_per_year), bool(reuse and control_variate)
+    run = checked_threads(threads), None if progress is None else bool(progress)
     return LearningBlock(
-        household, Options(asset, utility, design, others, bool(foresight), reuse, run)
+        household, Options(asset, utility, design, others, bool(foresight), reuse, *run)
     )
