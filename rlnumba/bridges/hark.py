@@ -17,8 +17,8 @@ from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer
 from ..model.config import Config
 from ..model.errors import DivergenceError, InputError
 from ..runtime.memory import require_memory
-from ..runtime.progress import track
 from ..runtime.scope import scoped
+from ..runtime.status import showing, steps
 from .hark_problem import anchors, birth, stages
 from .options import learner_config, matched_configs
 
@@ -64,17 +64,19 @@ class HarkLearners:
 
     @scoped
     def simulate(
-        self, periods: int, *, threads: int | None = None, progress: bool = False
+        self, periods: int, *, threads: int | None = None, progress: bool | None = None
     ) -> pd.DataFrame:
         """Live `periods` more, and return a row for each household and period.
 
         The columns are `agent`, `period`, `age` (from 0), HARK's `pLvl`, `mNrm`, `cNrm` and
         `aNrm`, and that night's `td_error`, which is NaN for those who die. One seed gives the
-        same luck at every learning rate.
+        same luck at every learning rate. Unless `progress` is given, a long run shows a bar in a
+        terminal or a notebook.
         """
         rows = len(self) * integer("periods", periods, 1, MAX_PERIODS)
         require_memory(130 * rows, f"a panel of {rows:,} rows", "Simulate fewer periods at a time")
-        days = [self._step() for _ in track(range(periods), "Periods")]
+        with showing(progress):
+            days = [self._step() for _ in steps(range(periods), "period")]
         columns = {name: np.column_stack([day[name] for day in days]).ravel() for name in days[0]}
         return pd.DataFrame(columns)
 

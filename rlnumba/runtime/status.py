@@ -5,6 +5,7 @@ Unasked, it shows only to someone who is watching, and only once the work has la
 
 import contextlib
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Collection, Iterator
@@ -37,6 +38,7 @@ class _Line:
     def __init__(self, wait: float) -> None:
         self.tasks: list[_Task] = []
         self._bar: Any = None
+        self._stream, self._drawn = sys.stderr, False
         began, ended = _LAST.get()
         self._began = began if time.monotonic() - ended < _PAUSE else time.monotonic()
         self._due = self._began + wait
@@ -50,15 +52,35 @@ class _Line:
         text = f"[{now - self._began:.0f} s] " + ", ".join(filter(None, map(str, self.tasks)))
         if self._bar is None:
             layout = {"bar_format": "{bar:12}| {desc}", "dynamic_ncols": True, "leave": False}
-            self._bar = _tqdm()(desc=text, total=1, initial=share, **layout)
+            self._bar = _tqdm()(desc=text, file=self._stream, total=1, initial=share, **layout)
         else:
             self._bar.n = share
             self._bar.set_description_str(text)
+        self._drawn = True
+
+    def erase(self) -> None:
+        if self._drawn:
+            self._drawn = False
+            self._bar.clear()
 
     def close(self) -> None:
         _LAST.set((self._began, time.monotonic()))
         if self._bar is not None:
             self._bar.close()
+
+
+class _Erasing:
+    """A terminal's stream, which takes the line off the screen before a print or a warning."""
+
+    def __init__(self, stream: Any, line: _Line) -> None:
+        self._stream, self._line = stream, line
+
+    def write(self, text: str) -> int:
+        self._line.erase()
+        return self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 _LINE: ContextVar[_Line | None] = ContextVar("line", default=None)
@@ -75,10 +97,12 @@ def _tqdm() -> Any:
 def _watched() -> bool:
     """Whether stderr is a terminal, or belongs to a notebook."""
     ipython = sys.modules.get("IPython")
-    if ipython and hasattr(ipython.get_ipython(), "kernel"):
-        return True
+    return _is_terminal(sys.stderr) or bool(ipython and hasattr(ipython.get_ipython(), "kernel"))
+
+
+def _is_terminal(stream: Any) -> bool:
     try:
-        return sys.stderr.isatty()
+        return stream.isatty()
     except (AttributeError, ValueError):  # There is none, or it is closed.
         return False
 
@@ -88,16 +112,16 @@ def showing(progress: bool | None) -> Iterator[None]:
     """Show the tasks inside: always, never, or with `None` to a watcher. Calls may nest."""
     line = None if progress is False else _LINE.get()
     forced = progress or (progress is None and PROGRESS.get())
-    opened = None
-    if line is None and (forced or (progress is None and _watched())):
-        line = opened = _Line(0.0 if forced else PATIENCE)
-    token = _LINE.set(line)
-    try:
+    with contextlib.ExitStack() as stack:
+        if line is None and (forced or (progress is None and _watched())):
+            line = stack.enter_context(contextlib.closing(_Line(0.0 if forced else PATIENCE)))
+            # All threads share the streams, so only one may stand in for them.
+            if _is_terminal(sys.stderr) and threading.current_thread() is threading.main_thread():
+                stack.enter_context(contextlib.redirect_stderr(_Erasing(sys.stderr, line)))
+                if _is_terminal(sys.stdout):
+                    stack.enter_context(contextlib.redirect_stdout(_Erasing(sys.stdout, line)))
+        stack.callback(_LINE.reset, _LINE.set(line))
         yield
-    finally:
-        _LINE.reset(token)
-        if opened:
-            opened.close()
 
 
 @contextlib.contextmanager

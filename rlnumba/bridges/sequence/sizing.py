@@ -15,6 +15,7 @@ DRIFT = 0.12  # Assets drift by this much in log(1 + assets/ȳ), on average.
 SURPRISE = 0.002  # An unforeseen day is worth this share of a period's income.
 _STRAIN = 0.4  # No consumption, marginal value or chance moves by more than this share.
 _HALVINGS = 6
+_BATCH = 16  # dates whose drift is measured at once
 
 
 def strength(economy: Economy, start: Floats, days: Sequence[Day]) -> float:
@@ -24,13 +25,16 @@ def strength(economy: Economy, start: Floats, days: Sequence[Day]) -> float:
     mass = chain.forward(start)
     calm, moved = lottery.forward(mass), np.zeros(mass.shape)
     most, last, push = 0.0, None, np.zeros(mass.shape)
-    for day in days:
-        if day is not last:
-            most, last = max(most, _daily(economy, mass, day)), day
-            today = block.make_exog_law_of_motion(day.values).forward(start)
-            push = economy.lottery(day.values).forward(today) - calm
-        moved = lottery.forward(chain.forward(moved)) + push
-        most = max(most, _drift(economy, moved) / DRIFT)
+    for first in range(0, len(days), _BATCH):
+        moves = []
+        for day in days[first : first + _BATCH]:
+            if day is not last:
+                most, last = max(most, _daily(economy, mass, day)), day
+                today = block.make_exog_law_of_motion(day.values).forward(start)
+                push = economy.lottery(day.values).forward(today) - calm
+            moved = lottery.forward(chain.forward(moved)) + push
+            moves.append(moved)
+        most = max(most, _drift(economy, np.array(moves)) / DRIFT)
     return most
 
 
@@ -119,12 +123,11 @@ def _daily(economy: Economy, mass: Floats, day: Day) -> float:
     return float(max(sizes))
 
 
-def _drift(economy: Economy, moved: Floats) -> float:
-    """How far a change in the distribution moves households, along the asset that moves most."""
-    moved = moved.reshape(len(economy.shares), *economy.mass.shape[len(economy.states) :])
-    distances = []
-    for axis, grid in enumerate(economy.grids.values(), 1):
-        own = np.moveaxis(moved, axis, -1).reshape(len(moved), -1, len(grid)).sum(axis=1)
+def _drift(economy: Economy, moves: Floats) -> float:
+    """The farthest that any of these changes in the distribution moves households, in any asset."""
+    axes, distances = range(-len(economy.assets), 0), []
+    for axis, grid in zip(axes, economy.grids.values(), strict=True):
+        own = moves.sum(axis=tuple(set(axes) - {axis})).reshape(len(moves), -1, len(grid))
         widths = np.diff(np.log1p((grid - grid[0]) / economy.unit))
-        distances.append(np.abs(own.cumsum(axis=1)[:, :-1]).sum(axis=0) @ widths)
-    return float(max(distances))
+        distances.append(np.abs(own.cumsum(axis=2)[..., :-1]).sum(axis=1) @ widths)
+    return float(np.max(distances))
