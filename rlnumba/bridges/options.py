@@ -26,7 +26,7 @@ LEARNERS: dict[str, dict[str, Any]] = {
     "scale 2": {"anchor.scale": 2.0, "learning.rate": 0.022},
     "8 units": {"network.hidden": 8, "learning.rate": 0.018},
     "32 units": {"network.hidden": 32, "learning.rate": 0.0043},
-    "no decay": PRESETS["constant-gain"],
+    "no decay": {name: x for name, x in PRESETS["constant-gain"].items() if name in _OWN},
 }
 
 # Steps add up to about rate * periods ** (1 - decay). This share of that exponent is undone; it is
