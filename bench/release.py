@@ -15,7 +15,7 @@ import rlnumba
 from .scale import command
 from .trees import RELEASE, ROOT, trees
 
-NETWORKS, ROUNDS = 3, 19
+NETWORKS, ROUNDS = 3, 15
 MODELS = ("rational", "learner", "anchored", "types", "present-biased", "splurge", "experienced")
 
 

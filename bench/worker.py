@@ -49,8 +49,9 @@ def _own_loop(state, newborn, income, assets, parameters, room):
     (weights, moments, settings), (gross, beta, rate) = state, parameters
     own, memory, savings = weights[0], moments[0], np.empty((len(assets), PERIODS))
     for i in range(len(assets)):
-        for j in np.ndindex(own.shape):  # Numba's own slice assignment is far slower.
-            own[j], memory[0][j], memory[1][j] = newborn[j], 0, 0
+        flat, start, memory[:] = own.ravel(), newborn.ravel(), 0
+        for j in range(len(flat)):  # Numba's own slice assignment is far slower.
+            flat[j] = start[j]
         cash = gross * assets[i] + income[i, 0]
         for t in range(PERIODS):
             y, next_y = income[i, t], income[i, t + 1]

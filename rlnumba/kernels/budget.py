@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
+
 from .jit import inline
 from .layout import Settings
-from .simd import float_bits
+from .simd import float_bits, from_bits, madd
 
 ROUGH = 0.006
+_POWERS = 2.0 ** (np.arange(128) / 128)
 
 
 @inline
@@ -41,9 +44,9 @@ def mean_power(growth: float, exponent: float) -> float:
         c2, c3 = a * (a + 1.0) * (1 / 6), (a + 2.0) * 0.25
         c4, c5 = c2 * c3 * (a + 3.0) * 0.2, (a + 4.0) * (1 / 6)
         c6, c7 = c4 * c5 * (a + 5.0) * (1 / 7), (a + 6.0) * 0.125
-        low = 1.0 - 0.5 * a * growth + square * c2 * (1.0 - c3 * growth)
-        high = c4 * (1.0 - c5 * growth) + square * c6 * (1.0 - c7 * growth)
-        return low + square * square * high
+        low = madd(square * c2, madd(c3, -growth, 1.0), madd(0.5 * a, -growth, 1.0))
+        high = madd(square * c6, madd(c7, -growth, 1.0), c4 * madd(c5, -growth, 1.0))
+        return madd(square * square, high, low)
     logarithm, rest = math.log1p(growth), 1.0 - exponent
     return (logarithm if rest == 0 else math.expm1(rest * logarithm) / rest) / growth
 
@@ -52,6 +55,16 @@ def mean_power(growth: float, exponent: float) -> float:
 def small_exp(x: float) -> float:
     """`exp`, sooner across a step of the usual savings grid."""
     return 1.0 + x * (1.0 + x * (0.5 + x * (1.0 / 6.0))) if abs(x) < 1e-4 else math.exp(x)
+
+
+@inline
+def quick_exp(x: float) -> float:
+    """`exp` from 0 to 700, to a few last bits, without the cost of a call."""
+    n = int(madd(x, 128 / math.log(2.0), 0.5))
+    r = madd(float(n), -math.log(2.0) / 128, x)
+    rest = madd(madd(madd(madd(r, 1 / 120, 1 / 24), r, 1 / 6), r, 0.5), r * r, r)
+    power = from_bits(float_bits(_POWERS[n & 127]) + (n >> 7 << 52))
+    return madd(power, rest, power)
 
 
 @inline

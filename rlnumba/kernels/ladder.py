@@ -14,7 +14,7 @@ closed form. Bounds on the hurdle leave few steps, and few pieces, that could ho
 import math
 
 from . import narrow
-from .budget import ROUGH, rough_log, small_exp
+from .budget import ROUGH, quick_exp, rough_log, small_exp
 from .jit import inline, routine
 from .layout import Array
 from .network import evaluate
@@ -151,7 +151,7 @@ def _peaks(path: Array, steps: Array, step: float) -> Choice:
     while True:
         row, since, value = cursor
         position, gain = float(at(path, row, RIGHT)), at(path, row, SLOPE) * fineness
-        stop = math.exp(position * step) if position < end else math.inf
+        stop = quick_exp(position * step) if position < end else math.inf
         if low == 0 and start <= bottom <= stop and gain <= bottom * at(steps, TOLL, 0):
             best = _around(path, cursor, steps, step, bottom, 0, best)
         bits = _meeting(steps, (gain, gain), (start, stop))

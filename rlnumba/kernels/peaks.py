@@ -18,7 +18,7 @@ search ends once even the steepest piece that is left could not make the objecti
 
 import math
 
-from .budget import inverse_power, mean_power, small_exp, utility
+from .budget import inverse_power, mean_power, quick_exp, small_exp, utility
 from .jit import inline, routine
 from .layout import Array
 from .network import evaluate
@@ -115,7 +115,7 @@ def visit(problem: Problem, walk: Walk, cursor: Cursor, right: float, slope: flo
                 best = around(problem, summit(problem, drag, z0, problem[3], knot), cursor, best)
             return best, False, start
         stop = right if reach >= right - left else left + reach
-        z1 = math.exp(stop * header.step)
+        z1 = quick_exp(stop * header.step)
         end = probe(problem, z1, locate(table, z1))
         _, pull1, cost1, _, _ = end
         if not (single or (pull1 - cost1) * z0 > drag or (pull0 - cost0) * z1 < drag):

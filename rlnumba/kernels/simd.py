@@ -358,6 +358,26 @@ def highest_bit(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def from_bits(_: Any, bits: Any) -> Any:
+    """The reverse of `float_bits`."""
+    double = ir.DoubleType()
+    return types.float64(types.int64), lambda _, builder, __, args: builder.bitcast(args[0], double)
+
+
+@intrinsic
+def madd(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """`fma`, for doubles."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 3)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.f64"), args
+        )
+
+    return types.float64(*[types.float64] * 3), generate
+
+
+@intrinsic
 def float_bits(_: Any, number: Any) -> Any:
     """The bits of a double, as an integer."""
     return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], _INT64)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from .budget import inverse_power, mean_power, utility
 from .jit import inline, routine
 from .layout import Array
-from .simd import at, float_bits, keep_apart
+from .simd import at, float_bits, keep_apart, madd
 
 COLUMNS = 4
 LEVEL, IMPLIED, RISE, VALUE = range(COLUMNS)  # z, m, the slope of m above the knot, and EV*
@@ -74,7 +74,7 @@ def locate(table: Array, level: float) -> int:
     if 0 <= entry < COLUMNS * (len(table) - end) - 1:
         low = at(table, end + (entry >> 2), entry & 3)
         high = at(table, end + (entry + 1 >> 2), entry + 1 & 3)
-        row = int(low + share * (high - low))
+        row = int(madd(share, high - low, low))
         row += at(table, row + 1, LEVEL) <= level
         if at(table, row, LEVEL) <= level < at(table, row + 1, LEVEL):
             return row
@@ -107,7 +107,7 @@ def _bisect(table: Array, level: float, end: int) -> int:
 
 @inline
 def implied(table: Array, row: int, level: float) -> float:
-    return at(table, row, IMPLIED) + at(table, row, RISE) * (level - at(table, row, LEVEL))
+    return madd(at(table, row, RISE), level - at(table, row, LEVEL), at(table, row, IMPLIED))
 
 
 @inline

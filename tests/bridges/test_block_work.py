@@ -102,7 +102,7 @@ def test_a_dates_draws_are_the_same_in_any_leg(monkeypatch):
     for room in (1e6, 0):
         monkeypatch.setattr(luck, "_KEPT_BYTES", room)
         for first, end in [(0, 9), (4, 6), (4, 6), (8, 9)]:
-            assert np.array_equal(luck.draws(3, 7, 32, first, end, 40), expected[:, first:end])
+            assert np.array_equal(luck.draws(3, 7, 32, first, end, 40), expected[first:end])
     assert not luck._kept
 
 
