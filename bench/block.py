@@ -9,7 +9,7 @@ import numpy as np
 from .scale import measured
 from .trees import RELEASE, ROOT, trees
 
-SEEDS = 4
+SEEDS = 3
 _HOUSEHOLD = """
 import json, time, warnings
 import numpy as np

@@ -65,9 +65,9 @@ def kernels() -> None:
                 _turns(f"{loop}, {precision}", (new, own), (new, ours))
 
 
-def _against_release(title: str, arguments: list[str], compiled: bool) -> None:
+def _against_release(arguments: list[str], compiled: bool, turns: list[str]) -> None:
     """A command with no networks in the cache, and then again."""
-    print(f"\nrlnumba {title}, seconds: {RELEASE}, now, and the ratio")
+    print(f"\nrlnumba {arguments[0]}, seconds: {RELEASE}, now, and the ratio")
     with tempfile.TemporaryDirectory() as folder:
 
         def run(version: int) -> float:
@@ -76,15 +76,16 @@ def _against_release(title: str, arguments: list[str], compiled: bool) -> None:
             caches |= {} if compiled else {"NUMBA_CACHE_DIR": f"{home}/numba"}
             return command(*arguments, "--out", f"{home}/out", **caches)[0]
 
-        old, new, warm_new, warm_old = run(0), run(1), run(1), run(0)
-    for name, before, after in (("first", old, new), ("again", warm_old, warm_new)):
-        print(f"  {name}: {before:.0f}, {after:.0f}, {before / after:.2f}x", flush=True)
+        for name in turns:
+            before, after = run(0), run(1)
+            print(f"  {name}: {before:.0f}, {after:.0f}, {before / after:.2f}x", flush=True)
 
 
 def replicate() -> None:
-    _against_release("replicate", ["replicate"], compiled=False)
+    _against_release(["replicate"], False, ["nothing compiled or fitted"])
 
 
 def evidence() -> None:
-    """The release's seven models. Ours also face the PSID's regression."""
-    _against_release("evidence", ["evidence", *(f"--model={name}" for name in MODELS)], True)
+    """The release's seven models, on two networks. Ours also face the PSID's regression."""
+    arguments = ["evidence", "--networks=2", *(f"--model={name}" for name in MODELS)]
+    _against_release(arguments, True, ["fitting networks", "again"])

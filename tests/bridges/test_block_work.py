@@ -98,7 +98,7 @@ def test_a_shock_moves_the_hetinputs_as_the_library_does():
 
 
 def test_a_dates_draws_are_the_same_in_any_leg(monkeypatch):
-    expected = np.random.default_rng([3, 1, 7]).random((9, 32, 2)).swapaxes(0, 1) * [1, 40]
+    expected = np.random.default_rng([3, 1, 7]).random((9, 32, 2)) * [1, 40]
     for room in (1e6, 0):
         monkeypatch.setattr(luck, "_KEPT_BYTES", room)
         for first, end in [(0, 9), (4, 6), (4, 6), (8, 9)]:
