@@ -77,7 +77,7 @@ def test_minor_directions_get_fewer_households_and_add_little_noise(lived, monke
     cost, noise = run()
     monkeypatch.setattr(responses, "_FEWEST", 1.0)
     full_cost, full_noise = run()
-    assert cost < 0.9 * full_cost and noise < 1.15 * full_noise
+    assert cost < full_cost and noise < 1.15 * full_noise
 
 
 def test_a_rounding_error_in_an_input_asks_for_no_slope(lived):

@@ -26,7 +26,7 @@ from .steady import span
 _REPEATS = {True: 3, False: 12}  # of the short run, with foresight and without: a surprise is small
 _LONG, _LONGEST = 1.5, 1000  # lifetimes, and dates
 _SHORT_LUCK, _LONG_LUCK = 100, 200
-_FEWEST = 1 / 8  # of the households, in a long run
+_FEWEST, _MOST = 1 / 12, 1 / 2  # of the households, in a long run, whose noise is smoothed
 
 
 class Response(NamedTuple):
@@ -124,9 +124,9 @@ def _shares(kinds: news.News, sizes: Floats) -> Floats:
     That is its loading over its size: in a day's news, and in the sum that a lasting shock has.
     """
     noises = [np.linalg.norm(x, axis=0) / sizes for x in (kinds.loadings, kinds.loadings.cumsum(0))]
-    shares = (2 * np.max([own / own.max() for own in noises], axis=0)).clip(_FEWEST, 1)
+    shares = np.max([own / own.max() for own in noises], axis=0).clip(_FEWEST, _MOST)
     # The errors of those that move the input itself partly cancel, if they share their households.
-    return np.where([own.today for own in kinds.directions], 1.0, shares)
+    return np.where([own.today for own in kinds.directions], _MOST, shares)
 
 
 def _again(day: Callable[[float], Day], length: int, size: float) -> list[Day]:
