@@ -6,9 +6,10 @@ import numba
 import numpy as np
 
 import rlnumba
-from rlnumba.kernels import adam, dense, network, pieces
-from rlnumba.kernels.layout import unpack
-from rlnumba.kernels.network import SIGNALS
+from rlnumba.kernels.network import adam, passes, pieces
+from rlnumba.kernels.network.layout import unpack
+from rlnumba.kernels.network.passes import SIGNALS
+from rlnumba.kernels.search import dense
 
 from .workload import CONFIG
 
@@ -24,7 +25,7 @@ def report(fitted: rlnumba.Network) -> None:
         search = (weights, 1.0, 1.0, 0.97, unpack.py_func(state.settings))
         rule = (True, 0.0, 1.0)
         calls = {
-            network.forward: (weights, (0.0, 0.0), signals, weights.shape[1]),
+            passes.forward: (weights, (0.0, 0.0), signals, weights.shape[1]),
             adam.descend: (weights, state.moments[0], (0.0, 0.0), 1.0, signals, rule, False),
             pieces.trace: (weights, 1.0, 0.0, 1e-3, 1e3, np.empty((1000, 2), precision)),
             dense.argmax_dense: search,

@@ -3,6 +3,7 @@
 import json
 import re
 import tempfile
+from pathlib import Path
 
 import numpy as np
 
@@ -43,7 +44,9 @@ print(json.dumps([answers(household)[0], *answers(rlnumba.sequence_block(househo
 
 def _python(source: str, version: int, **environment: str) -> tuple[float, float, str]:
     environment |= {"PYTHONPATH": str(trees()[version]), "MPLBACKEND": "agg"}
-    return measured("-c", source, **environment)
+    with tempfile.TemporaryDirectory() as folder:  # The library reads its blocks' source.
+        Path(folder, "script.py").write_text(source, encoding="utf-8")
+        return measured(f"{folder}/script.py", **environment)
 
 
 def answers() -> None:
@@ -84,7 +87,9 @@ def examples() -> None:
     for name in ("krusell_smith", "one_asset_hank"):
         source = (trees()[0] / "docs" / "examples" / f"{name}.py").read_text(encoding="utf-8")
         old, new = (_python(source, version)[0] for version in (0, 1))
-        print(f"  {name}: {old:.0f} s, {new:.0f} s, {old / new:.2f}x", flush=True)
+        plain = re.sub(r"rlnumba\.sequence_block\(.*", "rational", source)
+        floor = _python(re.sub(r"learners\.standard_error\(.*", "usual", plain), 1)[0]
+        print(f"  {name}: {old:.0f} s, {new:.0f} s, {old / new:.2f}x; no learners, {floor:.0f} s")
 
 
 def two_asset() -> None:

@@ -3,8 +3,8 @@
 import numba
 import numpy as np
 
-from rlnumba.agents.network import padded_shape
-from rlnumba.agents.state import aligned
+from rlnumba.agents.networks.network import padded_shape
+from rlnumba.agents.networks.state import aligned
 
 from .workload import CONFIG, fastest
 

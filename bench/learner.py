@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import rlnumba
-from rlnumba.agents.network import ARRAYS
+from rlnumba.agents.networks.network import ARRAYS
 from rlnumba.kernels import choose
 
 from . import floor

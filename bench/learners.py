@@ -9,9 +9,9 @@ from scipy.linalg import fractional_matrix_power
 from sequence_jacobian.grids import markov_rouwenhorst
 
 import rlnumba
-from rlnumba.agents.anchored import learning
-from rlnumba.agents.birth import network_pool
-from rlnumba.agents.cohort import Cohort
+from rlnumba.agents.kinds.anchored_learners import learning
+from rlnumba.agents.networks.initial import network_pool
+from rlnumba.agents.running.cohort import Cohort
 from rlnumba.bridges.options import LEARNERS, learner_config, matched_configs
 from rlnumba.model.checks import Floats
 from rlnumba.model.config import Config

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import rlnumba
-from rlnumba.agents.cohort import ObservedCohort
-from rlnumba.agents.kinds import kind
+from rlnumba.agents.kinds.catalogue import kind
+from rlnumba.agents.running.cohort import ObservedCohort
 from rlnumba.macro.equilibrium import market_path
 from rlnumba.macro.steady_state import stationary_sample, steady_state
 

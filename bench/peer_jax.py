@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 import rlnumba
-from rlnumba.agents.network import LEARNED
-from rlnumba.agents.sample import Sample
+from rlnumba.agents.networks.network import LEARNED
+from rlnumba.agents.running.sample import Sample
 
 from .workload import CONFIG
 

@@ -11,8 +11,8 @@ import numpy as np
 import torch
 
 import rlnumba
-from rlnumba.agents.network import LEARNED
-from rlnumba.agents.sample import Sample
+from rlnumba.agents.networks.network import LEARNED
+from rlnumba.agents.running.sample import Sample
 
 from .workload import CONFIG
 

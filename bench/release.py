@@ -66,19 +66,20 @@ def kernels() -> None:
 
 
 def _against_release(arguments: list[str], compiled: bool, turns: list[str]) -> None:
-    """A command with no networks in the cache, and then again."""
+    """A command with no networks in the cache, and then again. Two rounds, in opposite orders."""
     print(f"\nrlnumba {arguments[0]}, seconds: {RELEASE}, now, and the ratio")
-    with tempfile.TemporaryDirectory() as folder:
+    for order in ((1, 0), (0, 1)):
+        with tempfile.TemporaryDirectory() as folder:
+            for name in turns:
+                seconds = {v: _run(arguments, compiled, v, f"{folder}/{v}") for v in order}
+                ratio = seconds[0] / seconds[1]
+                print(f"  {name}: {seconds[0]:.0f}, {seconds[1]:.0f}, {ratio:.2f}x", flush=True)
 
-        def run(version: int) -> float:
-            home = f"{folder}/{version}"
-            caches = {"RLNUMBA_CACHE_DIR": f"{home}/networks", "PYTHONPATH": str(trees()[version])}
-            caches |= {} if compiled else {"NUMBA_CACHE_DIR": f"{home}/numba"}
-            return command(*arguments, "--out", f"{home}/out", **caches)[0]
 
-        for name in turns:
-            before, after = run(0), run(1)
-            print(f"  {name}: {before:.0f}, {after:.0f}, {before / after:.2f}x", flush=True)
+def _run(arguments: list[str], compiled: bool, version: int, home: str) -> float:
+    caches = {"RLNUMBA_CACHE_DIR": f"{home}/networks", "PYTHONPATH": str(trees()[version])}
+    caches |= {} if compiled else {"NUMBA_CACHE_DIR": f"{home}/numba"}
+    return command(*arguments, "--out", f"{home}/out", **caches)[0]
 
 
 def replicate() -> None:

@@ -9,7 +9,7 @@ from sequence_jacobian import grids
 from sequence_jacobian.hetblocks.hh_sim import hh
 
 import rlnumba
-from rlnumba.agents.rational import _solve
+from rlnumba.agents.solving.rational import _solve
 
 from .workload import CONFIG, fastest
 

@@ -5,7 +5,7 @@ import subprocess
 import zipfile
 from pathlib import Path
 
-from rlnumba.files.cache import cache_folder
+from rlnumba.files.storing.cache import cache_folder
 
 RELEASE = "7f85bd7"
 ROOT = Path(__file__).parents[1]

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import rlnumba
-from rlnumba.agents.lives import live
-from rlnumba.agents.sample import Sample, Sampler
+from rlnumba.agents.running.lives import live
+from rlnumba.agents.running.sample import Sample, Sampler
 from rlnumba.runtime.scope import running
 
 CONFIG = rlnumba.Config()

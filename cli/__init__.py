@@ -6,18 +6,40 @@ import rlnumba
 
 from . import households, macro, paper, research
 
+SECTIONS = {
+    "Start here": [paper.replicate, households.simulate],
+    "The paper's experiments": [
+        *(paper.mpc, paper.scarring, paper.shocks, paper.mechanism, paper.cross_section),
+        *(paper.pessimism, paper.convergence, paper.sensitivity),
+    ],
+    "Your own research": [research.sweep, research.estimate, research.evidence],
+    "Whole economies": [macro.equilibrium, macro.jacobian],
+    "Building blocks": [households.solve, households.pretrain],
+}
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+
+class _Sections(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for title, commands in SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(f"{own.name:{width}}", own.get_short_help_str(60)) for own in commands]
+                )
+
+
+@click.group(
+    cls=_Sections,
+    commands=[command for commands in SECTIONS.values() for command in commands],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
 @click.version_option(rlnumba.__version__, prog_name="rlnumba")
 def main() -> None:
     """Households that learn to save, after Kaplowitz (2025).
 
-    Start with `rlnumba replicate`. Every command takes --preset NAME, --config FILE,
-    --set section.key=value and --out DIR, and writes a run.json that --config accepts.
+    Every command takes --preset NAME, --config FILE, --set section.key=value and --out DIR, and
+    writes a run.json that --config accepts.
     """
-
-
-for _module in (households, paper, macro, research):
-    for _command in vars(_module).values():
-        if isinstance(_command, click.Command):
-            main.add_command(_command)

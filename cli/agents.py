@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from rlnumba.agents.kinds import KINDS
+from rlnumba.agents.kinds.catalogue import KINDS
 from rlnumba.model.errors import InputError, suggestion
 
 

@@ -15,7 +15,7 @@ from .running import FILE, Run, command, say
 @click.option("--agent", type=click.Choice(["rational", "pessimistic"]), default="rational")
 def solve(run: Run, agent: str) -> None:
     """Solve the rational benchmark. Writes policy.csv."""
-    from rlnumba.files.export import write_csv
+    from rlnumba.files.storing.export import write_csv
 
     solution = rlnumba.solve(run.config, pessimistic=agent == "pessimistic")
     write_csv(run.stage / "policy.csv", solution.policy())
@@ -113,9 +113,9 @@ def _own_tables(run: Run, options: dict[str, Any]) -> tuple[Any, Any, Any]:
 @shared.threads
 def simulate(run: Run, agent: Any, seed: int, **options: Any) -> None:
     """Simulate a panel of households. Writes panel.csv, or another format."""
-    from rlnumba.agents.kinds import kind
-    from rlnumba.agents.simulation import plan
-    from rlnumba.files.panels import require_room, write_panel
+    from rlnumba.agents.kinds.catalogue import kind
+    from rlnumba.agents.running.simulation import plan
+    from rlnumba.files.storing.panels import require_room, write_panel
 
     network = load_network(run, options["network"])
     with reading.accounts():

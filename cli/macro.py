@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import rlnumba
-from rlnumba.agents.kinds import COMPARED
+from rlnumba.agents.kinds.catalogue import COMPARED
 
 from . import running as shared
 from .agents import AgentName
@@ -27,7 +27,7 @@ from .running import Run, command, say
 @shared.threads
 def equilibrium(run: Run, **options: Any) -> None:
     """Learners in an Aiyagari economy. Writes steady_state.json and path.csv."""
-    from rlnumba.files.atomic import write_json
+    from rlnumba.files.storing.atomic import write_json
 
     results = rlnumba.equilibrium(run.config, **options)
     steady = results["steady_state"].iloc[0].to_dict()

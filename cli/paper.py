@@ -22,15 +22,19 @@ _panel = click.option("--panel", type=FILE, help="Analyse this panel instead of 
 @command
 @shared.replications(400)
 @shared.networks(20)
+@click.option("--full", is_flag=True, help="Print the main tables before the summary.")
 @shared.seed
 @shared.threads
-def replicate(run: Run, **options: Any) -> None:
+def replicate(run: Run, full: bool, **options: Any) -> None:
     """Replicate the whole paper. Writes report.html and comparison.csv."""
+    from rlnumba.report.topics.claims import summary
+
     results = rlnumba.replicate(run.config, **options)
     shown = ("mpc_by_quarter", "mpc_headline", "scarring", "scarring_controls", "claims", "scores")
-    table = run.publish(results, *shown, page=True)["comparison"]
-    missed = [row[0] for row in table.rows if row[-1] != "yes"]
-    shared.say(f"{table.title}." + (f" Missed: {'; '.join(missed)}." if missed else ""))
+    run.publish(results, (*shown, "comparison") if full else (), page=True)
+    shared.say(summary(results))
+    if not full:
+        shared.say("Every table is in the report; --full also prints the main ones.")
 
 
 def _headline(
@@ -72,7 +76,7 @@ def _regressions(
     The one that was asked for must succeed: the user's if it has options, and else the paper's.
     """
     from rlnumba.experiments.scarring_model import Specification, tabulated
-    from rlnumba.files.variables import load_panel
+    from rlnumba.files.columns.regression_rows import load_panel
 
     specification = Specification.of(**model)
     table: Any = panel

@@ -13,7 +13,7 @@ from .running import FILE, Refusal, Run, command, say
 
 
 def _grid(assignments: tuple[str, ...]) -> dict[str, list[Any]]:
-    from rlnumba.files.settings import parse_value, split_assignment
+    from rlnumba.files.storing.settings import parse_value, split_assignment
 
     grid = {}
     for name, text in map(split_assignment, assignments):
@@ -71,7 +71,7 @@ def sweep(run: Run, vary: tuple[str, ...], seeds: int, seed: int, **options: Any
 @shared.threads
 def estimate(run: Run, parameter: tuple[str, ...], column: tuple[str, ...], **options: Any) -> None:
     """Estimate learning parameters by simulated moments. Writes estimates.csv."""
-    from rlnumba.files.inputs import read_moments
+    from rlnumba.files.columns.inputs import read_moments
 
     if options["moments"]:
         with reading.accounts():
@@ -95,4 +95,4 @@ def estimate(run: Run, parameter: tuple[str, ...], column: tuple[str, ...], **op
 def evidence(run: Run, model: tuple[str, ...], **options: Any) -> None:
     """Score learners and their rivals on outside facts. Writes evidence.csv and report.html."""
     results = rlnumba.evidence(run.config, models=model or None, **options)
-    run.publish(results, "models", "distances", page=True)
+    run.publish(results, ("models", "distances"), page=True)

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from rlnumba.agents.kinds import KINDS
+from rlnumba.agents.kinds.catalogue import KINDS
 from rlnumba.model.errors import RlnumbaError, RlnumbaWarning, note
 from rlnumba.model.presets import PRESETS
 
@@ -20,13 +20,12 @@ from .agents import AgentName, imported, names_code
 
 if TYPE_CHECKING:
     from rlnumba import Config
-    from rlnumba.report.sheet import Sheet
 
 FILE = click.Path(dir_okay=False, resolve_path=True)
 COUNT = click.IntRange(min=1)
 _PAGES = ("replicate", "evidence")
 _CLASSES = ("agent", "model")  # the options that may name a user's code
-_NOT_RECORDED = ("scheduler",)  # Like --threads, it never changes a result.
+_NOT_RECORDED = ("scheduler", "full")  # Like --threads, they never change a result.
 
 seed = click.option(
     "--seed",
@@ -62,15 +61,14 @@ class Run:
     out: Path
     stage: Path  # Files written here move to `out` when the command succeeds.
 
-    def publish(self, results: Any, *shown: str, page: bool = False) -> dict[str, "Sheet"]:
-        """Write the exhibits, print the tables named `shown` (or else all), and return them all."""
-        from rlnumba.kernels.launch import thread_count
+    def publish(self, results: Any, shown: Iterable[str] | None = None, page: bool = False) -> None:
+        """Write the exhibits, and print the tables named `shown`, by default all."""
+        from rlnumba.kernels.tools.launch import thread_count
         from rlnumba.report.output import write_exhibits
 
         sheets = write_exhibits(results, self.stage, page, processes=thread_count())
-        for name in shown or sheets:
+        for name in sheets if shown is None else shown:
             say(sheets[name].text())
-        return sheets
 
 
 def say(text: str) -> None:
@@ -143,8 +141,8 @@ def command(function: Callable[..., None]) -> click.Command:
         threads: int | None = None,
         **options: Any,
     ) -> None:
-        from rlnumba.files.atomic import staging
-        from rlnumba.files.settings import load_config, read_run, write_run
+        from rlnumba.files.storing.atomic import staging
+        from rlnumba.files.storing.settings import load_config, read_run, write_run
         from rlnumba.runtime.scope import running
 
         context = click.get_current_context()

@@ -5,20 +5,21 @@ first use, so importing the package is instant and changes nothing else in the p
 """
 
 import importlib
+import re
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .agents.anchor import Anchor as Anchor
-    from .agents.anchoring import anchor as anchor
-    from .agents.households import Households as Households
-    from .agents.network import Network as Network
-    from .agents.population import Population as Population
-    from .agents.pretraining import pretrain as pretrain
-    from .agents.rational import RationalSolution as RationalSolution
-    from .agents.rational import solve as solve
-    from .agents.simulation import simulate as simulate
-    from .agents.state import State as State
-    from .agents.state import allocate as allocate
+    from .agents.kinds.households import Households as Households
+    from .agents.networks.network import Network as Network
+    from .agents.networks.pretraining import pretrain as pretrain
+    from .agents.networks.state import State as State
+    from .agents.networks.state import allocate as allocate
+    from .agents.running.population import Population as Population
+    from .agents.running.simulation import simulate as simulate
+    from .agents.solving.anchor import Anchor as Anchor
+    from .agents.solving.policy_value import anchor as anchor
+    from .agents.solving.rational import RationalSolution as RationalSolution
+    from .agents.solving.rational import solve as solve
     from .bridges.hark import from_hark as from_hark
     from .bridges.sequence.wrap import sequence_block as sequence_block
     from .experiments.convergence import convergence as convergence
@@ -29,9 +30,9 @@ if TYPE_CHECKING:
     from .experiments.scarring import scarring as scarring
     from .experiments.scarring_model import scarring_model as scarring_model
     from .experiments.shocks import shocks as shocks
-    from .files.inputs import read_income_history as read_income_history
-    from .files.inputs import read_initial_assets as read_initial_assets
-    from .files.settings import load_config as load_config
+    from .files.columns.inputs import read_income_history as read_income_history
+    from .files.columns.inputs import read_initial_assets as read_initial_assets
+    from .files.storing.settings import load_config as load_config
     from .macro.equilibrium import equilibrium as equilibrium
     from .macro.jacobian import jacobian as jacobian
     from .macro.jacobian import jacobian_dict as jacobian_dict
@@ -52,47 +53,9 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 
-_EXPORTS = {
-    "agents.anchor": ["Anchor"],
-    "agents.anchoring": ["anchor"],
-    "agents.households": ["Households"],
-    "agents.network": ["Network"],
-    "agents.population": ["Population"],
-    "agents.pretraining": ["pretrain"],
-    "agents.rational": ["RationalSolution", "solve"],
-    "agents.simulation": ["simulate"],
-    "agents.state": ["State", "allocate"],
-    "bridges.hark": ["from_hark"],
-    "bridges.sequence.wrap": ["sequence_block"],
-    "experiments.convergence": ["convergence"],
-    "experiments.cross_section": ["cross_section"],
-    "experiments.mechanism": ["mechanism"],
-    "experiments.mpc": ["mpc"],
-    "experiments.pessimism": ["pessimism"],
-    "experiments.scarring": ["scarring"],
-    "experiments.scarring_model": ["scarring_model"],
-    "experiments.shocks": ["shocks"],
-    "files.inputs": ["read_income_history", "read_initial_assets"],
-    "files.settings": ["load_config"],
-    "macro.equilibrium": ["equilibrium"],
-    "macro.jacobian": ["jacobian", "jacobian_dict"],
-    "model.config": ["Config"],
-    "model.errors": [
-        "ConvergenceError",
-        "DivergenceError",
-        "InputError",
-        "RlnumbaError",
-        "RlnumbaWarning",
-    ],
-    "report.comparison": ["compare"],
-    "report.output": ["figure", "write_report"],
-    "studies.estimation": ["estimate"],
-    "studies.evidence": ["evidence"],
-    "studies.replication": ["replicate"],
-    "studies.sensitivity": ["sensitivity"],
-    "studies.sweep": ["sweep"],
-}
-_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+# The imports above are the one list of exports.
+_SOURCE = __loader__.get_source(__name__)  # type: ignore[name-defined]
+_HOMES = {name: home for home, name in re.findall(r"from \.(\S+) import \(?\s*(\w+) as", _SOURCE)}
 __all__ = sorted(_HOMES)
 
 

@@ -91,7 +91,7 @@ def work(_=None):
     return rlnumba.simulate(config, agents=400).savings.sum() + population.learn(1).sum()
 
 def parallel(_):
-    from rlnumba.kernels.panel import live_all
+    from rlnumba.kernels.loops.lives import live_all
     return work(), len(live_all.parallel.signatures)
 
 def elsewhere(method, task=work):

@@ -1,4 +1,5 @@
 import ast
+import configparser
 import importlib.util
 import sys
 
@@ -46,7 +47,15 @@ def test_imports_point_down():
                     assert top in ("numba", "numpy", *sys.stdlib_module_names), (path, name)
 
 
-def test_every_public_name_loads_and_is_declared_for_type_checkers():
-    declared = {name.rpartition(".")[2] for name in imports(ROOT / "rlnumba/__init__.py")}
-    assert set(rlnumba.__all__) <= declared
+def test_every_name_that_type_checkers_see_loads():
+    declared = [name for name in imports(ROOT / "rlnumba/__init__.py") if "rlnumba." in name]
+    assert rlnumba.__all__ == sorted(name.rpartition(".")[2] for name in declared)
     assert all(getattr(rlnumba, name).__name__ == name for name in rlnumba.__all__)
+
+
+def test_every_folder_is_installed():
+    listed = configparser.ConfigParser()
+    listed.read(ROOT / "setup.cfg")
+    folders = {path.parent.relative_to(ROOT) for path in ROOT.glob("rlnumba/**/*.py")}
+    packages = {".".join(folder.parts) for folder in folders} | {"rlnumba_cli"}
+    assert set(listed["options"]["packages"].split()) == packages

@@ -1,1 +1,3 @@
-"""Households: the rational solution, pre-training, panels and populations."""
+"""Households: solving their problem, their networks, their kinds, and running them."""
+
+__path__.append(f"{__path__[0]}/former")

@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..agents.anchor import for_kernels, header
-from ..agents.birth import network_pool
-from ..agents.rational import utility
-from ..agents.sample import pick
-from ..agents.state import blank_paths, copies, own_arrays
-from ..kernels.lockstep import choose_all, learn_grown_all
+from ..agents.networks.initial import network_pool
+from ..agents.networks.state import blank_paths, copies, own_arrays
+from ..agents.running.sample import pick
+from ..agents.solving.anchor import for_kernels, header
+from ..agents.solving.rational import utility
+from ..kernels.loops.lockstep import choose_all, learn_grown_all
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer
 from ..model.config import Config
 from ..model.errors import DivergenceError, InputError
@@ -170,12 +170,30 @@ def from_hark(
 
     Parameters
     ----------
-    agent : infinite-horizon, life-cycle or cyclical. It is read once, and not changed.
-    learning_rate : by default the anchored preset's. At 0 they follow HARK's own policy.
-    agents : by default ``agent.AgentCount``
-    settings : changes to the preset's network and learning, as ``{"anchor.centre": 1}``
-    periods_per_year : 1 for an annual consumer, 12 for a monthly one
-        It converts the preset's rate and the network's input. What you give is used as it is.
+    agent
+        A solved consumer: infinite-horizon, life-cycle or cyclical. It is read once, and not
+        changed.
+    learning_rate
+        By default the anchored preset's. At 0 they follow HARK's own policy.
+    agents
+        By default ``agent.AgentCount``.
+    settings
+        Changes to the preset's network and learning, as ``{"anchor.centre": 1}``.
+    periods_per_year
+        1 for an annual consumer, 12 for a monthly one. It converts the preset's rate and the
+        network's input. What you give is used as it is.
+
+    Returns
+    -------
+    HarkLearners
+        A population with the methods `simulate` and `across_learners`.
+
+    Examples
+    --------
+    >>> from HARK.ConsumptionSaving.ConsIndShockModel import IndShockConsumerType
+    >>> consumer = IndShockConsumerType(cycles=0)
+    >>> _ = consumer.solve()
+    >>> panel = rlnumba.from_hark(consumer, agents=100).simulate(20)
     """
     count = getattr(agent, "AgentCount", 1) if agents is None else agents
     config = learner_config(learning_rate, settings, periods_per_year)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..agents.anchor import header, lift, read_off, shaped
-from ..agents.rational import utility
+from ..agents.solving.anchor import header, lift, read_off, shaped
+from ..agents.solving.rational import utility
 from ..model.checks import Floats
 from ..model.errors import InputError, note
 

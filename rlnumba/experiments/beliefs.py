@@ -6,14 +6,14 @@ import functools
 import numpy as np
 import pandas as pd
 
-from ..agents.curves import asset_points
-from ..agents.network import Network
-from ..agents.optimisers import belief_rules, believed_savings
-from ..agents.population import Population
-from ..agents.pretraining import pretrain_many
-from ..agents.rational import solve
-from ..agents.sample import Sampler
-from ..files.export import Tables
+from ..agents.kinds.rivals import belief_rules, believed_savings
+from ..agents.networks.curves import asset_points
+from ..agents.networks.network import Network
+from ..agents.networks.pretraining import pretrain_many
+from ..agents.running.population import Population
+from ..agents.running.sample import Sampler
+from ..agents.solving.rational import solve
+from ..files.storing.export import Tables
 from ..model.checks import Floats, Ints
 from ..model.config import Config
 from ..runtime.memory import require_memory

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..agents.pretraining import pretrain_many
-from ..agents.rational import solve
-from ..agents.sample import Sampler
-from ..files.export import Tables
+from ..agents.networks.pretraining import pretrain_many
+from ..agents.running.sample import Sampler
+from ..agents.solving.rational import solve
+from ..files.storing.export import Tables
 from ..model.checks import MAX_PERIODS, integer
 from ..model.config import PAPER, Config
 from ..runtime.progress import track
@@ -39,6 +39,23 @@ def convergence(
     Distances are in consumption. `everywhere` is the mean absolute gap over the whole grid;
     `typical` weights it by the rational stationary distribution; `bias` is the signed gap of the
     employed over the whole grid.
+
+    Parameters
+    ----------
+    periods
+        Quarters of life.
+    networks
+        Independent networks, each with 16 households.
+
+    Returns
+    -------
+    dict of DataFrame
+        "convergence", the policies, and "distance", by period and measure.
+
+    Examples
+    --------
+    >>> config = rlnumba.Config.preset("anchored")
+    >>> distance = rlnumba.convergence(config, periods=100, networks=2)["distance"]
     """
     periods = integer("periods", periods, 1, MAX_PERIODS)
     shown = {t for t in (*SNAPSHOTS, periods) if t <= periods}

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..agents.pretraining import pretrain_many
-from ..agents.rational import solve
-from ..agents.sample import Sampler
-from ..files.export import Tables
+from ..agents.networks.pretraining import pretrain_many
+from ..agents.running.sample import Sampler
+from ..agents.solving.rational import solve
+from ..files.storing.export import Tables
 from ..model.config import PAPER, Config
 from ..runtime.scope import scoped
 from .policies import Curves, curve_table, learner_curves, lived, rational_curves, smoothed_curves
@@ -16,7 +16,23 @@ from .policies import Curves, curve_table, learner_curves, lived, rational_curve
 def cross_section(
     config: Config = PAPER, seed: int = 0, *, networks: int = 8, threads: int | None = None
 ) -> Tables:
-    """Mean policies and 95% bands over ``experiment.agents`` households for each network."""
+    """Mean policies and 95% bands over ``experiment.agents`` households for each network.
+
+    Parameters
+    ----------
+    networks
+        How many independent networks the households are spread over.
+
+    Returns
+    -------
+    dict of DataFrame
+        "cross_section": consumption and MPCs by state and assets, with bands and the rational ones.
+
+    Examples
+    --------
+    >>> config = rlnumba.Config.preset("anchored")
+    >>> policies = rlnumba.cross_section(config, networks=2)["cross_section"]
+    """
     size, periods = config.experiment.agents, config.experiment.periods
     raw, smooth = [], []
     for k, network in enumerate(pretrain_many(config, seed, networks)):

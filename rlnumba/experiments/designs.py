@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import binom
 
-from ..agents.lives import steady_prices
-from ..agents.subjects import Subjects
-from ..kernels.panel import TRANSFER
+from ..agents.running.lives import steady_prices
+from ..agents.running.subjects import Subjects
+from ..kernels.loops.lives import TRANSFER
 from ..model import facts
 from ..model.chains import invariant
 from ..model.checks import MAX_STATES, Floats

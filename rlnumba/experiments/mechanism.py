@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import polynomial
 
-from ..agents.curves import asset_points, value_parts
-from ..agents.network import Network
-from ..agents.pretraining import pretrain
-from ..files.export import Tables
+from ..agents.networks.curves import asset_points, value_parts
+from ..agents.networks.network import Network
+from ..agents.networks.pretraining import pretrain
+from ..files.storing.export import Tables
 from ..model.config import PAPER, Config
 from .policies import lived
 from .shocks import SPELL, opposite_luck
@@ -40,7 +40,22 @@ def quadratic_example(transfer: float) -> pd.DataFrame:
 
 
 def mechanism(config: Config = PAPER, seed: int = 0, *, network: Network | None = None) -> Tables:
-    """Each update of the jobless household of `shocks`, and the paper's quadratic example."""
+    """Each update of the jobless household of `shocks`, and the paper's quadratic example.
+
+    Parameters
+    ----------
+    network
+        The network at birth; by default ``pretrain(config, seed)``.
+
+    Returns
+    -------
+    dict of DataFrame
+        "updates", each one's effect on EV's slope and curvature, and the curves behind its figures.
+
+    Examples
+    --------
+    >>> updates = rlnumba.mechanism()["updates"]
+    """
     tables = updates_of(config, network or pretrain(config, seed))
     return tables | {"quadratic": quadratic_example(config.experiment.transfer)}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from ..files.inputs import Columns, Source, States, read_panel
+from ..files.columns.inputs import Columns, Source, States, read_panel
 from ..model.checks import Floats
 from ..model.config import PAPER, Config
 from ..model.errors import InputError
@@ -71,10 +71,27 @@ def mpc(
 
     Parameters
     ----------
-    columns : the column for any role, as in ``{"agent": "pid", "unemployed": "u"}``
-    states : the state for any label or code: "employed", "unemployed", "missing" or an index
-    spacing : how far apart the waves are, in quarters if they are dated
-    unbalanced : whether to use each household's longest unbroken run of periods
+    panel
+        A DataFrame or a file, with a row for each household and period.
+    columns
+        The column for any role, as in ``{"agent": "pid", "unemployed": "u"}``.
+    states
+        The state for any label or code: "employed", "unemployed", "missing" or an index.
+    spacing
+        How far apart the waves are, in quarters if they are dated.
+    unbalanced
+        Whether to use each household's longest unbroken run of periods.
+
+    Returns
+    -------
+    DataFrame
+        A row for each quarter of classification.
+
+    Examples
+    --------
+    >>> table = rlnumba.mpc(rlnumba.simulate(agents=500, agent="rational"))
+    >>> list(table)[:4]
+    ['quarter', 'low', 'high', 'gap']
     """
     read = read_panel(panel, config, ("assets", "mpc"), columns, states, spacing, unbalanced)
     arrays = read.by_date(max(QUARTERS) + LAG + WINDOW)

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from ..agents.curves import asset_points
-from ..agents.pretraining import pretrain_many
-from ..agents.rational import solve
-from ..files.export import Tables
+from ..agents.networks.curves import asset_points
+from ..agents.networks.pretraining import pretrain_many
+from ..agents.solving.rational import solve
+from ..files.storing.export import Tables
 from ..model.config import PAPER, Config
 from ..model.published import DIRECTIONS
 from ..runtime.scope import scoped
@@ -43,6 +43,21 @@ def pessimism(
     Changes are against the rational policy, averaged over its stationary distribution and evenly
     over the grid. The learner is the jobless household of `shocks`; a direction is "none" if the
     95% interval over networks holds zero.
+
+    Parameters
+    ----------
+    networks
+        Independent networks, each with one learner.
+
+    Returns
+    -------
+    dict of DataFrame
+        "directions", the changes, and "pessimism", the two rational policies.
+
+    Examples
+    --------
+    >>> config = rlnumba.Config.preset("anchored")
+    >>> changes = rlnumba.pessimism(config, networks=2)["directions"]
     """
     rational = rational_curves(solve(config))
     gloomy = rational_curves(solve(config, pessimistic=True))

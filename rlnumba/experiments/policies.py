@@ -7,11 +7,11 @@ import pandas as pd
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
-from ..agents.curves import asset_points, value_parts
-from ..agents.network import Network
-from ..agents.population import Population
-from ..agents.rational import RationalSolution, utility
-from ..agents.sample import Sample
+from ..agents.networks.curves import asset_points, value_parts
+from ..agents.networks.network import Network
+from ..agents.running.population import Population
+from ..agents.running.sample import Sample
+from ..agents.solving.rational import RationalSolution, utility
 from ..model.checks import Floats, Ints
 from ..model.config import Config
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
-from ..files.cells import counted
-from ..files.inputs import Columns, Source, States, read_panel
+from ..files.columns.inputs import Columns, Source, States, read_panel
+from ..files.parsing.table import counted
 from ..model.checks import Floats, Ints
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, note
@@ -152,14 +152,26 @@ def scarring(
 
     Parameters
     ----------
-    columns : the column for any role, as in ``{"agent": "pid", "unemployed": "u"}``
-    states : the state for any label or code: "employed", "unemployed", "missing" or an index
-    spacing : how far apart the waves are, in quarters if they are dated
-    unbalanced : whether to use each household's longest unbroken run of periods
+    panel
+        A DataFrame or a file, with a row for each household and period.
+    columns
+        The column for any role, as in ``{"agent": "pid", "unemployed": "u"}``.
+    states
+        The state for any label or code: "employed", "unemployed", "missing" or an index.
+    spacing
+        How far apart the waves are, in quarters if they are dated.
+    unbalanced
+        Whether to use each household's longest unbroken run of periods.
 
-    Example
+    Returns
     -------
-    >>> rlnumba.scarring(rlnumba.simulate(agents=500)).query("term == 'experience'")
+    DataFrame
+        A row for each regression and term. For a survey's panel, see `scarring_model`.
+
+    Examples
+    --------
+    >>> table = rlnumba.scarring(rlnumba.simulate(agents=500, agent="rational"))
+    >>> scars = table[table["term"] == "experience"]
     """
     roles = ("consumption", "income", "assets")
     read = read_panel(panel, config, roles, columns, states, spacing, unbalanced)

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..files.cells import counted, plain_name
-from ..files.filters import Filter
-from ..files.inputs import Columns, Source, States, measured
-from ..files.roles import Reading, listing
-from ..files.runs import read_order
-from ..files.states import read_states, state_roles
-from ..files.terms import categories, terms
-from ..files.variables import AMOUNTS, ROLES, Sample
+from ..files.columns.filters import Filter
+from ..files.columns.inputs import Columns, Source, States, measured
+from ..files.columns.ordering import read_order
+from ..files.columns.regression_rows import AMOUNTS, ROLES, Sample
+from ..files.columns.roles import Reading, listing
+from ..files.columns.states import read_states, state_roles
+from ..files.columns.terms import categories, terms
+from ..files.parsing.table import counted, plain_name
 from ..model.checks import Floats, Ints
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, note
@@ -104,22 +104,40 @@ def scarring_model(
 
     Parameters
     ----------
-    log : whether to take logs of consumption and income
-    controls : columns; text, categories and Stata's labelled codes give dummies
-    effects : any of "agent", "period" and other columns, to absorb as fixed effects
-    weights : the column of survey weights
-    where : comparisons that a row must pass, such as "age>=25". Experience still counts every row.
-    experience : a column to use in place of our index; `state` is then not needed
-    columns : the column for any role, as in ``{"agent": "pid", "unemployed": "u"}``
-    states : the state for any label or code: "employed", "unemployed", "missing" or an index
-    spacing : how far apart the waves are, in quarters if they are dated
-    unbalanced : whether households may lack periods. Experience carries across the gaps.
+    panel
+        A DataFrame or a file, with a row for each household and period.
+    log
+        Whether to take logs of consumption and income.
+    controls
+        Columns; text, categories and Stata's labelled codes give dummies.
+    effects
+        Any of "agent", "period" and other columns, to absorb as fixed effects.
+    weights
+        The column of survey weights.
+    where
+        Comparisons that a row must pass, such as "age>=25". Experience still counts every row.
+    experience
+        A column to use in place of our index; `state` is then not needed.
+    columns
+        The column for any role, as in ``{"agent": "pid", "unemployed": "u"}``.
+    states
+        The state for any label or code: "employed", "unemployed", "missing" or an index.
+    spacing
+        How far apart the waves are, in quarters if they are dated.
+    unbalanced
+        Whether households may lack periods. Experience carries across the gaps.
 
-    Example
+    Returns
     -------
-    >>> panel = rlnumba.simulate(agents=500)
+    RegressionResults
+        The fit, from statsmodels.
+
+    Examples
+    --------
+    >>> panel = rlnumba.simulate(agents=500, agent="experienced")
     >>> fit = rlnumba.scarring_model(panel, log=True, effects=("agent", "period"))
-    >>> fit.params["experience"], fit.bse["experience"]
+    >>> bool(fit.params["experience"] < 0)
+    True
     """
     if not isinstance(config, Config):
         raise InputError(f"config must be a Config, not a {type(config).__name__}")

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ..agents.network import Network
-from ..agents.pretraining import pretrain
-from ..agents.rational import solve
-from ..agents.sample import Sample
-from ..files.export import Tables
+from ..agents.networks.network import Network
+from ..agents.networks.pretraining import pretrain
+from ..agents.running.sample import Sample
+from ..agents.solving.rational import solve
+from ..files.storing.export import Tables
 from ..model.config import PAPER, Config
 from .policies import curve_table, lived, one_household, rational_curves, smoothed_curves
 
@@ -24,7 +24,23 @@ def opposite_luck(config: Config) -> Sample:
 
 
 def shocks(config: Config = PAPER, seed: int = 0, *, network: Network | None = None) -> Tables:
-    """Smoothed policies at t = 0, and at t = 5 before that quarter's income is known."""
+    """Smoothed policies at t = 0, and at t = 5 before that quarter's income is known.
+
+    Parameters
+    ----------
+    network
+        The network at birth; by default ``pretrain(config, seed)``.
+
+    Returns
+    -------
+    dict of DataFrame
+        "shocks": consumption and MPCs by state and assets, for a household with four jobless
+        quarters, one with none, and the rational one.
+
+    Examples
+    --------
+    >>> policies = rlnumba.shocks()["shocks"]
+    """
     network = network or pretrain(config, seed)
     rational, tables = rational_curves(solve(config)), []
     for nights, population in enumerate(lived(config, network, opposite_luck(config))):

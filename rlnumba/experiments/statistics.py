@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..agents.lives import Lives
+from ..agents.running.lives import Lives
 from ..model.checks import Floats, Ints
 from ..model.config import Config
 from .mpc import liquidity_rows

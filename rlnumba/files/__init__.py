@@ -1,1 +1,3 @@
-"""Reading users' files and writing results, always atomically."""
+"""Reading users' tables, and storing our own files."""
+
+__path__.append(f"{__path__[0]}/former")

@@ -5,8 +5,8 @@ inside ``prange`` too. `rlnumba.allocate` builds their arguments.
 """
 
 from . import anchored
-from .network import evaluate, gradient
-from .reuse import workspace
+from .network.passes import evaluate, gradient
+from .network.workspace import workspace
 from .td import choose, learn, learn_from
 
 __all__ = ["anchored", "choose", "evaluate", "gradient", "learn", "learn_from", "workspace"]

@@ -8,17 +8,13 @@ are in the utility ``(c ** (1 - gamma) - 1) / (1 - gamma)``.
 
 import math
 
-from . import narrow, network
-from .arguments import public
-from .jit import inline, kernel, routine
-from .layout import Array, is_network
-from .path import FIRST_PIECE, bound_slopes, covers, forget, path_rows
-from .peaks import argmax_every_point, argmax_peaks
-from .pieces import trace
-from .reuse import fits, resume
-from .search import Point
-from .simd import ROW, keep_apart, scratch
-from .table import (
+from .network import narrow, passes
+from .network.layout import Array, is_network
+from .network.path import FIRST_PIECE, bound_slopes, covers, forget, path_rows
+from .network.pieces import trace
+from .network.update import update
+from .network.workspace import fits, resume
+from .search.anchor_table import (
     anchor_value,
     in_utils,
     is_table,
@@ -28,13 +24,17 @@ from .table import (
     read,
     savings_at,
 )
-from .update import update
+from .search.fitted import Point
+from .search.peaks import argmax_every_point, argmax_peaks
+from .tools.arguments import public
+from .tools.jit import inline, kernel, routine
+from .tools.simd import ROW, keep_apart, scratch
 
 __all__ = ["choose", "evaluate", "learn", "learn_from"]
 
 
 @inline
-def survey(weights: Array, path: Array, table: Array, cash: float) -> int:
+def cover(weights: Array, path: Array, table: Array, cash: float) -> int:
     """Make `path` cover what `cash` affords. Returns the last such grid index, or -1."""
     header = read(table)
     end = last_choice(level_of(cash, header), level_of(header.top, header), header)
@@ -51,7 +51,7 @@ def survey(weights: Array, path: Array, table: Array, cash: float) -> int:
 def best(weights: Array, path: Array, table: Array, cash: float) -> Point:
     """The best grid index, or -1, and its objective in the table's units."""
     keep_apart()
-    header, end = read(table), survey(weights, path, table, cash)
+    header, end = read(table), cover(weights, path, table, cash)
     problem = (path, table, header, level_of(cash, header), end)
     if end >= 0 and covers(path, header.feature, end):
         return argmax_peaks(problem)
@@ -71,7 +71,7 @@ def recollect(table: Array, savings: float) -> tuple[float, float]:
 
 
 @inline
-def absorb(
+def td_step(
     weights: Array,
     moments: Array,
     path: Array,
@@ -104,10 +104,29 @@ def choose(
 ) -> tuple[float, float]:
     """Maximise ``u(cash - savings) + beta * EV(savings)`` over the savings grid.
 
+    Parameters
+    ----------
+    weights
+        One household's row of `State.weights`.
+    table
+        Today's ``State.settings[type, date, state]``.
+    cash
+        Cash on hand.
+    workspace : optional
+        From `rlnumba.kernels.workspace`.
+
     Returns
     -------
-    savings, value : both NaN if `cash` does not exceed the borrowing limit, or if the network's
-        output is not finite.
+    savings, value : float
+        Both NaN if `cash` does not exceed the borrowing limit, or if the network's output is not
+        finite.
+
+    Examples
+    --------
+    >>> config = rlnumba.Config.preset("anchored")
+    >>> weights, moments, settings = rlnumba.allocate(rlnumba.pretrain(config), 1, config)
+    >>> employed, jobless = settings[0, 0]
+    >>> savings, value = anchored.choose(weights[0], employed, 2.5)
     """
     if not (is_network(weights) and is_table(table) and fits(weights, workspace)):
         return math.nan, math.nan
@@ -123,12 +142,34 @@ def choose(
 @public
 @kernel
 def evaluate(weights: Array, table: Array, savings: float) -> float:
-    """The household's expected value, anchor and network together; NaN below the limit."""
+    """The household's expected value, anchor and network together; NaN below the limit.
+
+    Parameters
+    ----------
+    weights
+        One household's row of `State.weights`.
+    table
+        Today's ``State.settings[type, date, state]``.
+    savings
+        The savings to value.
+
+    Returns
+    -------
+    float
+        In utils.
+
+    Examples
+    --------
+    >>> config = rlnumba.Config.preset("anchored")
+    >>> weights, moments, settings = rlnumba.allocate(rlnumba.pretrain(config), 1, config)
+    >>> employed, jobless = settings[0, 0]
+    >>> value = anchored.evaluate(weights[0], employed, 1.5)
+    """
     size, anchor = recollect(table, savings)
     if math.isnan(size):
         return math.nan
     header = read(table)
-    return header.worth * (anchor + network.evaluate(weights, header.feature, size)) + header.offset
+    return header.worth * (anchor + passes.evaluate(weights, header.feature, size)) + header.offset
 
 
 @public
@@ -148,15 +189,30 @@ def learn(
 
     Parameters
     ----------
-    age : how many nights this household has already had, from 0
-    table, savings : today's table and the savings chosen today
-    next_table, next_cash : tomorrow's table and cash on hand
-    rate : the learning rate at age 0; 0 changes nothing
-    workspace : optional, from `rlnumba.kernels.workspace`
+    weights, moments
+        One household's rows of `State.weights` and `State.moments`.
+    age
+        How many nights this household has already had, from 0.
+    table, savings
+        Today's table and the savings chosen today.
+    next_table, next_cash
+        Tomorrow's table and cash on hand.
+    rate
+        The learning rate at age 0; 0 changes nothing.
+    workspace : optional
+        From `rlnumba.kernels.workspace`.
 
     Returns
     -------
-    td_error : NaN, with nothing changed, if `next_cash` is unaffordable or learning has diverged.
+    td_error : float
+        NaN, with nothing changed, if `next_cash` is unaffordable or learning has diverged.
+
+    Examples
+    --------
+    >>> config = rlnumba.Config.preset("anchored")
+    >>> weights, moments, settings = rlnumba.allocate(rlnumba.pretrain(config), 1, config)
+    >>> employed, jobless = settings[0, 0]
+    >>> error = anchored.learn(weights[0], moments[0], 0, employed, 1.5, jobless, 2.0, 0.01)
     """
     if not (is_network(weights) and is_table(next_table) and fits(weights, workspace)):
         return math.nan
@@ -167,7 +223,7 @@ def learn(
     index, value = best(weights, path, next_table, float(next_cash))
     if index < 0:
         return math.nan
-    return absorb(weights, moments, path, age, table, today, value, rate, False)
+    return td_step(weights, moments, path, age, table, today, value, rate, False)
 
 
 @public
@@ -184,9 +240,28 @@ def learn_from(
     """As `learn`, from your own `target`: the value that tomorrow turned out to have.
 
     The TD error is ``beta * (target - evaluate(weights, table, savings))``.
+
+    Parameters
+    ----------
+    weights, moments, age, table, savings, rate
+        As for `learn`.
+    target
+        Tomorrow's realised value, undiscounted.
+
+    Returns
+    -------
+    float
+        The TD error; NaN, with nothing changed, if learning has diverged.
+
+    Examples
+    --------
+    >>> config = rlnumba.Config.preset("anchored")
+    >>> weights, moments, settings = rlnumba.allocate(rlnumba.pretrain(config), 1, config)
+    >>> employed, jobless = settings[0, 0]
+    >>> error = anchored.learn_from(weights[0], moments[0], 0, employed, 1.5, -2.0, 0.01)
     """
     header = read(table)
     aim = (target - header.offset) / header.worth
     path = scratch(FIRST_PIECE, 2, weights.dtype)
     forget(path)
-    return absorb(weights, moments, path, age, table, recollect(table, savings), aim, rate, False)
+    return td_step(weights, moments, path, age, table, recollect(table, savings), aim, rate, False)

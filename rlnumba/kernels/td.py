@@ -2,21 +2,21 @@
 
 import math
 
-from .arguments import public
-from .budget import grid_point, last_affordable
-from .dense import argmax_dense
-from .jit import inline, kernel, routine
-from .layout import SETTINGS, Array, is_network, unpack
-from .path import FIRST_PIECE, covers, forget, path_rows
-from .pieces import trace
-from .reuse import fits, resume
-from .search import argmax_pieces
-from .simd import keep_apart, scratch
-from .update import update
+from .network.layout import SETTINGS, Array, is_network, unpack
+from .network.path import FIRST_PIECE, covers, forget, path_rows
+from .network.pieces import trace
+from .network.update import update
+from .network.workspace import fits, resume
+from .search.dense import argmax_dense
+from .search.fitted import argmax_pieces
+from .search.grid import grid_point, last_affordable
+from .tools.arguments import public
+from .tools.jit import inline, kernel, routine
+from .tools.simd import keep_apart, scratch
 
 
 @inline
-def survey(weights: Array, path: Array, income: float, cash: float, settings: Array) -> int:
+def cover(weights: Array, path: Array, income: float, cash: float, settings: Array) -> int:
     """Make `path` cover what `cash` affords. Returns the last such grid index, or -1."""
     named = unpack(settings)
     end = last_affordable(cash, named)
@@ -31,7 +31,7 @@ def decide(
 ) -> tuple[float, float]:
     """`choose`, on a path that may already hold the pieces. If they cannot fit, try every point."""
     keep_apart()
-    named, end = unpack(settings), survey(weights, path, income, cash, settings)
+    named, end = unpack(settings), cover(weights, path, income, cash, settings)
     if end >= 0 and covers(path, income, end):
         index, value = argmax_pieces(path, end, cash, beta, named)
     else:
@@ -40,7 +40,7 @@ def decide(
 
 
 @inline
-def absorb(
+def td_step(
     weights: Array,
     moments: Array,
     path: Array,
@@ -73,17 +73,29 @@ def choose(
 
     Parameters
     ----------
-    weights : one household's row of `State.weights`
-    income : the level of today's income state, which is the network's first input
-    cash : cash on hand, at whatever prices, taxes and transfers apply
-    beta : the discount factor
-    settings : `State.settings`
-    workspace : optional, from `rlnumba.kernels.workspace`
+    weights
+        One household's row of `State.weights`.
+    income
+        The level of today's income state, which is the network's first input.
+    cash
+        Cash on hand, at whatever prices, taxes and transfers apply.
+    beta
+        The discount factor.
+    settings
+        `State.settings`.
+    workspace : optional
+        From `rlnumba.kernels.workspace`.
 
     Returns
     -------
-    savings, value : the maximiser (the lowest of any that tie) and the maximum. Both are NaN if
-        no grid point leaves positive consumption or the network's output is not finite.
+    savings, value : float
+        The maximiser (the lowest of any that tie) and the maximum. Both are NaN if no grid point
+        leaves positive consumption or the network's output is not finite.
+
+    Examples
+    --------
+    >>> weights, moments, settings = rlnumba.allocate(rlnumba.pretrain(), 1)
+    >>> savings, value = kernels.choose(weights[0], 1.0, 2.5, 0.97, settings)
     """
     if not (is_network(weights) and len(settings) == SETTINGS and fits(weights, workspace)):
         return math.nan, math.nan
@@ -112,18 +124,33 @@ def learn(
 
     Parameters
     ----------
-    weights, moments : one household's rows of `State.weights` and `State.moments`
-    age : how many nights this household has already had, from 0
-    income, savings : today's income level and the savings chosen today
-    next_income, next_cash : tomorrow's income level and cash on hand
-    beta : the discount factor
-    rate : the learning rate at age 0, which falls by ``(age + 1) ** -decay``; 0 changes nothing
-    settings : `State.settings`
-    workspace : optional, from `rlnumba.kernels.workspace`
+    weights, moments
+        One household's rows of `State.weights` and `State.moments`.
+    age
+        How many nights this household has already had, from 0.
+    income, savings
+        Today's income level and the savings chosen today.
+    next_income, next_cash
+        Tomorrow's income level and cash on hand.
+    beta
+        The discount factor.
+    rate
+        The learning rate at age 0, which falls by ``(age + 1) ** -decay``; 0 changes nothing.
+    settings
+        `State.settings`.
+    workspace : optional
+        From `rlnumba.kernels.workspace`.
 
     Returns
     -------
-    td_error : NaN, with nothing changed, if `next_cash` is unaffordable or learning has diverged.
+    td_error : float
+        NaN, with nothing changed, if `next_cash` is unaffordable or learning has diverged.
+
+    Examples
+    --------
+    >>> weights, moments, settings = rlnumba.allocate(rlnumba.pretrain(), 1)
+    >>> today, tomorrow = (1.0, 1.5), (0.472, 2.0)
+    >>> error = kernels.learn(weights[0], moments[0], 0, *today, *tomorrow, 0.97, 1e-3, settings)
     """
     if not (is_network(weights) and len(settings) == SETTINGS and fits(weights, workspace)):
         return math.nan
@@ -132,7 +159,7 @@ def learn(
     resume(weights, path, workspace)
     today = (float(income), float(savings))
     target = decide(weights, path, float(next_income), float(next_cash), float(beta), settings)[1]
-    return absorb(weights, moments, path, age, today, target, beta, rate, settings, False)
+    return td_step(weights, moments, path, age, today, target, beta, rate, settings, False)
 
 
 @public
@@ -151,9 +178,28 @@ def learn_from(
     """As `learn`, from your own `target`: the value that tomorrow turned out to have.
 
     The TD error is ``beta * (target - evaluate(weights, income, savings))``.
+
+    Parameters
+    ----------
+    weights, moments, age, income, savings
+        As for `learn`.
+    target
+        Tomorrow's realised value, undiscounted.
+    beta, rate, settings
+        As for `learn`.
+
+    Returns
+    -------
+    float
+        The TD error; NaN, with nothing changed, if learning has diverged.
+
+    Examples
+    --------
+    >>> weights, moments, settings = rlnumba.allocate(rlnumba.pretrain(), 1)
+    >>> error = kernels.learn_from(weights[0], moments[0], 0, 1.0, 1.5, -2.0, 0.97, 1e-3, settings)
     """
     if len(settings) != SETTINGS:
         return math.nan
     path, today = scratch(FIRST_PIECE, 2, weights.dtype), (float(income), float(savings))
     forget(path)
-    return absorb(weights, moments, path, age, today, target, beta, rate, settings, False)
+    return td_step(weights, moments, path, age, today, target, beta, rate, settings, False)

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..agents.cohort import ObservedCohort
-from ..agents.kinds import COMPARED, Agent, by_name, kind, one_or_many
-from ..agents.lives import share_at_top, warn_if_crowded
-from ..agents.network import Network
-from ..agents.pretraining import pretrain_many
-from ..agents.rational import solve
-from ..agents.sample import pick
-from ..files.export import Tables
+from ..agents.kinds.catalogue import COMPARED, Agent, by_name, kind, one_or_many
+from ..agents.networks.network import Network
+from ..agents.networks.pretraining import pretrain_many
+from ..agents.running.cohort import ObservedCohort
+from ..agents.running.lives import share_at_top, warn_if_crowded
+from ..agents.running.sample import pick
+from ..agents.solving.rational import solve
+from ..files.storing.export import Tables
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer, number
 from ..model.config import PAPER, Config
 from ..model.errors import DivergenceError, InputError, note
@@ -90,15 +90,28 @@ def equilibrium(
     threads: int | None = None,
     progress: bool = False,
 ) -> Tables:
-    """Start households from the rational steady state and let prices follow their capital.
+    """An Aiyagari economy, from the rational steady state, with prices that follow capital.
 
-    Each kind of `agent` makes an economy of its own, from the same assets and with the same luck.
-    The savings grid ends at `grid_top`, by default a quarter past the 99.9th percentile of wealth.
-    Anchored households need no fit, and by default have no top.
+    Parameters
+    ----------
+    agent
+        One or more kinds of household. Each makes an economy of its own, from the same assets and
+        with the same luck.
+    agents, periods
+        Households, and quarters.
+    grid_top
+        Where the savings grid ends; by default a quarter past the 99.9th percentile of wealth.
+        Anchored households need no fit, and by default have no top.
 
     Returns
     -------
-    "steady_state", one row, and "path", a row for each kind and period.
+    dict of DataFrame
+        "steady_state", one row, and "path", a row for each kind and period.
+
+    Examples
+    --------
+    >>> config = rlnumba.Config.preset("anchored")
+    >>> path = rlnumba.equilibrium(config, agents=50, periods=10)["path"]
     """
     kinds = by_name(map(kind, one_or_many(agent)))
     agents = integer("agents", agents, 1, MAX_AGENTS)

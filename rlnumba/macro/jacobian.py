@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..agents.kinds import KINDS, Agent, Kind, kind
-from ..agents.lives import alternatives, steady_prices
-from ..agents.network import Network
-from ..agents.pretraining import pretrain_many
-from ..agents.rational import solve
-from ..agents.sample import Sample
-from ..agents.simulation import CHUNK_ROWS
-from ..files.export import Tables
-from ..files.inputs import Source, read_jacobian
-from ..kernels.panel import GROSS_RATE, TRANSFER, WAGE
+from ..agents.kinds.catalogue import KINDS, Agent, Kind, kind
+from ..agents.networks.network import Network
+from ..agents.networks.pretraining import pretrain_many
+from ..agents.running.lives import alternatives, steady_prices
+from ..agents.running.sample import Sample
+from ..agents.running.simulation import CHUNK_ROWS
+from ..agents.solving.rational import solve
+from ..files.columns.inputs import Source, read_jacobian
+from ..files.storing.export import Tables
+from ..kernels.loops.lives import GROSS_RATE, TRANSFER, WAGE
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, integer, number
 from ..model.config import PAPER, Config
 from ..model.errors import InputError
@@ -122,23 +122,44 @@ def jacobian(
     """Responses of mean consumption `C` and savings `A` to surprises in `transfer`, `w` and `r`.
 
     `w` multiplies every income and is 1 on the baseline. It is not your model's wage: if that is
-    ``w_ss``, divide the responses by ``w_ss``. Nobody anticipates, not even rational households.
-    For a household that is your own model's at a learning rate of 0, use `sequence_block`.
+    ``w_ss``, divide the responses by ``w_ss``. Nobody anticipates, not even rational households,
+    who keep their steady-state rule in cash on hand. So every matrix is lower triangular. Only the
+    first column for `transfer` and `w` is the usual Jacobian's. For a household that is your own
+    model's at a learning rate of 0, use `sequence_block`.
 
-    On the baseline path, households are drawn from the rational stationary distribution with a
-    newly fitted network, and live `burn_in` periods at constant prices before date 0. Each input
-    then moves for one period by plus and minus `shock` (a fraction of the wage, a fraction of mean
-    income for the transfer, and a quarter of it for `r`), with the same luck. Shocks are simulated
-    at every `every`-th date, and later columns are those delayed; ``every=1`` simulates all.
-    The transfer only moves up if taking it away could leave someone nothing to consume.
-    `agents` defaults to 4,000, or to 100,000 rational households. All start from `network`, if one
-    is given, in place of `networks` new ones.
+    Parameters
+    ----------
+    agent
+        A kind of household, such as "learner" or "rational", or a subclass of `Households`.
+    horizon
+        The size of each matrix.
+    agents
+        Households; by default 4,000, or 100,000 of our own kinds that have no network.
+    shock
+        Each input moves for one period by plus and minus this, with the same luck: a share of the
+        wage or of mean income, or a quarter of it in `r`. The transfer only moves up if taking it
+        away could leave someone nothing to consume.
+    burn_in
+        Periods at constant prices before date 0. Households start from the rational stationary
+        distribution, with new networks.
+    every
+        Shocks are simulated at every so many dates, and the columns between are delayed copies.
+    networks
+        How many independent networks the households are spread over.
+    network
+        One network for all, in place of those.
 
     Returns
     -------
-    "jacobian", for `jacobian_dict`, with `output`, `input`, `period`, `shock_period`, `response`,
-    `se` and `shock_size`; "baseline", the path without shocks; and "impcs", consumption after a
-    transfer at date 0 beside the rational response.
+    dict of DataFrame
+        "jacobian", for `jacobian_dict`, with `output`, `input`, `period`, `shock_period`,
+        `response`, `shock_size` and `se`, the larger of the errors over households and over
+        networks; "baseline", the path without shocks; and "impcs", consumption after a transfer at
+        date 0 beside the rational response.
+
+    Examples
+    --------
+    >>> impcs = rlnumba.jacobian(agent="rational", horizon=8, agents=500)["impcs"]
     """
     fitted: Sequence[Network | None] = [None]
     horizon, seed = integer("horizon", horizon, 1, MAX_HORIZON), integer("seed", seed)
@@ -220,6 +241,26 @@ def jacobian_dict(table: Source, *, name: str = "households", column: str = "res
     With ``column="se"`` it holds the standard errors instead. Its `w` is a factor on every income,
     which is 1 on the baseline, and not your model's wage: see `jacobian`. It gives linear
     responses only; `sequence_block` also gives steady states and nonlinear ones.
+
+    Parameters
+    ----------
+    table
+        From `jacobian`, or its file.
+    name
+        The block's name in your model.
+    column
+        "response", or "se" for the standard errors.
+
+    Returns
+    -------
+    JacobianDict
+        A (horizon, horizon) matrix for each output and input.
+
+    Examples
+    --------
+    >>> table = rlnumba.jacobian(agent="rational", horizon=8, agents=500)["jacobian"]
+    >>> rlnumba.jacobian_dict(table)["C"]["transfer"].shape
+    (8, 8)
     """
     try:
         from sequence_jacobian import JacobianDict

@@ -119,7 +119,16 @@ class Firm(Section):
 
 @dataclass(frozen=True, repr=False)
 class Config:
-    """Every setting, in sections. ``Config()`` is the paper; `replace` derives the others."""
+    """Every setting, in sections, checked and frozen.
+
+    ``Config()`` is the paper. `preset`, `replace` and `with_income` derive the others.
+
+    Examples
+    --------
+    >>> config = rlnumba.Config.preset("anchored").replace({"learning.rate": 0.02})
+    >>> config.learning.rate
+    0.02
+    """
 
     household: Household = field(default_factory=Household)
     income: Income = field(default_factory=Income)

@@ -6,19 +6,52 @@ from collections.abc import Iterable
 
 
 class RlnumbaError(Exception):
-    """A failure whose message is meant for the user."""
+    """A failure whose message is meant for the user. Our other errors derive from it.
+
+    Examples
+    --------
+    >>> try:
+    ...     rlnumba.simulate(agent="nobody")
+    ... except rlnumba.RlnumbaError as error:
+    ...     message = str(error)
+    """
 
 
 class InputError(RlnumbaError, ValueError):
-    """A setting, argument or file cannot be used."""
+    """A setting, argument or file cannot be used. It is also a `ValueError`.
+
+    Examples
+    --------
+    >>> try:
+    ...     rlnumba.Config().replace({"learning.rate": -1})
+    ... except rlnumba.InputError as error:
+    ...     message = str(error)
+    """
 
 
 class ConvergenceError(RlnumbaError, RuntimeError):
-    """A solver or pre-training did not reach its tolerance."""
+    """A solver or pre-training did not reach its tolerance.
+
+    Examples
+    --------
+    >>> try:
+    ...     rlnumba.pretrain(rlnumba.Config().replace({"network.epochs": 1}))
+    ... except rlnumba.ConvergenceError as error:
+    ...     message = str(error)
+    """
 
 
 class DivergenceError(RlnumbaError, RuntimeError):
-    """A learner's network blew up."""
+    """A learner's network blew up.
+
+    Examples
+    --------
+    >>> wild = rlnumba.Config().replace({"learning": {"rate": 100, "optimizer": "sgd"}})
+    >>> try:
+    ...     rlnumba.simulate(wild)
+    ... except rlnumba.DivergenceError as error:
+    ...     message = str(error)
+    """
 
     @classmethod
     def at(cls, household: int, period: int) -> "DivergenceError":
@@ -29,7 +62,15 @@ class DivergenceError(RlnumbaError, RuntimeError):
 
 
 class RlnumbaWarning(UserWarning):
-    """The run goes on, but something bears on how to read it."""
+    """A *note*: the run goes on, but something bears on how to read it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", rlnumba.RlnumbaWarning)  # Stop at any note.
+    ...     panel = rlnumba.simulate(agent="rational")
+    """
 
 
 def note(message: str) -> None:

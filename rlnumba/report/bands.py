@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..agents.kinds import label
+from ..agents.kinds.catalogue import label
 from ..studies.claims import CONTROLS
 from .sheet import fixed, interval
 

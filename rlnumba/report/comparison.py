@@ -26,16 +26,28 @@ def compare(block: Any, compute: Callable[[], Any]) -> Comparison:
 
     Parameters
     ----------
-    block : from `sequence_block`
-    compute : takes no arguments, and returns numbers or paths, alone or in dicts, such as the
-        library's. Solve the steady state inside it, so that every kind of household is calibrated
-        to the same targets. Of a matrix, the first column is shown.
+    block
+        From `sequence_block`.
+    compute
+        Takes no arguments, and returns numbers or paths, alone or in dicts, such as the library's.
+        Solve the steady state inside it, so that every kind of household is calibrated to the same
+        targets. Of a matrix, the first column is shown.
 
     Returns
     -------
-    table : a row for each `result` and `date`, with the `rational` answer, the `learners`', its
-        `se`, and the `low` and `high` of ``block.across_learners``, whose own noise they include
-    figure : a panel for each of the first twelve results
+    table : DataFrame
+        A row for each `result` and `date`, with the `rational` answer, the `learners`', its `se`,
+        and the `low` and `high` of ``block.across_learners``, whose own noise they include.
+    figure : Figure
+        A panel for each of the first twelve results.
+
+    Examples
+    --------
+    >>> from sequence_jacobian.examples import krusell_smith as ks
+    >>> household = ks.hh.add_hetinputs([ks.income, ks.make_grids])
+    >>> block = rlnumba.sequence_block(household, agents=64)
+    >>> inputs = dict(r=0.01, w=0.89, beta=0.98, eis=1, rho=0.9, sigma=0.5, nS=3, nA=50, amax=50)
+    >>> table, figure = rlnumba.compare(block, lambda: block.steady_state(inputs)["A"])
     """
     if not hasattr(block, "across_learners") or not hasattr(block, "standard_error"):
         raise InputError(f"block must come from sequence_block, not be a {type(block).__name__}")

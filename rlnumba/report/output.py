@@ -12,8 +12,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .. import __version__
-from ..files.atomic import PathLike, replacing, staging, write_text
-from ..files.export import write_csv
+from ..files.storing.atomic import PathLike, replacing, staging, write_text
+from ..files.storing.export import write_csv
 from ..model.errors import InputError, unknown
 from .catalogue import SECTIONS
 from .drawing import draw_all
@@ -67,7 +67,21 @@ def write_exhibits(
 def figure(results: Mapping[str, pd.DataFrame] | pd.DataFrame, name: str | None = None) -> Figure:
     """One of our figures, from what an experiment returned. Nothing is written.
 
-    `name` is that of its file in ``figures/``, and can be left out if the results allow only one.
+    Parameters
+    ----------
+    results
+        A dict of DataFrames, or a sweep's table.
+    name
+        That of its file in ``figures/``. It can be left out if the results allow only one.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which a notebook displays.
+
+    Examples
+    --------
+    >>> figure = rlnumba.figure(rlnumba.jacobian(agent="rational", horizon=8, agents=500))
     """
     tables = (
         {"sweep": results} if isinstance(results, pd.DataFrame) and "seed" in results else results
@@ -109,7 +123,22 @@ def _scope(results: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
 def write_report(results: Mapping[str, pd.DataFrame], folder: PathLike) -> Path:
     """Write the tables that any experiment returns as CSV, LaTeX, figures and one HTML page.
 
-    Returns the page's path. If writing fails, what `folder` held before is untouched.
+    Parameters
+    ----------
+    results
+        A dict of DataFrames.
+    folder
+        Where they go. If writing fails, what it held before is untouched.
+
+    Returns
+    -------
+    Path
+        The page.
+
+    Examples
+    --------
+    >>> rlnumba.write_report(rlnumba.shocks(), "shocks").name
+    'report.html'
     """
     with staging(folder) as stage:
         write_exhibits(results, stage, page=True)

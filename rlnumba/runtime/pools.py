@@ -7,7 +7,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..kernels.launch import THREADS, thread_count
+from ..kernels.tools.launch import THREADS, thread_count
 from ..model.errors import InputError, note
 
 CONNECT_SECONDS = 10

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
-from ..kernels.launch import THREADS
+from ..kernels.tools.launch import THREADS
 from ..model.checks import checked_threads
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from typing import TypeVar
 
-from ..kernels.launch import THREADS, thread_count
+from ..kernels.tools.launch import THREADS, thread_count
 from .scope import PROGRESS
 
 Item = TypeVar("Item")

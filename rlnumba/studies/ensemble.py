@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..agents.kinds import Agent, kind
-from ..agents.lives import live, share_at_top
-from ..agents.network import Network
-from ..agents.sample import Sampler
-from ..agents.simulation import CHUNK_ROWS
+from ..agents.kinds.catalogue import Agent, kind
+from ..agents.networks.network import Network
+from ..agents.running.lives import live, share_at_top
+from ..agents.running.sample import Sampler
+from ..agents.running.simulation import CHUNK_ROWS
 from ..experiments.scarring import REGRESSIONS
 from ..experiments.statistics import statistics
-from ..kernels.launch import thread_count
+from ..kernels.tools.launch import thread_count
 from ..model.checks import Ints, integer
 from ..model.config import Config
 from ..model.published import HEADLINE, PUBLISHED

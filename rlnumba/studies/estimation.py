@@ -10,9 +10,9 @@ import pandas as pd
 from scipy import optimize
 from threadpoolctl import threadpool_limits
 
-from ..agents.kinds import Agent, kind
-from ..files.export import Tables
-from ..files.inputs import Source, read_moments
+from ..agents.kinds.catalogue import Agent, kind
+from ..files.columns.inputs import Source, read_moments
+from ..files.storing.export import Tables
 from ..model.checks import MAX_AGENTS, Floats, integer
 from ..model.config import PAPER, Config
 from ..model.errors import DivergenceError, InputError, note
@@ -137,21 +137,37 @@ def estimate(
     threads: int | None = None,
     progress: bool = False,
 ) -> Tables:
-    """Estimate "rate", and optionally "decay" and "beta", with common random numbers.
+    """Fit parameters by simulated moments, with common random numbers.
 
-    For another `agent`, the default `parameters` are its own: see `Households.free`.
+    Standard errors need an `se` for every moment, and take the moments to be independent. With an
+    `se`, moments are weighted by precision; without, equally.
 
-    `moments` is a table or file with `statistic`, `value` and optionally `se`, or with the
-    `columns` that you name for those roles; by default, the empirical MPCs. Any statistic of
-    `evidence` can be a moment. Standard errors need an `se` for every moment, and take the moments
-    to be independent. They also need two or more `networks`, and widen quickly with fewer than
-    eight. With an `se`, moments are weighted by precision; without, equally.
+    Parameters
+    ----------
+    moments
+        A table or file with `statistic`, `value` and optionally `se`; by default, the empirical
+        MPCs. Any statistic of `evidence` can be a moment.
+    columns
+        The column for any of those three roles.
+    parameters
+        Any of "rate", "decay" and "beta", or the agent's own; by default the rate, or its own.
+    agent
+        A kind of household, such as "learner" or "rational", or a subclass of `Households`.
+    agents
+        Simulated households.
+    networks
+        Independent networks. Standard errors need two or more, and widen quickly under eight.
 
     Returns
     -------
-    "estimates", whose `status` says if a parameter is not identified or the model misfits;
-    "fit", moment by moment;
-    and "objective", along each parameter with the others at their estimates.
+    dict of DataFrame
+        "estimates", whose `status` says if a parameter is not identified or the model misfits;
+        "fit", moment by moment; and "objective", along each parameter with the others at their
+        estimates.
+
+    Examples
+    --------
+    >>> estimates = rlnumba.estimate(agent="splurge", agents=800)["estimates"]
     """
     default = pd.DataFrame({"statistic": list(EMPIRICAL_MPC), "value": EMPIRICAL_MPC.values()})
     targets = read_moments(default if moments is None else moments, columns=columns)

@@ -11,12 +11,12 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 from threadpoolctl import threadpool_limits
 
-from ..agents.kinds import KINDS, Agent, Kind, kind, one_or_many
-from ..agents.pretraining import missing_fits
+from ..agents.kinds.catalogue import KINDS, Agent, Kind, kind, one_or_many
+from ..agents.networks.pretraining import missing_fits
 from ..experiments.beliefs import beliefs
 from ..experiments.designs import DESIGNS
 from ..experiments.uncertainty import margin
-from ..files.export import Tables
+from ..files.storing.export import Tables
 from ..model.checks import MAX_AGENTS, Floats, integer
 from ..model.config import DEFAULTS, PAPER, Config
 from ..model.errors import DivergenceError, InputError, RlnumbaWarning, note, unknown
@@ -222,19 +222,35 @@ def evidence(
     threads: int | None = None,
     progress: bool = False,
 ) -> Tables:
-    """Score each model (by default, all) on 41 outside facts, and on the paper's MPCs.
+    """Score models on 41 outside facts, and on the paper's MPCs.
 
     All have the same income processes and luck. Each has one free parameter, which is fitted to the
     two empirical MPCs in the configured economy and then carried to every study's design.
-    `agent` enters your own subclasses of `Households` beside them. They run under `config` as it
-    is, and their parameter is the first in their `free`.
+
+    Parameters
+    ----------
+    models
+        Any of "rational", "learner", "anchored", "constant-gain", "types", "present-biased",
+        "splurge" and "experienced", and subclasses of `Households`; by default those eight.
+    agent
+        One or more subclasses to enter beside those. A subclass runs under `config` as it is, and
+        its parameter is the first in its `free`.
+    agents
+        Households in each study.
+    networks
+        How many independent networks the households are spread over.
 
     Returns
     -------
-    "evidence", with `statistic`, `agent`, `data`, `se`, `estimate` and the simulation's 95% band
-    `low` to `high`; "distances", by family of facts; "models", with the fitted parameters;
-    "frontier", the paper's two facts along each parameter, also for learners without Adam; and
-    "beliefs", the fear of job loss that learners act on.
+    dict of DataFrame
+        "evidence", with `statistic`, `agent`, `data`, `se`, `estimate` and the simulation's 95%
+        band `low` to `high`; "distances", by family of facts; "models", with the fitted parameters;
+        "frontier", the paper's two facts along each parameter, also for learners without Adam; and
+        "beliefs", the fear of job loss that learners act on.
+
+    Examples
+    --------
+    >>> facts = rlnumba.evidence(models=["present-biased"], agents=400)["evidence"]
     """
     entrants = _entrants(models, agent)
     count = integer("networks", networks, 2, 1000)

@@ -9,7 +9,7 @@ solution to the Behrens-Fisher problem).
 import numpy as np
 from scipy import stats
 
-from ..kernels.layout import Array
+from ..kernels.network.layout import Array
 from ..model.checks import Floats
 
 MISFIT_LEVEL = 0.01

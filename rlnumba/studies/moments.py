@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..agents.anchoring import rational_anchor
-from ..agents.curves import asset_points
-from ..agents.kinds import Agent, Kind, kind
-from ..agents.network import Network, calibration
-from ..agents.pretraining import pretrain_many
-from ..agents.rational import solve
-from ..agents.sample import Sample, Sampler
-from ..agents.stepping import Stepping
-from ..agents.subjects import Subjects
+from ..agents.kinds.catalogue import Agent, Kind, kind
+from ..agents.kinds.stepping import Stepping
+from ..agents.networks.curves import asset_points
+from ..agents.networks.network import Network, calibration
+from ..agents.networks.pretraining import pretrain_many
+from ..agents.running.sample import Sample, Sampler
+from ..agents.running.subjects import Subjects
+from ..agents.solving.policy_value import rational_anchor
+from ..agents.solving.rational import solve
 from ..experiments.designs import DESIGNS, Design, as_configured
 from ..experiments.mpc import LAG, WINDOW
 from ..experiments.scarring import REGRESSIONS

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..agents.kinds import Kind
+from ..agents.kinds.catalogue import Kind
 from ..model.config import Config, flatten, most_patient
 from ..model.errors import InputError, unknown
 

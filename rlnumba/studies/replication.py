@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..agents.kinds import Agent, kind, one_or_many
-from ..agents.lives import live, top_setting, warn_if_crowded
-from ..agents.network import Network
-from ..agents.pretraining import fitting_ahead, pretrain_many
-from ..agents.sample import Sampler
+from ..agents.kinds.catalogue import Agent, kind, one_or_many
+from ..agents.networks.network import Network
+from ..agents.networks.pretraining import fitting_ahead, pretrain_many
+from ..agents.running.lives import live, top_setting, warn_if_crowded
+from ..agents.running.sample import Sampler
 from ..experiments.convergence import convergence
 from ..experiments.cross_section import cross_section
 from ..experiments.mechanism import mechanism, updates_of
@@ -17,7 +17,7 @@ from ..experiments.pessimism import pessimism
 from ..experiments.policies import lived
 from ..experiments.scarring import REGRESSIONS
 from ..experiments.shocks import shocks
-from ..files.export import Tables
+from ..files.storing.export import Tables
 from ..model.checks import integer
 from ..model.config import DEFAULTS, PAPER, Config, flatten
 from ..runtime.progress import track
@@ -80,14 +80,30 @@ def replicate(
 ) -> Tables:
     """Replicate the paper, with rational and frozen controls on the same income histories.
 
+    Parameters
+    ----------
+    replications
+        How many samples of ``experiment.agents`` households and ``experiment.periods`` quarters.
+    networks
+        How many independent networks the households are spread over.
+    exhibits
+        Whether to run the other experiments, the corrected version and the main other readings too.
+
     Returns
     -------
-    Tables by name. "comparison" has the 25 published numbers beside our means and 95% bands,
-    "claims" and "learning_effects" the verdicts, "mpc_bands" and "scarring_bands" every statistic,
-    "replications" the draws, and "versions" and "scores" the distance from the paper. With
-    `exhibits`, those two have the paper both as printed and corrected, and the tables of every
-    other experiment and of the main alternative readings come too. `write_report` turns them
-    into files.
+    dict of DataFrame
+        Tables by name. "comparison" has the 25 published numbers beside our means and 95% bands,
+        "claims" and "learning_effects" the verdicts, "mpc_bands" and "scarring_bands" every
+        statistic, "replications" the draws, and "versions" and "scores" the distance from the
+        paper. With `exhibits`, those two have the paper both as printed and corrected, and the
+        tables of every other experiment and of the main alternative readings come too.
+        `write_report` turns them into files.
+
+    Examples
+    --------
+    >>> config = rlnumba.Config.preset("anchored")
+    >>> results = rlnumba.replicate(config, replications=8, networks=2, exhibits=False)
+    >>> comparison = results["comparison"]
     """
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
     fitted = pretrain_many(config, seed, networks, functools.partial(_rehearse, config, seed))

@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..agents.network import Network
-from ..agents.pretraining import pretrain_many
+from ..agents.networks.network import Network
+from ..agents.networks.pretraining import pretrain_many
 from ..experiments.scarring import AS_PUBLISHED
-from ..files.export import Tables
+from ..files.storing.export import Tables
 from ..model.checks import integer
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, RlnumbaError, RlnumbaWarning, unknown
@@ -178,6 +178,25 @@ def sensitivity(
     `inside` counts the paper's 25 numbers within the bands, and `rms_z` is their distance in
     standard deviations of a replication; both are given for rational households too. A reading
     whose pre-training misses the tolerance runs on its best fit and has `best_fit_only` set.
+
+    Parameters
+    ----------
+    readings
+        Names such as "raw-inputs"; an unknown one is an error that suggests others.
+    replications
+        How many samples of ``experiment.agents`` households and ``experiment.periods`` quarters.
+    networks
+        How many independent networks the households are spread over.
+
+    Returns
+    -------
+    dict of DataFrame
+        "sensitivity", with a row for each reading.
+
+    Examples
+    --------
+    >>> config = rlnumba.Config.preset("anchored")
+    >>> table = rlnumba.sensitivity(config, readings=["sgd"], replications=8)["sensitivity"]
     """
     names = applicable(READINGS, config) if readings is None else list(readings)
     for name in names:

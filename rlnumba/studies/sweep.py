@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..agents.custom import code_digest
-from ..agents.kinds import Agent, Kind, kind
-from ..agents.pretraining import pretrain
+from ..agents.kinds.catalogue import Agent, Kind, kind
+from ..agents.kinds.custom import code_digest
+from ..agents.networks.pretraining import pretrain
 from ..experiments.scarring import AS_PUBLISHED
-from ..files.atomic import PathLike, write_json
-from ..files.cache import digest, source_digest
+from ..files.storing.atomic import PathLike, write_json
+from ..files.storing.cache import digest, source_digest
 from ..model.checks import integer, number
 from ..model.config import PAPER, Config, check_setting, flatten
 from ..model.errors import InputError, RlnumbaError, note
@@ -35,7 +35,7 @@ Result = dict[str, Any]
 
 def _code() -> str:
     layers = ("kernels", "model", "agents", "experiments")
-    return source_digest(*(f"{layer}/*.py" for layer in layers), "studies/ensemble.py")
+    return source_digest(*(f"{layer}/**/*.py" for layer in layers), "studies/ensemble.py")
 
 
 def run_cell(config: Config, seed: int, agent: Kind, replications: int, code: str) -> Result:
@@ -105,17 +105,31 @@ def sweep(
 
     Parameters
     ----------
-    grid : values for each setting, as ``{"learning.rate": [5e-4, 1e-3]}``
-    agent : a kind of household. The `grid` may also vary a class's own free parameters.
-    seeds : each gives one network and its households
-    replications : paper-sized samples that a cell averages
-    folder : where finished cells are kept, so that the same call resumes
-    scheduler : a Dask client, cluster or scheduler's address, or any `concurrent.futures` executor
+    grid
+        Values for each setting, as ``{"learning.rate": [5e-4, 1e-3]}``.
+    seeds
+        Each gives one network and its households.
+    agent
+        A kind of household. The `grid` may also vary a class's own free parameters.
+    replications
+        Paper-sized samples that a cell averages.
+    folder
+        Where finished cells are kept, so that the same call resumes.
+    scheduler
+        A Dask client, cluster or scheduler's address, or any `concurrent.futures` executor.
 
     Returns
     -------
-    A row for each cell: its settings, `seed`, the statistics, and an `error` if it failed.
-    Failed cells are tried again on the next call.
+    DataFrame
+        A row for each cell: its settings, `seed`, the statistics, and an `error` if it failed.
+        Failed cells are tried again on the next call.
+
+    Examples
+    --------
+    >>> config = rlnumba.Config.preset("anchored")
+    >>> table = rlnumba.sweep({"learning.rate": [0.005, 0.02]}, config, replications=4)
+    >>> len(table)
+    2
     """
     chosen = kind(agent)
     axes = _axes(grid, seeds, chosen)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..agents.pretraining import pretrain_many
+from ..agents.networks.pretraining import pretrain_many
 from ..experiments.scarring import AS_PUBLISHED
-from ..files.export import Tables
+from ..files.storing.export import Tables
 from ..model.config import DEFAULTS, PAPER, Config
 from ..model.presets import PRESETS
 from ..model.published import HEADLINE

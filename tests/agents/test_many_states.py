@@ -7,9 +7,10 @@ from economies import ANCHORED
 from sequence_jacobian.hetblocks.hh_sim import hh
 
 import rlnumba
-from rlnumba.agents import rational, sample
-from rlnumba.agents.motion import Motion
-from rlnumba.agents.pretraining import pretrain_many
+from rlnumba.agents.networks.pretraining import pretrain_many
+from rlnumba.agents.running import sample
+from rlnumba.agents.solving import rational
+from rlnumba.agents.solving.motion import Motion
 from rlnumba.runtime import memory
 
 PAPER = rlnumba.Config()
@@ -57,6 +58,7 @@ def test_iterating_gives_what_factorising_does(income):
 def test_the_policy_comes_back_to_python_between_stints_and_is_the_same(monkeypatch):
     config, kernel, calls = tauchen(3, 100), rational.iterate_policy, []
     whole = rlnumba.solve(config)
+    rational._remembered_knots.cache_clear()
     monkeypatch.setattr(rational, "_STINT", 1)
     monkeypatch.setattr(rational, "iterate_policy", lambda *a: calls.append(1) or kernel(*a))
     assert np.array_equal(rational.solve_on(config, whole.assets).rules.knots, whole.rules.knots)

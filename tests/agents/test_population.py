@@ -7,8 +7,8 @@ import pytest
 from helpers import GENERAL, SMALL
 
 import rlnumba
-from rlnumba.agents.cohort import ObservedCohort
-from rlnumba.agents.kinds import KINDS
+from rlnumba.agents.kinds.catalogue import KINDS
+from rlnumba.agents.running.cohort import ObservedCohort
 
 
 def run(population, seed, periods=6):

@@ -7,10 +7,10 @@ import pytest
 from helpers import GENERAL, SMALL
 
 import rlnumba
-from rlnumba.agents import pretraining
-from rlnumba.agents.pretraining import fitting_ahead, pretrain_many
-from rlnumba.agents.rational import RationalSolution
-from rlnumba.kernels.launch import thread_count
+from rlnumba.agents.networks import pretraining
+from rlnumba.agents.networks.pretraining import fitting_ahead, pretrain_many
+from rlnumba.agents.solving.rational import RationalSolution
+from rlnumba.kernels.tools.launch import thread_count
 from rlnumba.runtime.scope import running
 
 

@@ -6,10 +6,10 @@ from economies import ANCHORED
 from helpers import GENERAL, SMALL
 
 import rlnumba
-from rlnumba.agents import simulation
-from rlnumba.agents.kinds import KINDS
-from rlnumba.agents.lives import alternatives, live, steady_prices
-from rlnumba.agents.sample import Sampler
+from rlnumba.agents.kinds.catalogue import KINDS
+from rlnumba.agents.running import simulation
+from rlnumba.agents.running.lives import alternatives, live, steady_prices
+from rlnumba.agents.running.sample import Sampler
 
 OUTCOMES = ["consumption", "savings", "mpc", "td_error"]
 

@@ -8,10 +8,10 @@ from economies import ANCHORED
 from helpers import SMALL
 
 import rlnumba
-from rlnumba.agents.kinds import kind
-from rlnumba.agents.lives import live, steady_prices
-from rlnumba.agents.sample import Sampler
-from rlnumba.agents.subjects import Subjects
+from rlnumba.agents.kinds.catalogue import kind
+from rlnumba.agents.running.lives import live, steady_prices
+from rlnumba.agents.running.sample import Sampler
+from rlnumba.agents.running.subjects import Subjects
 
 COARSE = rlnumba.Config().replace({"rational.points": 60})
 CASES = [(SMALL, "learner"), (ANCHORED, "learner")]

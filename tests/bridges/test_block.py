@@ -14,11 +14,11 @@ from sequence_jacobian.examples import krusell_smith as ks
 from sequence_jacobian.hetblocks import hh_sim
 
 import rlnumba
-from rlnumba.agents.birth import anchored_network
+from rlnumba.agents.networks.initial import anchored_network
 from rlnumba.bridges.sequence import paths
 from rlnumba.bridges.sequence.dynasties import Design, Dynasties
 from rlnumba.bridges.sequence.economy import Economy, Household
-from rlnumba.kernels.dynasties import HELD, STATE
+from rlnumba.kernels.loops.dynasties import HELD, STATE
 
 pytestmark = quiet
 BOTH = pytest.mark.parametrize("household", [SAVERS, WORKERS], ids=["savers", "workers"])

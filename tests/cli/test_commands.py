@@ -5,11 +5,12 @@ import sys
 
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from helpers import SMALL, SMALL_FLAGS, cli, python, succeeded
 
 import rlnumba
-from rlnumba.agents import simulation
-from rlnumba.files.tables import read_table
+from rlnumba.agents.running import simulation
+from rlnumba.files.parsing.formats import read_table
 from rlnumba_cli import main
 
 FEW = ["--networks", 2, "--replications", 4]
@@ -199,3 +200,10 @@ def test_commands_and_functions_share_their_defaults():
         for option in command.params:
             if option.name in signature and isinstance(option.default, int | float):
                 assert option.name == "seeds" or signature[option.name].default == option.default
+
+
+def test_help_groups_every_command_with_a_whole_sentence():
+    page = succeeded(CliRunner().invoke(main, ["--help"], terminal_width=80)).stdout
+    rows = [line for line in page[page.index("Start here:") :].splitlines() if line.startswith(" ")]
+    assert [row.split()[0] for row in rows] == list(main.commands) and len(rows) == 17
+    assert not any(row.endswith("...") for row in rows)

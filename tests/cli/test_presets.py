@@ -34,7 +34,7 @@ def anchored(*args):
     ("args", "written"),
     [
         (["simulate"], "panel.csv"),
-        (["replicate", "--networks", 1, "--replications", 2], "report.html"),
+        (["replicate", "--networks", 1, "--replications", 2, "--full"], "report.html"),
         (["equilibrium", "--agents", 20, "--periods", 3], "steady_state.json"),
         (["jacobian", "--horizon", 3, "--agents", 20, "--networks", 1], "jacobian.csv"),
         (["sweep", "--vary", "anchor.centre=0,2", "--replications", 2], "sweep.csv"),
@@ -44,6 +44,7 @@ def test_the_preset_runs_on_states_with_equal_pay(tmp_path, args, written):
     (tmp_path / "c.toml").write_text(BOOM_AND_RECESSION)
     result = anchored(*args, "--config", tmp_path / "c.toml", "--out", tmp_path)
     assert "Note" not in result.stderr and (tmp_path / written).stat().st_size > 0
+    assert ("The paper's claims" in result.stdout) == ("--full" in args)
     if written == "report.html":
         assert "rate was chosen to match" in (tmp_path / written).read_text(encoding="utf-8")
     if written == "sweep.csv":

@@ -1,12 +1,15 @@
 """Files from every released format version still open, and mean what they meant."""
 
+import gzip
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
 from helpers import DATA, cli, succeeded
 
 import rlnumba
+from rlnumba.kernels import anchored
 
 OLD = DATA / "format1"
 
@@ -47,3 +50,17 @@ def test_an_old_run_without_its_network_says_that_seeds_have_changed(tmp_path):
     args = ("simulate", "--config", tmp_path / "old.json", "--out", tmp_path)
     assert "other networks" in succeeded(cli(*args)).stderr
     assert "other networks" not in succeeded(cli(*args, "--agent", "rational")).stderr
+
+
+def test_pickles_from_before_the_folders_were_regrouped():
+    old = pickle.loads(gzip.decompress((DATA / "format2/objects.pickle.gz").read_bytes()))
+    then = json.loads((DATA / "format2/objects.json").read_text())
+    people, (weights, _, tables) = old["population"], old["state"]
+    np.testing.assert_allclose(people.choose()[1], then["savings"], atol=1e-12)
+    np.testing.assert_allclose(people.learn([0, 0, 1]), then["errors"], atol=1e-12)
+    np.testing.assert_allclose(anchored.choose(weights[0], tables[0, 0, 0], 2.0), then["choice"])
+    np.testing.assert_allclose(old["solution"].mpc([1.0]), then["mpc"])
+    panel = rlnumba.simulate(
+        people.config, agents=2, network=old["network"], initial_assets=old["assets"]
+    )
+    assert panel.query("period == 0")["assets"].tolist() == [0.5, 1]

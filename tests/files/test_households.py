@@ -13,8 +13,8 @@ import pytest
 from helpers import SMALL
 
 import rlnumba
-from rlnumba.files import packed
-from rlnumba.files.inputs import read_moments
+from rlnumba.files.columns.inputs import read_moments
+from rlnumba.files.parsing import compressed
 
 pytestmark = [
     pytest.mark.filterwarnings("error::rlnumba.RlnumbaWarning"),
@@ -182,7 +182,7 @@ def test_archives(tmp_path, monkeypatch):
     (tmp_path / "cut.csv.gz").write_bytes(gzip.compress(b"assets\n" + b"1\n" * 999)[:-9])
     with pytest.raises(rlnumba.InputError, match="damaged"):
         rlnumba.read_initial_assets(tmp_path / "cut.csv.gz")
-    monkeypatch.setattr(packed, "MAX_UNPACKED", 100)
+    monkeypatch.setattr(compressed, "MAX_UNPACKED", 100)
     for name in ("a.dta.gz", "a.zip/scf/a.dta"):
         with pytest.raises(rlnumba.InputError, match="unpacks to more than the limit"):
             rlnumba.read_initial_assets(tmp_path / name)
@@ -274,7 +274,7 @@ def test_a_workbook_in_an_archive(tmp_path):
 
 
 def test_the_limit_counts_a_sheet_as_it_would_be_written_out(tmp_path, monkeypatch):
-    monkeypatch.setattr(packed, "MAX_UNPACKED", 100_000)
+    monkeypatch.setattr(compressed, "MAX_UNPACKED", 100_000)
     sparse = workbook(tmp_path / "a.xlsx", {1: "assets", 16_000: "far"}, *[{1: 1, 16_000: 1}] * 9)
     with pytest.raises(rlnumba.InputError, match="unpacks to more than the limit"):
         rlnumba.read_initial_assets(sparse)

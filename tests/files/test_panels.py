@@ -10,7 +10,7 @@ import statsmodels.api as sm
 
 import rlnumba
 from rlnumba.experiments import least_squares, regression
-from rlnumba.files import text
+from rlnumba.files.parsing import text
 from rlnumba.report.topics.mpc import panel_mpc
 from rlnumba.runtime import memory
 

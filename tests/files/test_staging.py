@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import rlnumba
-from rlnumba.files.atomic import staging, write_text
+from rlnumba.files.storing.atomic import staging, write_text
 
 NAMES = ["a.csv", "tables/b.csv", "z.csv"]
 

@@ -4,7 +4,7 @@ import pytest
 from helpers import SMALL
 
 import rlnumba
-from rlnumba.files.inputs import read_moments
+from rlnumba.files.columns.inputs import read_moments
 
 CLEAN = "assets,weight\n1250.5,2\n0.25,1.5\n30,1\n"
 FORMS = {

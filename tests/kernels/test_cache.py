@@ -20,7 +20,7 @@ def test_the_cache_is_used_but_never_stale_and_survives_damage(tmp_path):
 
     assert run() == ["7.0", "0"]
     assert run() == ["7.0", "1"]
-    callee = tmp_path / "rlnumba" / "kernels" / "layout.py"
+    callee = tmp_path / "rlnumba" / "kernels" / "network" / "layout.py"
     callee.write_text(callee.read_text().replace("B3 = 1", "B3 = 0"))
     old = {path: path.read_bytes() for path in (tmp_path / "c").rglob("*.nbc")}
     assert run() == ["3.0", "0"]

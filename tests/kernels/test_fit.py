@@ -5,13 +5,13 @@ import plain
 import pytest
 from helpers import SMALL
 
-from rlnumba.agents import pretraining, training
-from rlnumba.agents.network import Network, views
+from rlnumba.agents.networks import attempts, pretraining
+from rlnumba.agents.networks.network import Network, views
 
 
 def numpy_epochs(config, target, rng):
     """After each epoch: the held-out values, their largest error, and the steps so far."""
-    recipe, start = config.network, training._initial_weights(config, target.train, rng)
+    recipe, start = config.network, attempts._initial_weights(config, target.train, rng)
     own, steps = plain.Learner(Network(**views(start, recipe.hidden)), config), 0
     for rate in np.geomspace(recipe.fit_rate, recipe.final_fit_rate, recipe.epochs).astype("f4"):
         points = target.train[rng.permutation(len(target.train))]
@@ -36,11 +36,11 @@ def numpy_epochs(config, target, rng):
 
 @pytest.mark.parametrize(("hidden", "batch"), [(5, 1), (20, 77), (80, 32), (130, 5000)])
 def test_the_best_epoch_is_numpys(hidden, batch, monkeypatch):
-    monkeypatch.setattr(training, "_STINT", 900)  # four epochs to a call
+    monkeypatch.setattr(attempts, "_STINT", 900)  # four epochs to a call
     recipe = {"hidden": hidden, "batch": batch, "epochs": 10, "stop_early": False}
     config = SMALL.replace({"network": recipe | {"final_fit_rate": 3e-3}})
     target = pretraining._target(config, None, None)
-    network = training._train(config, target, np.random.default_rng(0))
+    network = attempts._train(config, target, np.random.default_rng(0))
     fits, errors, steps = zip(*numpy_epochs(config, target, np.random.default_rng(0)), strict=True)
     best = np.argmin(errors)
     assert network.fit == pytest.approx(

@@ -10,8 +10,8 @@ from economies import ANCHORED
 from helpers import AWKWARD, awkward
 
 import rlnumba
-from rlnumba.kernels.ladder import MIDDLE, RUNGS, climb, complete, prepare
-from rlnumba.kernels.path import forget, path_rows
+from rlnumba.kernels.network.path import forget, path_rows
+from rlnumba.kernels.search.ladder import MIDDLE, RUNGS, climb, complete, prepare
 
 FEATURE = 0.4
 

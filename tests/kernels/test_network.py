@@ -7,7 +7,7 @@ import pytest
 from helpers import SMALL, random_network
 
 import rlnumba
-from rlnumba.agents.network import views
+from rlnumba.agents.networks.network import views
 from rlnumba.kernels import choose, evaluate, gradient, learn
 
 

@@ -51,7 +51,7 @@ def learners(kind, precision):
     ("kind", "precision"), [("fitted", "float64"), ("fitted", "float32"), ("anchored", "float64")]
 )
 def test_a_population_is_not_misled_by_unexpected_prices(kind, precision, crowd, monkeypatch):
-    monkeypatch.setattr("rlnumba.agents.learners._CROWD", crowd)
+    monkeypatch.setattr("rlnumba.agents.kinds.learners._CROWD", crowd)
     (config, network), rng, count = learners(kind, precision), np.random.default_rng(0), 24
     levels, gross = np.array(config.income.levels), config.household.gross_rate
     rates = np.tile([config.learning.rate, 0.0, 3 * config.learning.rate], count // 3)

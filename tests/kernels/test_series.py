@@ -7,18 +7,19 @@ from economies import ANCHORED
 from scipy.integrate import quad
 
 import rlnumba
-from rlnumba.agents.anchor import for_kernels
-from rlnumba.kernels import budget, table
+from rlnumba.agents.solving.anchor import for_kernels
+from rlnumba.kernels.search import anchor_table
+from rlnumba.kernels.tools import numerics
 
 
 @numba.njit
 def short_cuts(x, exponent):
-    return budget.mean_power(x, exponent), budget.small_exp(x), budget.rough_log(1 + x)
+    return numerics.mean_power(x, exponent), numerics.small_exp(x), numerics.rough_log(1 + x)
 
 
 @numba.njit
 def rows(own, levels):
-    return [table.locate(own, level) for level in levels]
+    return [anchor_table.locate(own, level) for level in levels]
 
 
 @pytest.mark.parametrize("exponent", [0.2, 1.0, 2.0, 50.0])
@@ -28,17 +29,17 @@ def test_against_quadrature_and_numpy(exponent):
         expected = quad(lambda t, x=x: (1 + x * t) ** -exponent, 0, 1, epsabs=0, epsrel=1e-13)[0]
         assert mean == pytest.approx(expected, rel=2e-14)
         assert growth == pytest.approx(np.exp(x), rel=5e-16)
-        assert abs(logarithm - np.log1p(x)) < budget.ROUGH
+        assert abs(logarithm - np.log1p(x)) < numerics.ROUGH
 
 
 @pytest.mark.parametrize("knots", ["ours", "lumpy", "without a directory"])
 def test_a_level_finds_its_knot(knots):
     rng, anchor = np.random.default_rng(0), rlnumba.pretrain(ANCHORED).anchor
     tables = anchor.tables.copy()
-    levels = tables[0, 0, 0, table.FIRST_KNOT :, table.LEVEL]
+    levels = tables[0, 0, 0, anchor_table.FIRST_KNOT :, anchor_table.LEVEL]
     if knots == "lumpy":
         levels[1:] = 1 + np.cumsum(rng.exponential(1, len(levels) - 1) ** 6) / 1e4
     own = (tables if knots == "without a directory" else for_kernels(tables, ANCHORED))[0, 0, 0]
     tried = np.r_[levels, np.nextafter(levels, 0), 1 + np.geomspace(1e-12, 1e9, 5000)]
-    expected = (np.searchsorted(levels, tried, "right") - 1).clip(min=0) + table.FIRST_KNOT
+    expected = (np.searchsorted(levels, tried, "right") - 1).clip(min=0) + anchor_table.FIRST_KNOT
     assert rows(own, tried) == expected.tolist()

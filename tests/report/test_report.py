@@ -17,7 +17,9 @@ NASTY = "=1+1 <b>&_%$#{\\input}[*~^ 日本"
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("report")
     result = succeeded(cli("replicate", "--replications", 6, "--networks", 2, "--out", out))
-    assert "0.501" in result.stdout and "-0.0378" in result.stdout
+    lines = result.stdout.splitlines()
+    assert "0.501" in result.stdout and "-0.038" in result.stdout and "25 numbers" in result.stdout
+    assert len(lines) < 24 and max(map(len, lines)) <= 80
     return out
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 import rlnumba
-from rlnumba.kernels.launch import THREADS
+from rlnumba.kernels.tools.launch import THREADS
 from rlnumba.runtime.pools import thread_pool
 from rlnumba.runtime.scope import PROGRESS, running
 

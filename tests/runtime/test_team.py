@@ -4,7 +4,7 @@ from concurrent.futures import CancelledError
 import numba
 import pytest
 
-from rlnumba.kernels.launch import thread_count
+from rlnumba.kernels.tools.launch import thread_count
 from rlnumba.runtime.scope import running
 from rlnumba.runtime.team import spread
 

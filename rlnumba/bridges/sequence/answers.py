@@ -50,8 +50,8 @@ def _level(wedges: Wedges, economy: Economy) -> Floats:
 
 def steady_state(wedges: Wedges, economy: Economy) -> Steady:
     by_group, share = _level(wedges, economy), wedges.design.control_variate
-    wedge, noise, place = mean(by_group), error(by_group), economy.columns.index
-    totals = {o: share * economy.ss[o.upper()] + float(wedge[place(o)]) for o in economy.outputs}
+    wedge, noise, column = mean(by_group), error(by_group), economy.columns.index
+    totals = {o: share * economy.ss[o.upper()] + float(wedge[column(o)]) for o in economy.outputs}
     counted = wedges.tally(economy)
     start = internals.distribution(economy, counted.leaving, economy.values["Dbeg"], totals)
     mass = economy.block.make_exog_law_of_motion(economy.values).forward(start)
@@ -60,7 +60,7 @@ def steady_state(wedges: Wedges, economy: Economy) -> Steady:
     )
     found |= {f"anchor_{name}": economy.values[name] for name in economy.columns}
     answered(True)
-    errors = {o: float(noise[place(o)]) for o in totals}
+    errors = {o: float(noise[column(o)]) for o in totals}
     return Steady(totals, errors, wedge, found | {"Dbeg": start, "D": mass})
 
 

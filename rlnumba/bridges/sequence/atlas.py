@@ -60,7 +60,7 @@ class Site:
         self.sloped: set[int] = set()  # the axes that an answer has used
         self._rigid: set[str] = set()  # the inputs for which no axis could be found
 
-    def place(self, economy: Economy, frugal: bool) -> tuple[float, Floats]:
+    def position(self, economy: Economy, frugal: bool) -> tuple[float, Floats]:
         """How many reaches away an economy is, and how many steps along each axis.
 
         Unless `frugal`, it adds the axes that this needs.
@@ -147,7 +147,7 @@ class Atlas:
                     break
                 self._sites.append(Site(economy, self._solve, self._reach(economy)))
             site = self._sites[n]
-            apart, steps = site.place(economy, frugal)
+            apart, steps = site.position(economy, frugal)
             if apart < 2:
                 steps = steps - steps.clip(-self._slack, self._slack)
                 if frugal:

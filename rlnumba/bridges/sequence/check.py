@@ -33,10 +33,10 @@ def bare_check(
     outputs = economy.outputs
     own = {o: np.array([economy.ss[o.upper()]]) for o in outputs}
     cases = {"steady state": (own, steady.wedge[:, None])}
-    calm = measure(economy, people.branch(), [economy.day] * horizon, LUCK).wedge
+    baseline = measure(economy, people.branch(), [economy.day] * horizon, LUCK).wedge
     for name in steps(names or [n for n in economy.inputs if _shockable(economy, n)], "input"):
         own, wedge = _responses(economy, people, steady.start, name, horizon, outputs)
-        cases[mapping @ name] = own, wedge - calm
+        cases[mapping @ name] = own, wedge - baseline
     rows = []
     for case, (own, by_group) in cases.items():
         for o in outputs:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.birth import network_pool
-from ...agents.sample import pick
-from ...agents.state import aligned
-from ...kernels import dynasties as kernel
-from ...kernels.ladder import RUNGS
-from ...kernels.simd import ROW
+from ...agents.networks.initial import network_pool
+from ...agents.networks.state import aligned
+from ...agents.running.sample import pick
+from ...kernels.loops import dynasties as kernel
+from ...kernels.search.ladder import RUNGS
+from ...kernels.tools.simd import ROW
 from ...model.checks import Floats, Ints
 from ...model.config import Config
 from ...model.errors import DivergenceError
@@ -54,10 +54,10 @@ class Dynasties:
         self.networks = pool.reshape(GROUPS, -1, *pool.shape[1:])
         each = 6 * pool[0].nbytes + 1000
         require_memory(design.agents * each, f"a block of {design.agents:,} households")
-        self.minds = aligned((design.agents, 3, *pool.shape[1:]), pool.dtype)
-        self.minds[:, 1:] = 0
+        self.learners = aligned((design.agents, 3, *pool.shape[1:]), pool.dtype)
+        self.learners[:, 1:] = 0
         group, member = np.divmod(np.arange(design.agents), size)
-        self.minds[:, 0] = self.networks[group, member % self.networks.shape[1]]
+        self.learners[:, 0] = self.networks[group, member % self.networks.shape[1]]
 
         rng = np.random.default_rng([design.seed, 0])
         ranks = rng.permuted(member.reshape(GROUPS, size), axis=1) + rng.random((GROUPS, 1))
@@ -85,7 +85,9 @@ class Dynasties:
             part[...] = array.reshape(GROUPS, -1, *array.shape[1:])[:, :size]
             return part.reshape(-1, *array.shape[1:])
 
-        other.minds, other.records, other.last = map(some, (self.minds, self.records, self.last))
+        other.learners, other.records, other.last = map(
+            some, (self.learners, self.records, self.last)
+        )
         return other
 
     def rules(self, economy: Economy) -> Floats:
@@ -102,7 +104,7 @@ class Dynasties:
     @property
     def _dense(self) -> bool | None:
         dense = self.design.config.learning.argmax == "dense"
-        return dense if dense or self.minds.shape[-1] > ROW else None
+        return dense if dense or self.learners.shape[-1] > ROW else None
 
     def consult(self, economy: Economy, ladder: Ladder, who: Ints, cells: Ints) -> Floats:
         """What each of `who`, whole groups of whom are asked, would do in each of its `cells`."""
@@ -114,7 +116,7 @@ class Dynasties:
         rules[kernel.RATE], stay = 0, np.triu(np.ones(ladder.thresholds.shape))
         found = np.empty((len(who), *self.last.shape[1:]))
         kernel.carry_all(
-            self.minds,
+            self.learners,
             who,
             records,
             *(part[None] for part in ladder._replace(thresholds=stay)),
@@ -149,7 +151,7 @@ class Dynasties:
             order: Ints = np.array([distinct.index(day) for day in days[first:end]])
             sums = np.zeros((GROUPS, end - first, *self.last.shape[1:]))
             kernel.carry_all(
-                self.minds,
+                self.learners,
                 np.arange(design.agents),
                 self.records,
                 *made[distinct],

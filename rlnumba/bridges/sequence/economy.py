@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.anchor import state_features
+from ...agents.solving.anchor import state_features
 from ...model.checks import Floats
 from ...model.errors import InputError
 from .budget import Budget, Terms
@@ -60,16 +60,16 @@ class Economy(Problem):
         return Preferences(self, self.household.asset, self.household.utility)
 
     @functools.cached_property
-    def _calm(self) -> Values:
+    def _steady_step(self) -> Values:
         return self.step(self.values, self.prospects(self.values))
 
     @functools.cached_property
     def budget(self) -> Budget:
-        return Budget(self, self.preferences.consumption, self.preferences.asset, self._calm)
+        return Budget(self, self.preferences.consumption, self.preferences.asset, self._steady_step)
 
     @functools.cached_property
     def features(self) -> Floats:
-        pay = self.budget.pay(self._calm, self.budget.terms)
+        pay = self.budget.pay(self._steady_step, self.budget.terms)
         return state_features(pay.round(12), self.chain(self.values), None)
 
     @functools.cached_property
@@ -79,7 +79,7 @@ class Economy(Problem):
     @functools.cached_property
     def unit(self) -> float:
         """ȳ"""
-        unit = float(self.shares @ self.budget.pay(self._calm, self.budget.terms))
+        unit = float(self.shares @ self.budget.pay(self._steady_step, self.budget.terms))
         if not unit > 0:
             raise refusal(self.block, "mean income is not positive")
         return unit
@@ -98,7 +98,7 @@ class Economy(Problem):
     @functools.cached_property
     def day(self) -> Day:
         """The steady state's."""
-        values, beta = self._calm, self.preferences.beta
+        values, beta = self._steady_step, self.preferences.beta
         flow, lottery = self._utility(values), self.lottery(values)
         chain, factors = self.block.make_exog_law_of_motion(values), self.on_grid(beta)
         value, close = flow, 1e-10 * np.vdot(self.mass, np.abs(flow))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.ladder import MIDDLE, RUNGS
+from ...kernels.search.ladder import MIDDLE, RUNGS
 from ...model.checks import Floats, Ints
 from ...runtime.status import tick
 from .economy import Day, Economy
@@ -20,7 +20,7 @@ _ROUNDING = 1e-10  # of mean income
 
 
 class Ladder(NamedTuple):
-    """What `kernels.dynasties` takes of a day. The last column of `outcomes` is 1 at an end."""
+    """What the kernel takes of a day. The last column of `outcomes` is 1 at an end."""
 
     rungs: Floats
     outcomes: Floats

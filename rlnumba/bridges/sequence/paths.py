@@ -30,7 +30,7 @@ class Path(NamedTuple):
 
 
 def simulate_path(
-    economy: Economy, changes: Paths, foresight: bool, start: Floats, run: Run, calm: Measured
+    economy: Economy, changes: Paths, foresight: bool, start: Floats, run: Run, baseline: Measured
 ) -> Path:
     def scaled(factor: float) -> list[Day]:
         return economy.days({name: factor * by for name, by in changes.items()}, foresight)
@@ -45,7 +45,7 @@ def simulate_path(
         runs = [(weight, run(days)) for weight, days in zip(weights, sides, strict=True)]
     else:
         runs = [(1.0, run(given))]
-    runs.append((-sum(weight for weight, _ in runs), calm))
+    runs.append((-sum(weight for weight, _ in runs), baseline))
     wedge = np.sum([weight * own.wedge for weight, own in runs], axis=0)
     # Once the shock has faded, what is rough in the response is single households' jumps.
     peaks = [np.abs(by).reshape(len(by), -1).max(axis=1) for by in changes.values() if by.any()]

@@ -23,7 +23,7 @@ def strength(economy: Economy, start: Floats, days: Sequence[Day]) -> float:
     usual, block = economy.day, economy.block
     chain, lottery = block.make_exog_law_of_motion(usual.values), economy.lottery(usual.values)
     mass = chain.forward(start)
-    calm, moved = lottery.forward(mass), np.zeros(mass.shape)
+    baseline, moved = lottery.forward(mass), np.zeros(mass.shape)
     most, last, push = 0.0, None, np.zeros(mass.shape)
     for first in range(0, len(days), _BATCH):
         moves = []
@@ -31,7 +31,7 @@ def strength(economy: Economy, start: Floats, days: Sequence[Day]) -> float:
             if day is not last:
                 most, last = max(most, _daily(economy, mass, day)), day
                 today = block.make_exog_law_of_motion(day.values).forward(start)
-                push = economy.lottery(day.values).forward(today) - calm
+                push = economy.lottery(day.values).forward(today) - baseline
             moved = lottery.forward(chain.forward(moved)) + push
             moves.append(moved)
         most = max(most, _drift(economy, np.array(moves)) / DRIFT)

@@ -50,7 +50,7 @@ def _arrival(
     around = wedges.around(economy, moving=True)
     trips = [(-weight, own, own) for weight, own in around]
     trips += [(weight, around[0][1], own) for weight, own in wedges.around(origin, moving=True)]
-    runs = [(w, _calmly(wedges, home, start, horizon, counted)) for w, home, start in trips]
+    runs = [(w, _baseline(wedges, home, start, horizon, counted)) for w, home, start in trips]
     wedge = smoothed(np.sum([weight * run.wedge for weight, run in runs], axis=0))
     # The populations at hand are not quite their steady states' averages. That gap fades.
     gap = wedges.level(origin) - wedges.level(economy)
@@ -76,13 +76,13 @@ def _run(wedges: Wedges, economy: Economy, start: Economy, days: Any, counted: b
     return measure(economy, wedges.people(start).branch(), days, LUCK, dates)
 
 
-def _calmly(
+def _baseline(
     wedges: Wedges, economy: Economy, start: Economy, horizon: int, counted: bool
 ) -> Measured:
     key = (economy.key, start.key, horizon)
-    if key not in wedges.calm or (counted and not wedges.calm[key].censuses):
-        wedges.calm[key] = _run(wedges, economy, start, [economy.day] * horizon, counted)
-    return wedges.calm[key]
+    if key not in wedges.baselines or (counted and not wedges.baselines[key].censuses):
+        wedges.baselines[key] = _run(wedges, economy, start, [economy.day] * horizon, counted)
+    return wedges.baselines[key]
 
 
 def _like(wedges: Wedges, economy: Economy, start: Economy, changes: Paths, counted: bool) -> Path:
@@ -100,7 +100,7 @@ def _like(wedges: Wedges, economy: Economy, start: Economy, changes: Paths, coun
                 wedges.foresight,
                 wedges.settled(economy).start,
                 lambda days: _run(wedges, economy, start, days, counted),
-                _calmly(wedges, economy, start, horizon, counted),
+                _baseline(wedges, economy, start, horizon, counted),
             )
         ]
     return known[n]

@@ -73,7 +73,7 @@ class Wedges:
         self._sources: dict[tuple[bytes, str], tuple[str, float]] = {}
         # What `transitions` has run, by the economy, the one started from, and the horizon
         self.paths: dict[tuple[bytes, bytes, int], list[Path]] = {}
-        self.calm: dict[tuple[bytes, bytes, int], Measured] = {}
+        self.baselines: dict[tuple[bytes, bytes, int], Measured] = {}
 
     def rest(self) -> None:
         """Free the populations. They can be simulated again, to the same end."""

@@ -32,30 +32,52 @@ def sequence_block(
 
     Parameters
     ----------
-    household : a ``HetBlock`` with one or two assets, or a ``StageBlock`` that is one
-    learning_rate : for one period; by default the anchored preset's, converted to the period. At 0
-        you get your own model's answers.
-    foresight : whether households know the path of a shock. If not, each period's prices come as
-        a surprise, and at a rate of 0 the Jacobian is ``J[t - s, 0]``.
-    asset : of two, the one whose value is learned; by default the liquid one
-    utility : the period's utility on the grid, as a function of the block's inputs and outputs by
-        name. By default it is CRRA in ``c``, less the cost of ``hh_labor.hh``'s hours. Either is
-        tested against the block's own choices and marginal values.
-    periods_per_year : converts the default rate, network input and lifetime from quarters
-    agents : households simulated, rounded up to 16 equal groups
-    lifetime : mean periods before a household hands its assets to an heir with a new network; by
-        default 40 years
-    settings : changes to the preset's network and learning, as ``{"anchor.centre": 1}``
-    reuse : near a steady state or a shock that was simulated, interpolate between simulations.
-        This is what lets the library's solvers reach their usual tolerances.
-    control_variate : add simulated learners less their rational twins to the wrapped block's own
-        answer. Turn it off to see the bare simulation; nothing is then reused.
-    progress : whether to show a bar on stderr. By default long work does, in a terminal or a
-        notebook.
+    household
+        A ``HetBlock`` with one or two assets, or a ``StageBlock`` that is one.
+    learning_rate
+        For one period; by default the anchored preset's, converted to the period. At 0 you get your
+        own model's answers.
+    foresight
+        Whether households know the path of a shock. If not, each period's prices come as a
+        surprise, and at a rate of 0 the Jacobian is ``J[t - s, 0]``.
+    asset
+        Of two, the one whose value is learned; by default the liquid one.
+    utility
+        The period's utility on the grid, as a function of the block's inputs and outputs by name.
+        By default it is CRRA in ``c``, less the cost of ``hh_labor.hh``'s hours. Either is tested
+        against the block's own choices and marginal values.
+    periods_per_year
+        Converts the default rate, network input and lifetime from quarters.
+    agents
+        Households simulated, rounded up to 16 equal groups. Noise falls with the root of this.
+    lifetime
+        Mean periods before a household hands its assets and income state to an heir with a new
+        network; by default 40 years. This makes the population stationary, and leaves the rational
+        model as it is.
+    settings
+        Changes to the preset's network and learning, as ``{"anchor.centre": 1}``.
+    reuse
+        Near a steady state or a shock that was simulated, interpolate between simulations. This is
+        what lets the library's solvers reach their usual tolerances.
+    control_variate
+        Add simulated learners less their rational twins to the wrapped block's own answer. Turn it
+        off to see the bare simulation; nothing is then reused.
+    progress
+        Whether to show a bar on stderr. By default long work does, in a terminal or a notebook.
 
     Returns
     -------
-    A ``Block``, with the further methods ``standard_error``, ``across_learners`` and ``check``.
+    LearningBlock
+        A sequence-jacobian ``Block``, with the further methods `standard_error`, `across_learners`
+        and `check`.
+
+    Examples
+    --------
+    >>> from sequence_jacobian.examples import krusell_smith as ks
+    >>> household = ks.hh.add_hetinputs([ks.income, ks.make_grids])
+    >>> block = rlnumba.sequence_block(household, agents=64)
+    >>> inputs = dict(r=0.01, w=0.89, beta=0.98, eis=1, rho=0.9, sigma=0.5, nS=3, nA=50, amax=50)
+    >>> assets = block.steady_state(inputs)["A"]
     """
     try:
         from sequence_jacobian.blocks.het_block import HetBlock

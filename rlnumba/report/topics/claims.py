@@ -1,5 +1,6 @@
 """The verdict that opens the page, and the paper's claims one by one."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,10 +8,21 @@ import pandas as pd
 
 from ...model.published import HEADLINE
 from ...studies.claims import CONTROLS
+from ...studies.ensemble import inside
 from ...studies.versions import CORRECTED, PRINTED
-from ..bands import BAND, EMPTY
+from ..bands import BAND, EMPTY, Bands
 from ..exhibit import Exhibit, Section
+from ..labels import readable
 from ..sheet import Sheet, fixed, interval, plus_minus
+
+_HEADLINES = {
+    "mpc_low_q0": "MPC, low past liquidity",
+    "mpc_high_q0": "MPC, high past liquidity",
+    "scarring2_experience": "Scarring, as in the paper",
+    "scarring_flexible_experience": "Scarring, with splines",
+    "scarring2_assets": "Coefficient on assets",
+}
+_NAMED = 6  # misses, at most, in the summary
 
 
 def claims(table: pd.DataFrame) -> Sheet:
@@ -73,6 +85,30 @@ def opening(results: Mapping[str, pd.DataFrame]) -> list[str]:
             f"{fixed(scar['estimate'])} for learners and {fixed(scar['rational'])} for rational "
             "households.",
         ]
+    return [*sentences, *_verdict(results)]
+
+
+def summary(results: Mapping[str, pd.DataFrame]) -> str:
+    """The headline numbers and the verdict, for a terminal of 80 by 24."""
+    bands = Bands(pd.concat([results["mpc_bands"], results["scarring_bands"]]))
+    rows = [
+        [label, fixed(bands.get(name, "paper")), *bands.ours(name)[:2], fixed(control, 3, EMPTY)]
+        for name, label in _HEADLINES.items()
+        for control in [bands.get(name, agent="rational")]
+    ]
+    header = ["", "Paper", "Learners", "95% band", "Rational"]
+    table = Sheet("The paper beside this run", "", header, rows, pd.DataFrame()).text()
+    own = results["comparison"].query("agent == 'learner'")
+    missed = [readable(name) for name in own["statistic"][~inside(own)]]
+    missed[_NAMED:] = [f"and {len(missed) - _NAMED} more"] * (len(missed) > _NAMED)
+    sentences = _verdict(results) + [f"Outside this run's bands: {'; '.join(missed)}."] * bool(
+        missed
+    )
+    return "\n".join([table, *(textwrap.fill(sentence, 79) for sentence in sentences)])
+
+
+def _verdict(results: Mapping[str, pd.DataFrame]) -> list[str]:
+    table, sentences = results["claims"], []
     for version, pair in results["scores"].groupby("version", sort=False):
         ours, control = (pair.set_index("agent").loc[agent] for agent in ("learner", "rational"))
         lead = {PRINTED: "As printed", CORRECTED: "With the unemployment row corrected"}

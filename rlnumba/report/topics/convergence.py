@@ -7,15 +7,7 @@ from ...experiments.convergence import SNAPSHOTS
 from ..curves import lines
 from ..exhibit import Exhibit, Section, both
 from ..sheet import Sheet, fixed
-from ..style import (
-    AXIS,
-    LINES,
-    UNIT,
-    log_axis,
-    panels,
-    shade,
-    with_legend,
-)
+from ..style import AXIS, LINES, UNIT, log_axis, panels, shade, with_legend
 
 
 def snapshots(table: pd.DataFrame, outcome: str) -> Figure:

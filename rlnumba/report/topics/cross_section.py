@@ -5,13 +5,7 @@ from matplotlib.figure import Figure
 
 from ..curves import mark_top
 from ..exhibit import Section, both
-from ..style import (
-    AXIS,
-    LINES,
-    panels,
-    shade,
-    with_legend,
-)
+from ..style import AXIS, LINES, panels, shade, with_legend
 
 
 def cross_section(table: pd.DataFrame, outcome: str, smoothed: bool) -> Figure:

@@ -10,14 +10,7 @@ from matplotlib.figure import Figure
 from ...experiments.shocks import SPELL
 from ..exhibit import Exhibit, Section, both
 from ..sheet import Sheet, fixed
-from ..style import (
-    AXIS,
-    BLUE,
-    GREY,
-    VERMILION,
-    panels,
-    with_legend,
-)
+from ..style import AXIS, BLUE, GREY, VERMILION, panels, with_legend
 
 ARROW_SCALE = 5
 

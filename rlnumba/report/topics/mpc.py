@@ -8,14 +8,7 @@ from ...model.published import EMPIRICAL_MPC, LITERATURE_MPC, QUARTERS
 from ..bands import BAND, EMPTY, Bands
 from ..exhibit import Exhibit, Section
 from ..sheet import Sheet, fixed
-from ..style import (
-    AXIS,
-    VERMILION,
-    lines,
-    panels,
-    shade,
-    with_legend,
-)
+from ..style import AXIS, VERMILION, lines, panels, shade, with_legend
 
 
 def mpc_headline(table: pd.DataFrame) -> Sheet:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ...agents.kinds import label
+from ...agents.kinds.catalogue import label
 from ...model.published import HEADLINE
 from ...studies import implied
 from ...studies.ensemble import inside

@@ -9,12 +9,7 @@ from ...studies.sensitivity import SHOWN
 from ..exhibit import Exhibit, Section
 from ..labels import STATISTIC_LABELS
 from ..sheet import Sheet, fixed
-from ..style import (
-    BLUE,
-    PAPER_LINE,
-    panels,
-    with_legend,
-)
+from ..style import BLUE, PAPER_LINE, panels, with_legend
 
 
 def sensitivity(table: pd.DataFrame) -> Sheet:

@@ -8,13 +8,7 @@ from ...model.published import HEADLINE
 from ..exhibit import Exhibit, Section
 from ..labels import STATISTIC_LABELS, readable
 from ..sheet import Sheet, fixed
-from ..style import (
-    AXIS,
-    PAPER_LINE,
-    log_axis,
-    panels,
-    with_legend,
-)
+from ..style import AXIS, PAPER_LINE, log_axis, panels, with_legend
 
 MOST_LINES = 6  # in a sweep's figure; the table holds the rest
 

@@ -1,0 +1,1 @@
+from rlnumba.agents.solving.anchor import Anchor as Anchor

@@ -1,0 +1,1 @@
+from rlnumba.agents.kinds.anchored_learners import AnchoredLearners as AnchoredLearners

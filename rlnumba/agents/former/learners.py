@@ -1,0 +1,1 @@
+from rlnumba.agents.kinds.learners import Learners as Learners

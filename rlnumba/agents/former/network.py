@@ -1,0 +1,1 @@
+from rlnumba.agents.networks.network import Network as Network

@@ -1,0 +1,1 @@
+from rlnumba.agents.running.population import Population as Population

@@ -1,0 +1,1 @@
+from rlnumba.agents.solving.rational import RationalSolution as RationalSolution

@@ -1,0 +1,1 @@
+from rlnumba.agents.networks.state import State as State

@@ -1,0 +1,1 @@
+"""Networks: their arrays and files, initial weights, and pre-training."""

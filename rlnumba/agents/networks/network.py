@@ -1,0 +1,262 @@
+"""A fitted network and its file."""
+
+import dataclasses
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...files.storing.archive import read_archive, write_archive
+from ...files.storing.atomic import PathLike
+from ...kernels.network import layout
+from ...kernels.network.supervised import predict
+from ...model.checks import Floats, floats, integer, state_indices
+from ...model.config import MAX_HIDDEN, Config
+from ...model.errors import InputError
+from ..solving.anchor import Anchor, economy, header, read_off
+
+FORMAT_VERSION = 2  # Version 2 adds the anchor; a network without one is still written as 1.
+LEARNED = ("w1", "b1", "w2", "b2", "w3", "b3")
+ARRAYS = (*LEARNED, "input_mean", "input_scale")
+
+
+def calibration(config: Config) -> dict[str, Any]:
+    """The settings that define the expected value, with income states in rising order."""
+    if config.anchor.enabled:
+        inputs = {"anchor.centre": config.anchor.centre, "anchor.scale": config.anchor.scale}
+        return economy(config) | inputs
+    order = np.argsort(config.income.levels, kind="stable")
+    return {
+        "household.beta": config.household.beta,
+        "household.interest_rate": config.household.interest_rate,
+        "household.risk_aversion": config.household.risk_aversion,
+        "income.levels": sorted(config.income.levels),
+        "income.transition": np.array(config.income.transition)[np.ix_(order, order)].tolist(),
+        "grid.min_assets": config.grid.min_assets,
+        "grid.max_assets": config.grid.max_assets,
+    }
+
+
+def padded_shape(hidden: int) -> tuple[int, int]:
+    """The shape of one household's weights in the kernels."""
+    width = -(-hidden // layout.PADDING) * layout.PADDING
+    return layout.W2 + width, width
+
+
+def views(weights: layout.Array, hidden: int) -> dict[str, Any]:
+    """The named arrays inside one household's kernel weights."""
+    return {
+        "w1": weights[layout.W1_INCOME : layout.W1_SAVINGS + 1, :hidden].T,
+        "b1": weights[layout.B1, :hidden],
+        "w2": weights[layout.W2 : layout.W2 + hidden, :hidden].T,
+        "b2": weights[layout.B2, :hidden],
+        "w3": weights[layout.W3, :hidden],
+        "b3": weights[layout.B3, 0, ...],
+        "input_mean": weights[layout.INPUTS, :2],
+        "input_scale": weights[layout.INPUTS, 2:4],
+    }
+
+
+def pack(arrays: dict[str, Any], hidden: int) -> Floats:
+    """Named arrays as kernel weights; those not given are zero."""
+    weights = np.zeros(padded_shape(hidden))
+    for name, view in views(weights, hidden).items():
+        view[...] = arrays.get(name, 0)
+    return weights
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A household's expected value, usually from `pretrain`.
+
+    It is ``EV = w3 @ relu(w2 @ relu(w1 @ z + b1) + b2) + b3``, where
+    ``z = ([income, savings] - input_mean) / input_scale``. `fit` holds pre-training's
+    held-out `error`, its `policy_error`, `epochs`, `attempts` and Adam `steps`.
+
+    With an `anchor`, that formula gives the departure from it, in units of ȳ u'(ȳ), and its inputs
+    are the state's feature and ``log(1 + (savings - limit) / ȳ)``.
+
+    Parameters
+    ----------
+    w1 : (hidden, 2)
+        The first layer's weights.
+    w2 : (hidden, hidden)
+        The second layer's, as (out, in).
+    b1, b2, w3 : (hidden,)
+        Their biases, and the output's weights.
+    b3 : scalar
+        The output's bias.
+    input_mean, input_scale : (2,)
+        For income and savings.
+    calibration, fit, adam, anchor
+        Filled in by `pretrain`: the settings that it was made for, its errors, its Adam moments,
+        and any `Anchor`.
+
+    Examples
+    --------
+    >>> network = rlnumba.pretrain()
+    >>> network.expected_value(income=1.0, savings=[0.0, 1.0, 2.0]).shape
+    (3,)
+    """
+
+    w1: Floats
+    b1: Floats
+    w2: Floats
+    b2: Floats
+    w3: Floats
+    b3: Floats
+    input_mean: Floats
+    input_scale: Floats
+    calibration: dict[str, Any] = field(default_factory=dict)
+    fit: dict[str, float] = field(default_factory=dict)
+    adam: dict[str, Floats] = field(default_factory=dict, repr=False)  # both moments, by array
+    anchor: Anchor | None = None
+
+    def __post_init__(self) -> None:
+        hidden = integer("the hidden width", np.size(self.b1), 1, MAX_HIDDEN)
+        for name, view in views(np.empty(padded_shape(hidden)), hidden).items():
+            array = floats(name, getattr(self, name))
+            if array.shape != view.shape and not array.size == view.size == 1:
+                raise InputError(f"{name} must have shape {view.shape}, not {array.shape}")
+            object.__setattr__(self, name, array.reshape(view.shape))
+            if name in self.adam and floats(name, self.adam[name]).shape != (2, *view.shape):
+                raise InputError(f"the Adam moments of {name} have the wrong shape")
+        if self.input_scale.min() <= 0:
+            raise InputError("input_scale must be positive")
+
+    def __repr__(self) -> str:
+        fit = f", fit error {self.fit['error']:.2g}" if "error" in self.fit else ""
+        return f"Network({self.hidden} units{f', {self.anchor}' if self.anchor else fit})"
+
+    @property
+    def hidden(self) -> int:
+        """The units in each hidden layer."""
+        return len(self.b1)
+
+    def expected_value(
+        self,
+        income: ArrayLike | None = None,
+        savings: ArrayLike | None = None,
+        *,
+        state: ArrayLike | None = None,
+    ) -> Floats:
+        """EV at income levels and savings that broadcast against each other.
+
+        An anchored network also takes the `state` in place of the income, as it must where states
+        share a level. It answers for its anchor's first date.
+        """
+        given = state if income is None else income
+        if savings is None or given is None or not (income is None or state is None):
+            raise InputError("expected_value needs savings, and either income or state")
+        if self.anchor is None and income is None:
+            raise InputError("a fitted network sees the income level, not the state")
+        first = floats("state" if income is None else "income", given)
+        try:
+            y, a = np.broadcast_arrays(first, floats("savings", savings))
+        except ValueError as error:
+            raise InputError(f"cannot pair income with savings: {error}") from error
+        if self.anchor is None:
+            return output(self, y, a)
+        levels = np.array(self.anchor.economy["income.levels"])
+        if income is not None:
+            matches = np.isclose(y[..., None], levels, rtol=1e-9, atol=0)
+            if (matches.sum(axis=-1) != 1).any():
+                raise InputError("income must be the level of exactly one state; or pass state=")
+            y = matches.argmax(axis=-1)
+        states, values = state_indices("state", y, len(levels)), np.empty(a.shape)
+        for s in np.unique(states):
+            values[states == s] = sum(anchored_parts(self, s, a[states == s]))
+        return values
+
+    def with_weights(self, weights: layout.Array) -> "Network":
+        """The network that one household's kernel `weights` hold, for the same calibration."""
+        return dataclasses.replace(self, **views(weights, self.hidden), fit={}, adam={})
+
+    def save(self, path: PathLike) -> None:
+        """Write it to an ``.npz`` file, which later releases will read."""
+        write_archive(path, FORMAT_VERSION if self.anchor else 1, network_arrays(self))
+
+    @staticmethod
+    def load(path: PathLike) -> "Network":
+        """Read what `save`, or the command ``pretrain``, wrote."""
+        with read_archive(path, FORMAT_VERSION, "network") as stored:
+            return network_from_arrays(stored)
+
+
+def network_arrays(network: Network) -> dict[str, Any]:
+    arrays = {name: getattr(network, name) for name in ARRAYS}
+    arrays |= {f"adam_{name}": pair for name, pair in network.adam.items()}
+    if anchor := network.anchor:
+        about = {name: value for name, value in vars(anchor).items() if name != "tables"}
+        arrays |= {"anchor_tables": anchor.tables, "anchor": json.dumps(about)}
+    return arrays | {"calibration": json.dumps(network.calibration), "fit": json.dumps(network.fit)}
+
+
+def network_from_arrays(stored: dict[str, Any]) -> Network:
+    anchor = None
+    if "anchor" in stored:
+        tables = floats("anchor_tables", stored["anchor_tables"])
+        anchor = Anchor(tables, **json.loads(str(stored["anchor"])))
+    return Network(
+        **{name: stored[name] for name in ARRAYS},
+        calibration=dict(json.loads(str(stored.get("calibration", "{}")))),
+        fit=dict(json.loads(str(stored.get("fit", "{}")))),
+        adam={name: stored[f"adam_{name}"] for name in LEARNED if "adam_w1" in stored},
+        anchor=anchor,
+    )
+
+
+def packed(network: Network) -> Floats:
+    return pack({name: getattr(network, name) for name in ARRAYS}, network.hidden)
+
+
+def output(network: Network, first: Floats, second: Floats) -> Floats:
+    """The network's own output at two inputs of one shape."""
+    values = np.empty(first.size)
+    predict(packed(network), first.flatten(), second.flatten(), values)
+    return values.reshape(first.shape)
+
+
+def anchored_parts(network: Network, state: int, savings: Floats) -> tuple[Floats, Floats]:
+    """An anchored network's EV*, and its departure from that, in utils."""
+    assert network.anchor is not None
+    table = only_type(network.anchor)[0, state]
+    above = (savings - header(table, "limit")) / header(table, "unit")
+    if above.min() < 0:
+        raise InputError(f"savings of {savings.min():g} lie below grid.min_assets")
+    departure = output(network, np.full(above.shape, header(table, "feature")), np.log1p(above))
+    worth = header(table, "worth")
+    return worth * read_off(table, savings)[1] + header(table, "offset"), worth * departure
+
+
+def only_type(anchor: Anchor) -> Floats:
+    if len(anchor.tables) > 1:
+        raise InputError(
+            f"the anchor has {len(anchor.tables)} types; use Population(..., types=...) to say "
+            "which each household is"
+        )
+    return anchor.tables[0]
+
+
+def require_settings(what: str, made_for: dict[str, Any], wanted: dict[str, Any]) -> None:
+    for name, ours in wanted.items():
+        theirs = made_for.get(name, ours)
+        if np.shape(theirs) != np.shape(ours) or not np.allclose(theirs, ours, 1e-9, 1e-12):
+            raise InputError(
+                f"the {what} to another calibration: {name} was {theirs} and is now "
+                f"{ours}. Use the same settings, or make it again"
+            )
+
+
+def require_calibration(network: Network, config: Config) -> None:
+    """Refuse a network that was made for another economy, or for the other kind of learner."""
+    if network.anchor and not config.anchor.enabled:
+        raise InputError(
+            "the network is anchored and the settings are not: pass the config that made it, or "
+            "--preset anchored"
+        )
+    if config.anchor.enabled and not network.anchor:
+        raise InputError("anchor.enabled is set, but the network was fitted and has no anchor")
+    require_settings("network was fitted", network.calibration, calibration(config))

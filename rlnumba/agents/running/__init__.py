@@ -1,0 +1,1 @@
+"""Running households: whole lives for a panel, or in lock step with an economy."""

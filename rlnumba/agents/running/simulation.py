@@ -1,0 +1,167 @@
+"""Panels of households, whole or in chunks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...files.columns.ids import has_ids, joined, note_pairing
+from ...files.storing.panels import ROW_BYTES
+from ...model.checks import MAX_AGENTS, MAX_PERIODS, integer
+from ...model.config import PAPER, Config
+from ...model.errors import InputError, note, unknown
+from ...model.money import note_money
+from ...runtime.memory import require_memory
+from ...runtime.progress import bar
+from ...runtime.scope import scoped
+from ..kinds.catalogue import Agent, kind
+from ..networks.network import Network
+from ..networks.pretraining import pretrain
+from .lives import Lives, live, share_at_top, top_setting, warn_if_crowded
+from .sample import BELOW_LIMIT, Sampler, checked_assets, checked_history, on_grid
+
+CHUNK_ROWS = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Who is simulated, and for how long."""
+
+    sampler: Sampler
+    agents: int
+    periods: int
+
+    def run(
+        self, agent: Agent, network: Network | None = None, mpc: bool = True
+    ) -> Iterator[Lives]:
+        """Simulate a chunk of households at a time."""
+        config, agent = self.sampler.config, kind(agent)
+        if not agent.has_network:
+            if network is not None:
+                raise InputError(f"{agent.name} households have no network; leave it out")
+        elif network is None:
+            network = pretrain(config, self.sampler.seed)
+        size, at_top = max(CHUNK_ROWS // self.periods, 8), 0.0
+        with bar("Households", self.agents) as shown:
+            for start in range(0, self.agents, size):
+                sample = self.sampler.draw(start, min(start + size, self.agents), self.periods)
+                lives = live(config, agent, sample, network, mpc=mpc)
+                at_top += share_at_top(config, lives.savings) * len(sample.assets)
+                shown.update(len(sample.assets))
+                yield lives
+        warn_if_crowded(at_top / self.agents, top_setting(config))
+
+
+def plan(
+    config: Config,
+    agents: int | None,
+    periods: int | None,
+    seed: int,
+    initial_assets: ArrayLike | None = None,
+    asset_weights: ArrayLike | None = None,
+    income_history: ArrayLike | None = None,
+    below_limit: str = "refuse",
+) -> Plan:
+    """Check the arguments of `simulate` and fill in the sizes."""
+    if below_limit not in BELOW_LIMIT:
+        raise unknown("below_limit", below_limit, BELOW_LIMIT)
+    note_money(config)
+    history = None if income_history is None else checked_history(config, income_history)
+    size = (config.experiment.agents, config.experiment.periods)
+    size = size if history is None else history.shape
+    wanted = integer("agents", size[0] if agents is None else agents, 1, MAX_AGENTS)
+    periods = integer("periods", size[1] if periods is None else periods, 1, MAX_PERIODS)
+    assets = shares = None
+    if initial_assets is not None:
+        assets, shares = checked_assets(initial_assets, asset_weights)
+        own = asset_weights is None and len(assets) == wanted  # one entry for each household
+        if has_ids(initial_assets) and has_ids(income_history):
+            assets, own = assets[joined(initial_assets, income_history)], True
+            shares = np.ones(len(assets))
+            if asset_weights is not None:
+                note("the survey weights are not used, since each household has its own assets")
+        elif own:
+            note_pairing(initial_assets, income_history)
+        assets, keep = on_grid(config, assets, shares, below_limit)
+        assets, shares = assets[keep], shares[keep]
+        if own:  # A household that is dropped takes its history with it.
+            history = None if history is None else history[: len(keep)][keep[: len(history)]]
+            shares, wanted = None, wanted - int((~keep[:wanted]).sum())
+            wanted = integer("agents", wanted, 1)
+        else:
+            order = np.lexsort((shares, assets))  # Draws then do not depend on the rows' order.
+            assets, shares = assets[order], shares[order]
+            if (asset_weights is None or has_ids(income_history)) and len(assets) > 1:
+                note(f"{wanted} households draw at random from {len(assets)} initial assets")
+    elif asset_weights is not None:
+        raise InputError("asset_weights need initial_assets")
+    if history is not None and (wanted > len(history) or periods > size[1]):
+        raise InputError(
+            f"the income history has {len(history)} agents and {size[1]} periods, "
+            f"too few for {wanted} agents and {periods} periods"
+        )
+    return Plan(Sampler(config, integer("seed", seed), assets, shares, history), wanted, periods)
+
+
+@scoped
+def simulate(
+    config: Config = PAPER,
+    *,
+    agents: int | None = None,
+    periods: int | None = None,
+    agent: Agent = "learner",
+    seed: int = 0,
+    network: Network | None = None,
+    initial_assets: ArrayLike | None = None,
+    asset_weights: ArrayLike | None = None,
+    income_history: ArrayLike | None = None,
+    below_limit: str = "refuse",
+    mpc: bool = True,
+    threads: int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """A panel with one row for each household and period.
+
+    Parameters
+    ----------
+    agents, periods
+        By default the shape of `income_history`, or else ``config.experiment``.
+    agent
+        The kind of household, such as "learner", "rational" or a subclass of `Households`. One seed
+        gives all the same luck.
+    network
+        The network at birth; by default ``pretrain(config, seed)``.
+    initial_assets : (n,), optional
+        In model units. Household i gets entry i if there is one for each and no `asset_weights`.
+        Otherwise households draw from them. If these and `income_history` were read from tables
+        with ids, they are joined on those instead.
+    asset_weights : (n,), optional
+        Survey weights, by which households draw from `initial_assets`.
+    income_history : (agents, periods), optional
+        Indices into ``config.income.levels``.
+    below_limit
+        What to do with initial assets below the borrowing limit: "refuse", "floor" or "drop".
+    mpc
+        Whether to add the column `mpc`, which costs about a quarter more time.
+
+    Returns
+    -------
+    DataFrame
+        Columns `agent`, `period`, `state`, `income`, `assets`, `consumption`, `savings`, `td_error`
+        and `mpc`.
+
+    Examples
+    --------
+    >>> panel = rlnumba.simulate(agents=100, periods=20, agent="rational")
+    >>> panel.shape
+    (2000, 9)
+    """
+    given = (initial_assets, asset_weights, income_history)
+    who = plan(config, agents, periods, seed, *given, below_limit)
+    rows = who.agents * who.periods
+    advice = "The command `rlnumba simulate` streams to a file"
+    require_memory(2 * ROW_BYTES * rows, f"a panel of {rows:,} rows", advice)
+    chunks = who.run(agent, network, mpc)
+    return pd.concat([lives.frame() for lives in chunks], ignore_index=True)

@@ -1,0 +1,1 @@
+"""The rational problem: its solution, and the anchors that hold its value."""

@@ -1,0 +1,1 @@
+from rlnumba.files.columns.ids import Identified as Identified

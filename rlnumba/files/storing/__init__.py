@@ -1,0 +1,1 @@
+"""Our own files: atomic writing, archives, panels, settings and the cache."""

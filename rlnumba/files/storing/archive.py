@@ -1,0 +1,41 @@
+"""Versioned ``.npz`` archives without pickles."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...model.errors import InputError
+from .atomic import PathLike, replacing
+
+
+def write_archive(path: PathLike, version: int, arrays: Mapping[str, Any]) -> None:
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, format_version=version, **arrays)
+
+
+def read_arrays(path: PathLike, what: str) -> dict[str, Any]:
+    """Every array in an archive."""
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:  # noqa: PTH123
+            return dict(archive)
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except Exception as error:  # zipfile, zlib and NumPy each have their own for damaged files.
+        raise InputError(f"{path} is damaged or is not a {what} file (.npz)") from error
+
+
+@contextlib.contextmanager
+def read_archive(path: PathLike, version: int, what: str) -> Iterator[dict[str, Any]]:
+    """Yield the arrays. An entry that the block finds missing or malformed is an `InputError`."""
+    arrays = read_arrays(path, what)
+    try:
+        found = int(arrays["format_version"])
+        if not 1 <= found <= version:
+            raise InputError(f"its format version is {found}; this rlnumba reads 1 to {version}")
+        yield arrays
+    except KeyError as error:
+        raise InputError(f"{path} is not a {what} file: it has no {error}") from error
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{path} cannot be used as a {what} file: {error}") from error

@@ -1,0 +1,1 @@
+"""Loops over households and periods, and the rational solver's."""

@@ -1,0 +1,1 @@
+"""The network: its layout, passes, linear pieces and updates."""

@@ -1,0 +1,1 @@
+"""Compiling, threads, vectors and arithmetic, for the other kernels."""
