@@ -1,5 +1,6 @@
 """The manual's examples run, and its lists are complete."""
 
+import inspect
 import json
 import re
 import runpy
@@ -10,8 +11,10 @@ import numpy as np
 import plain
 import pytest
 from helpers import ROOT
+from PIL import Image
 
 import rlnumba
+from rlnumba import kernels
 from rlnumba.bridges import options
 from rlnumba.model.config import flatten
 from rlnumba_cli import main
@@ -44,7 +47,7 @@ def test_no_example_is_left_out():
         "embedding.md": 5,
         "households.md": 1,
         "panels.md": 1,
-        "python.md": 1,
+        "tutorial.md": 5,
     }
 
 
@@ -113,8 +116,8 @@ def worked(name, sizes):
 @pytest.mark.parametrize(
     ("name", "sizes"),
     [
-        ("krusell_smith", "4, 40, 20, 64"),
-        ("one_asset_hank", "4, 40, 20, 64"),
+        ("krusell_smith", "4, 40, 20, 256"),
+        ("one_asset_hank", "4, 40, 20, 256"),
         ("two_asset_hank", "10, 16, 14, 32"),
         ("hark_life_cycle", "500"),
     ],
@@ -144,10 +147,36 @@ def test_a_rule_of_thumb_spends_the_mean_of_the_two_mpcs(example):
     assert share * 1.00985 == pytest.approx((0.53 + 0.29) / 2, rel=1e-3)
 
 
-def test_the_api_page(example):
-    names = example("python.md", 0)
-    assert names["page"].exists() and names["panel"]["state"].equals(names["control"]["state"])
-    assert all(f"`{name}" in text("python.md") for name in rlnumba.__all__)
+def test_every_public_name_has_its_arguments_and_an_example():
+    assert all(f"`{name}`" in text("python.md") for name in rlnumba.__all__)
+    for module in (rlnumba, kernels, kernels.anchored):
+        for own in filter(callable, (getattr(module, name) for name in module.__all__)):
+            page = inspect.getdoc(own)
+            assert "Examples\n--------\n>>> " in page, own
+            if not inspect.isclass(own):
+                listed = " ".join(re.findall(r"(?m)^\w[\w, ]*", page.partition("Parameters")[2]))
+                named = {*re.findall(r"\w+", listed), "config", "seed", "threads", "progress"}
+                assert set(inspect.signature(own).parameters) <= named, own
+
+
+def test_every_figure_is_of_the_code_as_it_stands():
+    script = runpy.run_path(str(ROOT / "docs/figures.py"))
+    sources = script["sources"]()
+    assert {path.stem for path in ROOT.glob("docs/figures/*")} == set(sources)
+    for name, source in sources.items():
+        with Image.open(ROOT / f"docs/figures/{name}.png") as image:
+            assert image.info["Source"] == script["stamp"](source), f"python docs/figures.py {name}"
+
+
+def test_the_tutorial_shows_what_it_says():
+    matplotlib.use("agg")
+    names = {}
+    exec("\n".join(blocks("tutorial.md", "python")).replace("plt.show()", "plt.close()"), names)
+    for number in (names["consumption"][0], names["savings"][0], -names["surprise"][0]):
+        assert f"{number:.2f}" in text("tutorial.md")
+    learner, frozen = names["policy"]
+    assert (names["change"] < 0).all() and (learner < frozen).all()
+    assert (np.diff(names["mpcs"].mean(axis=1)[1:]) > 0).all()
 
 
 def test_a_users_regression(example):

@@ -45,7 +45,7 @@ print(f"Capital peaks at {linear.max():.3f}%; the nonlinear path is within {gap:
 
 # %% [markdown]
 # How much of that is learning, and how sure is it? `compare` repeats a result with rational
-# households, and with eight other learners that fit the paper as well. It takes ten minutes.
+# households, and with eight other learners that fit the paper as well. It takes five minutes.
 
 
 # %%

@@ -64,7 +64,7 @@ for name, path in output(learners, ss).items():
 
 # %% [markdown]
 # `compare` repeats that with rational households, and with eight other learners that fit the paper
-# as well, each in its own steady state. It takes about ten minutes.
+# as well, each in its own steady state. It takes about five minutes.
 
 
 # %%

@@ -59,7 +59,7 @@ print(f"The spread is {ss['omega']:.2%}. Output rises by {impact:.3f}% (s.e. {er
 # %% [markdown]
 # The wealthy hand to mouth have under two weeks' pay in the liquid asset, and over a quarter's in
 # the illiquid one. `compare` repeats everything with rational households, and with eight other
-# learners that fit the paper as well. It takes about half an hour, and up to 4 GB.
+# learners that fit the paper as well. It takes about ten minutes, and up to 4 GB.
 
 
 # %%

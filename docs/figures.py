@@ -1,0 +1,57 @@
+"""Draw the manual's figures by running its own code: ``python docs/figures.py [NAME ...]``.
+
+All of them take about twenty minutes on two cores. Each records the code that drew it, and a test
+fails if that code has changed since.
+"""
+
+import contextlib
+import hashlib
+import re
+import runpy
+import sys
+import tempfile
+from pathlib import Path
+
+import matplotlib
+
+DOCS = Path(__file__).parent
+_README = """
+import rlnumba
+
+figure = rlnumba.figure(rlnumba.replicate(exhibits=False), "mpc_by_quarter")
+"""
+
+
+def sources() -> dict[str, str]:
+    """The code behind each figure. It leaves the figure in the variable `figure`."""
+    found = {"mpc_by_quarter": _README}
+    tutorial = (DOCS / "tutorial.md").read_text(encoding="utf-8")
+    for image in re.finditer(r"\(figures/(\w+)\.png\)", tutorial):
+        blocks = re.findall(r"```python\n(.*?)```", tutorial[: image.start()], re.DOTALL)
+        found[image[1]] = "\n".join(blocks)
+    scripts = sorted(DOCS.glob("examples/*.py"))
+    return found | {path.stem: path.read_text(encoding="utf-8") for path in scripts}
+
+
+def stamp(source: str) -> str:
+    """A digest of the code, without its comment lines."""
+    lines = [line for line in source.splitlines() if line.strip() and line.lstrip()[0] != "#"]
+    return hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]
+
+
+def draw(name: str, source: str) -> None:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        script = Path(folder, f"{name}.py")
+        script.write_text(source.replace("plt.show()", "pass"), encoding="utf-8")
+        figure = runpy.run_path(str(script), run_name="__main__")["figure"]
+    figure.savefig(DOCS / "figures" / f"{name}.png", dpi=110, metadata={"Source": stamp(source)})
+
+
+if __name__ == "__main__":
+    matplotlib.use("agg")
+    known = sources()
+    for name in sys.argv[1:] or known:
+        if name not in known:
+            sys.exit(f"no figure is called {name}; choose from {', '.join(known)}")
+        print(f"{name}:", flush=True)
+        draw(name, known[name])
