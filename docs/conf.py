@@ -16,6 +16,7 @@ extensions = [
     *("sphinx.ext.autodoc", "sphinx.ext.doctest", "sphinx.ext.napoleon"),
 ]
 html_theme, html_title, html_copy_source = "furo", "rlnumba", False
+html_static_path, html_css_files = ["static"], ["tables.css"]
 myst_heading_anchors, smartquotes, default_role = 3, False, "code"
 autodoc_typehints, autodoc_member_order, autodoc_preserve_defaults = "none", "bysource", True
 autodoc_default_options = {

@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import DATA, cli, succeeded
 
 import rlnumba
@@ -53,6 +54,7 @@ def test_an_old_run_without_its_network_says_that_seeds_have_changed(tmp_path):
 
 
 def test_pickles_from_before_the_folders_were_regrouped():
+    pytest.importorskip("numpy._core", reason="NumPy 2 wrote the arrays")
     old = pickle.loads(gzip.decompress((DATA / "format2/objects.pickle.gz").read_bytes()))
     then = json.loads((DATA / "format2/objects.json").read_text())
     people, (weights, _, tables) = old["population"], old["state"]
