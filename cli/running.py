@@ -75,7 +75,7 @@ def say(text: str) -> None:
     """Print to stdout. A narrow code page or a closed pipe must not cost the results."""
     encoding = sys.stdout.encoding or "utf-8"
     with contextlib.suppress(BrokenPipeError):
-        click.echo(text.encode(encoding, "replace").decode(encoding))
+        click.echo(text.encode(encoding, "replace").decode(encoding), file=sys.stdout)
 
 
 @contextlib.contextmanager
@@ -88,7 +88,7 @@ def _plain_messages() -> Iterator[None]:
             usual(message, category, *args, **kwargs)
         elif str(message) not in seen:
             seen.add(str(message))
-            click.echo(f"Note: {message}", err=True)
+            click.echo(f"Note: {message}", file=sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", RlnumbaWarning)
@@ -143,12 +143,13 @@ def command(function: Callable[..., None]) -> click.Command:
     ) -> None:
         from rlnumba.files.storing.atomic import staging
         from rlnumba.files.storing.settings import load_config, read_run, write_run
+        from rlnumba.progress.tasks import showing
         from rlnumba.runtime.scope import running
 
         context = click.get_current_context()
         name = str(context.command.name)
         out = out or Path("results", name)
-        with _plain_messages(), running(threads, not quiet):
+        with _plain_messages(), running(threads), showing(not quiet, function.__name__):
             settings = load_config(config, assignments, preset=preset)
             record = read_run(config)
             _restore(context, record, options)
@@ -181,6 +182,6 @@ def command(function: Callable[..., None]) -> click.Command:
             type=click.Path(file_okay=False, path_type=Path),
             help=f"Folder for results.  [default: results/{built.name}]",
         ),
-        click.Option(["--quiet"], is_flag=True, help="No progress bars."),
+        click.Option(["--quiet"], is_flag=True, help="Show no progress."),
     ]
     return built

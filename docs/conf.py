@@ -41,7 +41,7 @@ SHARED = {
     "config": "The settings, as a `Config`; where there is a default, the paper's.",
     "seed": "Fixes the networks and the luck.",
     "threads": "At most so many; by default all. No result depends on it.",
-    "progress": "Whether to show progress on stderr.",
+    "progress": "Whether to show progress. By default, only work that takes a while shows it.",
 }
 
 

@@ -19,6 +19,7 @@ ORDER = [
     "runtime",
     "model",
     "kernels",
+    "progress",
 ]
 
 

@@ -16,9 +16,9 @@ from ..kernels.loops.lockstep import choose_all, learn_grown_all
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer
 from ..model.config import Config
 from ..model.errors import DivergenceError, InputError
+from ..progress.tasks import track
 from ..runtime.memory import require_memory
 from ..runtime.scope import scoped
-from ..runtime.status import showing, steps
 from .hark_problem import anchors, birth, stages
 from .options import learner_config, matched_configs
 
@@ -70,13 +70,11 @@ class HarkLearners:
 
         The columns are `agent`, `period`, `age` (from 0), HARK's `pLvl`, `mNrm`, `cNrm` and
         `aNrm`, and that night's `td_error`, which is NaN for those who die. One seed gives the
-        same luck at every learning rate. Unless `progress` is given, a long run shows a bar in a
-        terminal or a notebook.
+        same luck at every learning rate. A long run shows its progress, unless `progress` is False.
         """
         rows = len(self) * integer("periods", periods, 1, MAX_PERIODS)
         require_memory(130 * rows, f"a panel of {rows:,} rows", "Simulate fewer periods at a time")
-        with showing(progress):
-            days = [self._step() for _ in steps(range(periods), "period")]
+        days = [self._step() for _ in track(range(periods), "period")]
         columns = {name: np.column_stack([day[name] for day in days]).ravel() for name in days[0]}
         return pd.DataFrame(columns)
 
@@ -157,6 +155,7 @@ class HarkLearners:
         return day | {"td_error": np.where(alive, td_error, np.nan)}
 
 
+@scoped
 def from_hark(
     agent: Any,
     *,

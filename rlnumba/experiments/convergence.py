@@ -9,7 +9,7 @@ from ..agents.solving.rational import solve
 from ..files.storing.export import Tables
 from ..model.checks import MAX_PERIODS, integer
 from ..model.config import PAPER, Config
-from ..runtime.progress import track
+from ..progress.tasks import track
 from ..runtime.scope import scoped
 from .policies import (
     curve_table,
@@ -32,7 +32,7 @@ def convergence(
     periods: int = 2400,
     networks: int = 4,
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Tables:
     """Household 0's policy at t = 0, 10, 240 and the end, and everyone's distance from rational.
 

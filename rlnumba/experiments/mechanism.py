@@ -11,6 +11,7 @@ from ..agents.networks.network import Network
 from ..agents.networks.pretraining import pretrain
 from ..files.storing.export import Tables
 from ..model.config import PAPER, Config
+from ..runtime.scope import scoped
 from .policies import lived
 from .shocks import SPELL, opposite_luck
 
@@ -39,6 +40,7 @@ def quadratic_example(transfer: float) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+@scoped
 def mechanism(config: Config = PAPER, seed: int = 0, *, network: Network | None = None) -> Tables:
     """Each update of the jobless household of `shocks`, and the paper's quadratic example.
 

@@ -60,7 +60,7 @@ def mpc(
     states: States | None = None,
     spacing: int = 1,
     unbalanced: bool = False,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """The mean MPC of the unemployed, by whether they held low or high assets two years before.
 

@@ -11,7 +11,7 @@ from ..files.parsing.table import counted
 from ..model.checks import Floats, Ints
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, note
-from ..runtime.progress import track
+from ..progress.tasks import track
 from ..runtime.scope import scoped
 from .least_squares import FIT, Solver, least_squares
 from .regression import summarised
@@ -141,7 +141,7 @@ def scarring(
     states: States | None = None,
     spacing: int = 1,
     unbalanced: bool = False,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """Regress consumption on the unemployment-experience index, in five ways.
 

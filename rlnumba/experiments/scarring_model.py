@@ -91,7 +91,7 @@ def scarring_model(
     states: States | None = None,
     spacing: int = 1,
     unbalanced: bool = False,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Any:
     """Regress consumption on unemployment experience, income, assets and your own controls.
 

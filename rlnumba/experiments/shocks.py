@@ -9,6 +9,7 @@ from ..agents.running.sample import Sample
 from ..agents.solving.rational import solve
 from ..files.storing.export import Tables
 from ..model.config import PAPER, Config
+from ..runtime.scope import scoped
 from .policies import curve_table, lived, one_household, rational_curves, smoothed_curves
 
 SPELL = 4
@@ -23,6 +24,7 @@ def opposite_luck(config: Config) -> Sample:
     return Sample(0, median.clip(config.grid.min_assets, config.grid.max_assets), states)
 
 
+@scoped
 def shocks(config: Config = PAPER, seed: int = 0, *, network: Network | None = None) -> Tables:
     """Smoothed policies at t = 0, and at t = 5 before that quarter's income is known.
 

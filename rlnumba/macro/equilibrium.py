@@ -17,8 +17,8 @@ from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer, numbe
 from ..model.config import PAPER, Config
 from ..model.errors import DivergenceError, InputError, note
 from ..model.money import note_money
+from ..progress.tasks import track
 from ..runtime.memory import require_memory
-from ..runtime.progress import track
 from ..runtime.scope import scoped
 from .steady_state import SteadyState, prices, stationary_sample, steady_state
 
@@ -88,7 +88,7 @@ def equilibrium(
     periods: int = 400,
     grid_top: float | None = None,
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Tables:
     """An Aiyagari economy, from the rational steady state, with prices that follow capital.
 

@@ -20,8 +20,8 @@ from ..kernels.loops.lives import GROSS_RATE, TRANSFER, WAGE
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, integer, number
 from ..model.config import PAPER, Config
 from ..model.errors import InputError
+from ..progress.tasks import task
 from ..runtime.memory import require_memory
-from ..runtime.progress import bar
 from ..runtime.scope import scoped
 from .steady_state import stationary_sample
 
@@ -117,7 +117,7 @@ def jacobian(
     networks: int = 8,
     network: Network | None = None,
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Tables:
     """Responses of mean consumption `C` and savings `A` to surprises in `transfer`, `w` and `r`.
 
@@ -188,13 +188,13 @@ def jacobian(
         means = _Means(len(nets), (1 + len(shocks), len(OUTPUTS), horizon))
         chunk = _chunk(burn_in + horizon, len(shocks))
         edges = np.linspace(0, count, len(nets) + 1).astype(int).tolist()
-        with bar(who.label, count) as shown:
+        with task(who.label, count) as shown:
             for k, (first, last) in enumerate(itertools.pairwise(edges)):
                 for start in range(first, last, chunk):
                     stop = min(start + chunk, last)
                     sample = stationary_sample(solve(config), seed, start, stop, burn_in + horizon)
                     means.add(k, _paths(config, who, sample, nets[k], burn_in, shocks))
-                    shown.update(stop - start)
+                    shown.advance(stop - start)
         return means
 
     dates = range(0, horizon, every)
@@ -235,6 +235,7 @@ def jacobian(
     }
 
 
+@scoped
 def jacobian_dict(table: Source, *, name: str = "households", column: str = "response") -> Any:
     """The table "jacobian", or its CSV, as a ``JacobianDict`` for ``create_model``.
 

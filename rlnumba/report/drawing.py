@@ -19,7 +19,7 @@ from typing import IO, Any
 import matplotlib.style
 import pandas as pd
 
-from ..runtime.progress import bar
+from ..progress.tasks import task
 from .catalogue import SECTIONS
 from .style import RC
 
@@ -46,13 +46,13 @@ def draw_all(jobs: Sequence[Job], processes: int = 1) -> dict[str, Files]:
     """Every figure, on up to so many `processes`. Any that a helper fails at is drawn here."""
     waiting = deque(jobs)
     done: dict[str, Files] = {}
-    with bar("Figures", len(jobs)) as shown, contextlib.ExitStack() as stack:
+    with task("Figures", len(jobs)) as shown, contextlib.ExitStack() as stack:
         for _ in range(min(processes, len(jobs) // FIGURES_EACH) - 1):
             with contextlib.suppress(OSError):
                 stack.enter_context(_helper(waiting, done))
         for name, inputs in _taken(waiting):
             done[name] = draw(name, inputs)
-            shown.update(len(done) - shown.n)
+            shown.advance(len(done) - shown.done)
     return {name: done.get(name) or draw(name, inputs) for name, inputs in jobs}
 
 

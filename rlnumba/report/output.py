@@ -15,6 +15,7 @@ from .. import __version__
 from ..files.storing.atomic import PathLike, replacing, staging, write_text
 from ..files.storing.export import write_csv
 from ..model.errors import InputError, unknown
+from ..runtime.scope import scoped
 from .catalogue import SECTIONS
 from .drawing import draw_all
 from .sheet import Sheet
@@ -64,6 +65,7 @@ def write_exhibits(
     return sheets
 
 
+@scoped
 def figure(results: Mapping[str, pd.DataFrame] | pd.DataFrame, name: str | None = None) -> Figure:
     """One of our figures, from what an experiment returned. Nothing is written.
 
@@ -120,6 +122,7 @@ def _scope(results: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     }
 
 
+@scoped
 def write_report(results: Mapping[str, pd.DataFrame], folder: PathLike) -> Path:
     """Write the tables that any experiment returns as CSV, LaTeX, figures and one HTML page.
 

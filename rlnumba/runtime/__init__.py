@@ -1,1 +1,1 @@
-"""How work runs, which never changes its result: threads, progress bars and memory."""
+"""How work runs, which never changes its result: threads and memory."""

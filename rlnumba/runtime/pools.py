@@ -9,8 +9,14 @@ from threadpoolctl import threadpool_limits
 
 from ..kernels.tools.launch import THREADS, thread_count
 from ..model.errors import InputError, note
+from ..progress.tasks import hide_in_this_thread
 
 CONNECT_SECONDS = 10
+
+
+def _prepare_worker() -> None:
+    THREADS.set(1)
+    hide_in_this_thread()
 
 
 @contextlib.contextmanager
@@ -19,7 +25,7 @@ def thread_pool() -> Iterator[Executor]:
 
     On an error or Ctrl-C, tasks that have not started are dropped.
     """
-    pool = ThreadPoolExecutor(thread_count(), initializer=THREADS.set, initargs=(1,))
+    pool = ThreadPoolExecutor(thread_count(), initializer=_prepare_worker)
     try:
         yield pool
     finally:

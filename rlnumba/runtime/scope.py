@@ -1,40 +1,36 @@
-"""The threads and progress bars of the call under way.
+"""The threads and the progress display of the running call.
 
-A public function sets them once, and whatever it calls finds them here.
+A public function sets them once, and whatever it calls inherits them.
 """
 
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
-from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 from ..kernels.tools.launch import THREADS
 from ..model.checks import checked_threads
+from ..progress.tasks import showing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-PROGRESS: ContextVar[bool] = ContextVar("progress", default=False)
-
 
 @contextlib.contextmanager
-def running(threads: int | None = None, progress: bool = False) -> Iterator[None]:
-    """Use `threads` and show `progress` inside the block. What is not asked for is inherited."""
-    count = THREADS.set(checked_threads(threads) or THREADS.get())
-    shown = PROGRESS.set(progress or PROGRESS.get())
+def running(threads: int | None = None) -> Iterator[None]:
+    """Use at most `threads` threads inside the ``with`` block; with None, as many as outside it."""
+    outside = THREADS.set(checked_threads(threads) or THREADS.get())
     try:
         yield
     finally:
-        PROGRESS.reset(shown)
-        THREADS.reset(count)
+        THREADS.reset(outside)
 
 
 def scoped(function: Function) -> Function:
-    """Apply a public function's keyword-only `threads` and `progress` to all that it does."""
+    """Show a public function's progress, and apply its keyword-only `threads` and `progress`."""
 
     @functools.wraps(function)
     def call(*args: Any, **options: Any) -> Any:
-        with running(options.get("threads"), options.get("progress", False)):
+        with running(options.get("threads")), showing(options.get("progress"), function.__name__):
             return function(*args, **options)
 
     return cast(Function, call)

@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError
 from typing import TypeVar
 
 from ..kernels.tools.launch import THREADS, thread_count
-from .scope import PROGRESS
+from ..progress.tasks import hide_in_this_thread
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -37,7 +37,7 @@ def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Re
     def work() -> None:
         _TEAM.set(team)
         THREADS.set(1)
-        PROGRESS.set(False)
+        hide_in_this_thread()
         while not errors and not team.interrupted:
             try:
                 index, item = waiting.popleft()

@@ -17,9 +17,9 @@ from ..kernels.tools.launch import thread_count
 from ..model.checks import Ints, integer
 from ..model.config import Config
 from ..model.published import HEADLINE, PUBLISHED
+from ..progress.tasks import task
 from ..runtime.memory import require_memory
 from ..runtime.pools import local_threads
-from ..runtime.progress import bar
 
 MAX_REPLICATIONS = 100_000
 ROW_BYTES = 12_000  # one replication's statistics, at the peak of making their bands
@@ -77,10 +77,10 @@ def measured_as(
         return found
 
     rows = []
-    with local_threads() as pool, bar("Replications", count * len(agents)) as shown:
+    with local_threads() as pool, task("Replications", count * len(agents)) as shown:
         for found in pool.map(run, batches) if outer > 1 else map(run, batches):
             rows += found
-            shown.update(len(found))
+            shown.advance(len(found))
     tables = map(pd.DataFrame, zip(*rows, strict=True))
     return [draws.reindex(columns=list(dict.fromkeys([*draws, *HEADLINE]))) for draws in tables]
 

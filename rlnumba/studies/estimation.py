@@ -17,7 +17,7 @@ from ..model.checks import MAX_AGENTS, Floats, integer
 from ..model.config import PAPER, Config
 from ..model.errors import DivergenceError, InputError, note
 from ..model.published import EMPIRICAL_MPC
-from ..runtime.progress import bar
+from ..progress.tasks import task
 from ..runtime.scope import scoped
 from . import inference
 from .moments import MomentSimulator
@@ -64,7 +64,7 @@ class _Objective:
             if tuple(at) in self.failures:
                 blocks = np.full((2, len(self.targets)), 1e6)  # Far from any target.
             self.seen[tuple(at)] = blocks
-            self.shown.update()
+            self.shown.advance()
         return self.seen[tuple(at)]
 
     def failure(self, at: Floats) -> str | None:
@@ -135,7 +135,7 @@ def estimate(
     agents: int = 8000,
     networks: int = 8,
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Tables:
     """Fit parameters by simulated moments, with common random numbers.
 
@@ -180,7 +180,7 @@ def estimate(
         simulator = MomentSimulator(centre, targets["statistic"], seed, agents, networks, who)
         return _Objective(simulator, free, targets, shown)
 
-    with threadpool_limits(1, "blas"), bar("Simulations") as shown:
+    with threadpool_limits(1, "blas"), task("Simulations") as shown:
         objective = centred_on(config)
         at = np.array([p.position(usual_value(p.setting, config, who)) for p in free])
         at = min(map(objective.minimise, objective.valleys(at)), key=objective.loss)

@@ -23,7 +23,7 @@ from ..model.errors import DivergenceError, InputError, RlnumbaWarning, note, un
 from ..model.facts import FACTS, FAMILIES
 from ..model.presets import PRESETS
 from ..model.published import EMPIRICAL_MPC
-from ..runtime.progress import bar
+from ..progress.tasks import task
 from ..runtime.scope import scoped
 from ..runtime.team import spread
 from .moments import MomentSimulator
@@ -220,7 +220,7 @@ def evidence(
     agents: int = 4000,
     networks: int = 8,
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Tables:
     """Score models on 41 outside facts, and on the paper's MPCs.
 
@@ -262,9 +262,9 @@ def evidence(
 
     def score(name: str) -> None:
         scores[name] = _score(config, name, entrants[name], sizes)
-        shown.update()
+        shown.advance()
 
-    shown = bar("Models", len(entrants))
+    shown = task("Models", len(entrants))
     with shown, threadpool_limits(1, "blas"), warnings.catch_warnings():
         # The table of models marks a missed tolerance, and anchors ignore the fit's settings.
         warnings.filterwarnings("ignore", "pre-training's|.* do not use", RlnumbaWarning)

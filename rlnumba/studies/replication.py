@@ -20,7 +20,7 @@ from ..experiments.shocks import shocks
 from ..files.storing.export import Tables
 from ..model.checks import integer
 from ..model.config import DEFAULTS, PAPER, Config, flatten
-from ..runtime.progress import track
+from ..progress.tasks import track
 from ..runtime.scope import scoped
 from .claims import CONTROLS, claims, learning_effects, other_claims
 from .ensemble import MAX_REPLICATIONS, bands, comparison, replications_of
@@ -76,7 +76,7 @@ def replicate(
     networks: int = 20,
     exhibits: bool = True,
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Tables:
     """Replicate the paper, with rational and frozen controls on the same income histories.
 

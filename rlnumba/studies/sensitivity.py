@@ -17,7 +17,7 @@ from ..model.checks import integer
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, RlnumbaError, RlnumbaWarning, unknown
 from ..model.presets import CORRECTED_ROW, PRESETS
-from ..runtime.progress import track
+from ..progress.tasks import track
 from ..runtime.scope import scoped
 from .ensemble import MAX_REPLICATIONS, bands, comparison, inside, measured_as
 from .versions import score
@@ -171,7 +171,7 @@ def sensitivity(
     replications: int = 200,
     networks: int = 8,
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Tables:
     """Learners' headline numbers under each reading, one change at a time (by default, all).
 

@@ -22,8 +22,8 @@ from ..model.checks import integer, number
 from ..model.config import PAPER, Config, check_setting, flatten
 from ..model.errors import InputError, RlnumbaError, note
 from ..model.published import HEADLINE
+from ..progress.tasks import showing, track
 from ..runtime.pools import executor_for
-from ..runtime.progress import track
 from ..runtime.scope import running, scoped
 from .ensemble import MAX_REPLICATIONS, replications_of
 
@@ -42,7 +42,7 @@ def run_cell(config: Config, seed: int, agent: Kind, replications: int, code: st
     """One cell, on one thread. All that it needs is in its arguments."""
     if code != _code():
         raise InputError("this worker has another version of rlnumba than the client")
-    with running(threads=1):
+    with running(threads=1), showing(False):
         network = pretrain(config, seed) if agent.has_network else None
         draws = replications_of(config, seed, replications, [network], [agent], AS_PUBLISHED)
     draws["fit_error"] = network.fit["error"] if network else math.nan
@@ -99,7 +99,7 @@ def sweep(
     folder: PathLike | None = None,
     scheduler: Any = None,
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """The headline statistics at every combination of settings and seeds.
 

@@ -1,29 +1,17 @@
 import pytest
 
-import rlnumba
 from rlnumba.kernels.tools.launch import THREADS
 from rlnumba.runtime.pools import thread_pool
-from rlnumba.runtime.scope import PROGRESS, running
+from rlnumba.runtime.scope import running
 
 
-def now():
-    return THREADS.get(), PROGRESS.get()
-
-
-def test_options_are_inherited_restored_and_kept_from_workers():
-    with running(2, True):
+def test_threads_are_inherited_restored_and_kept_from_workers():
+    with running(2):
         with running():
-            assert now() == (2, True)
+            assert THREADS.get() == 2
         with pytest.raises(KeyError), running(1):
             raise KeyError
-        assert now() == (2, True)
+        assert THREADS.get() == 2
         with thread_pool() as pool:
-            assert pool.submit(now).result() == (1, False)
-    assert now() == (None, False)
-
-
-def test_bars_show_only_when_asked_for(capsys):
-    rlnumba.simulate(agent="rational")
-    assert not capsys.readouterr().err
-    rlnumba.simulate(agent="rational", progress=True)
-    assert "Households" in capsys.readouterr().err
+            assert pool.submit(THREADS.get).result() == 1
+    assert THREADS.get() is None

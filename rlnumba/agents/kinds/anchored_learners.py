@@ -7,8 +7,8 @@ import numpy as np
 from ...model.checks import Floats, Ints
 from ...model.config import Config
 from ...model.errors import InputError
+from ...progress.tasks import showing, track
 from ...runtime.memory import require_memory
-from ...runtime.progress import track
 from ..networks.network import Network, only_type
 from ..solving.anchor import Anchor, for_kernels, header
 from ..solving.policy_value import rational_anchor
@@ -86,9 +86,10 @@ class AnchoredLearners(Learners):
                     f"limit of {MAX_TYPES:,}; round them into types"
                 )
             require_memory(3 * len(betas) * self.anchor.tables[0].nbytes, "these types' anchors")
-            for beta in track([beta for beta in betas if beta not in known], "Types"):
-                config = self.config.replace({"household.beta": beta})
-                known[beta] = rational_anchor(config).tables[0]
+            with showing(None):
+                for beta in track([beta for beta in betas if beta not in known], "Types"):
+                    config = self.config.replace({"household.beta": beta})
+                    known[beta] = rational_anchor(config).tables[0]
             anchor = dataclasses.replace(self.anchor, tables=np.stack([known[b] for b in betas]))
             self._hold(anchor, for_kernels(anchor.tables, self.config))
         self.types = types

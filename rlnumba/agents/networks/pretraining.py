@@ -20,10 +20,10 @@ from ...model.checks import integer
 from ...model.config import PAPER, Config, departures
 from ...model.errors import ConvergenceError, InputError, note
 from ...model.money import note_money
+from ...progress.tasks import track
 from ...runtime.memory import require_memory
 from ...runtime.pools import thread_pool
-from ...runtime.progress import track
-from ...runtime.scope import running
+from ...runtime.scope import running, scoped
 from ..solving import supplied_value
 from ..solving.anchor import Anchor
 from ..solving.policy_value import from_expected_value
@@ -40,6 +40,7 @@ _busy: weakref.WeakValueDictionary[Path, threading.Lock] = weakref.WeakValueDict
 _booking = threading.Lock()
 
 
+@scoped
 def pretrain(
     config: Config = PAPER,
     seed: int = 0,

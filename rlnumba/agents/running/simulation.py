@@ -13,8 +13,8 @@ from ...model.checks import MAX_AGENTS, MAX_PERIODS, integer
 from ...model.config import PAPER, Config
 from ...model.errors import InputError, note, unknown
 from ...model.money import note_money
+from ...progress.tasks import task
 from ...runtime.memory import require_memory
-from ...runtime.progress import bar
 from ...runtime.scope import scoped
 from ..kinds.catalogue import Agent, kind
 from ..networks.network import Network
@@ -44,12 +44,12 @@ class Plan:
         elif network is None:
             network = pretrain(config, self.sampler.seed)
         size, at_top = max(CHUNK_ROWS // self.periods, 8), 0.0
-        with bar("Households", self.agents) as shown:
+        with task("Households", self.agents) as shown:
             for start in range(0, self.agents, size):
                 sample = self.sampler.draw(start, min(start + size, self.agents), self.periods)
                 lives = live(config, agent, sample, network, mpc=mpc)
                 at_top += share_at_top(config, lives.savings) * len(sample.assets)
-                shown.update(len(sample.assets))
+                shown.advance(len(sample.assets))
                 yield lives
         warn_if_crowded(at_top / self.agents, top_setting(config))
 
@@ -120,7 +120,7 @@ def simulate(
     below_limit: str = "refuse",
     mpc: bool = True,
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """A panel with one row for each household and period.
 

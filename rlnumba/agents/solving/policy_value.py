@@ -11,6 +11,7 @@ from ...model.checks import Floats, floats
 from ...model.config import PAPER, Config
 from ...model.errors import InputError, note, unknown
 from ...model.income import Income
+from ...runtime.scope import scoped
 from .anchor import CLOCKS, Anchor, economy, features, header, lift, read_off, shaped
 from .rational import crowded_grid, destitute, solve_on, utility
 
@@ -104,6 +105,7 @@ def _rational_anchor(config: Config) -> Anchor:
     return _made(config, [policy], "date", "solved")
 
 
+@scoped
 def anchor(
     config: Config,
     consumption: ArrayLike,

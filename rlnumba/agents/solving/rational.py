@@ -15,6 +15,7 @@ from ...model.errors import ConvergenceError, InputError, note
 from ...model.income import Income
 from ...model.money import note_money
 from ...runtime.memory import require_memory
+from ...runtime.scope import scoped
 from .motion import Motion
 
 TOLERANCE = 1e-11  # on the relative change in consumption
@@ -202,6 +203,7 @@ def crowded_grid(config: Config, reach: float) -> Floats:
     return points
 
 
+@scoped
 def solve(config: Config = PAPER, *, pessimistic: bool = False) -> RationalSolution:
     """Solve the rational household's problem by the endogenous grid method.
 

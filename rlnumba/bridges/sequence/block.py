@@ -12,8 +12,8 @@ from sequence_jacobian.blocks.block import Block
 
 from ...model.config import Config
 from ...model.errors import InputError, note, unknown
+from ...progress.tasks import showing, track
 from ...runtime.scope import running
-from ...runtime.status import showing, steps, task
 from . import answers, doubts, views
 from .check import bare_check
 from .dynasties import Design
@@ -172,7 +172,7 @@ class LearningBlock(Block):
     @contextlib.contextmanager
     def _working(self, label: str = "") -> Iterator[None]:
         """With the block's threads, and its progress shown."""
-        with running(self._options.threads), showing(self._options.progress), task(label):
+        with running(self._options.threads), showing(self._options.progress, label):
             yield
 
     @property
@@ -267,7 +267,7 @@ class LearningBlock(Block):
         if wedges.simulates:
             with self._working():
                 # Inputs may share a simulation, and the first is the one that is run.
-                for name in steps(sorted(economy.inputs.keys() & set(inputs)), "Jacobian"):
+                for name in track(sorted(economy.inputs.keys() & set(inputs)), "Jacobian"):
                     self._add_wedge(matrices, economy, name, T)
         if VIEW.get().audit is None:
             self._memory.issued |= {

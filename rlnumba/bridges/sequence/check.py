@@ -8,7 +8,7 @@ from sequence_jacobian import ImpulseDict
 
 from ...model.checks import MAX_PERIODS, Floats, integer
 from ...model.errors import InputError, note
-from ...runtime.status import steps
+from ...progress.tasks import track
 from .dynasties import Design, Dynasties
 from .economy import Economy
 from .measures import measure
@@ -34,7 +34,7 @@ def bare_check(
     own = {o: np.array([economy.ss[o.upper()]]) for o in outputs}
     cases = {"steady state": (own, steady.wedge[:, None])}
     baseline = measure(economy, people.branch(), [economy.day] * horizon, LUCK).wedge
-    for name in steps(names or [n for n in economy.inputs if _shockable(economy, n)], "input"):
+    for name in track(names or [n for n in economy.inputs if _shockable(economy, n)], "input"):
         own, wedge = _responses(economy, people, steady.start, name, horizon, outputs)
         cases[mapping @ name] = own, wedge - baseline
     rows = []

@@ -17,7 +17,6 @@ from ...model.checks import Floats, Ints
 from ...model.config import Config
 from ...model.errors import DivergenceError
 from ...runtime.memory import require_memory
-from ...runtime.status import tick
 from .economy import Day, Economy
 from .ladder import Ladder, both_assets, cells, grids, ladders, steady_ladder
 from .luck import draws
@@ -168,7 +167,6 @@ class Dynasties:
             if (failed := np.isnan(sums).any(axis=(0, 2, 3))).any():
                 who = np.isnan(self.last).any(axis=(1, 2)).argmax()
                 raise DivergenceError.at(int(who), first + int(failed.argmax()))
-            tick()
             last = Ladder(*(part[order[-1]] for part in made[distinct]))
             yield end - 1, Leg(sums * GROUPS / design.agents, days[end - 1], last)
 

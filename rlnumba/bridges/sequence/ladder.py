@@ -11,7 +11,6 @@ import numpy as np
 
 from ...kernels.search.ladder import MIDDLE, RUNGS
 from ...model.checks import Floats, Ints
-from ...runtime.status import tick
 from .economy import Day, Economy
 from .problem import Values
 
@@ -83,7 +82,6 @@ def ladders(economy: Economy, days: Sequence[Day]) -> Ladder:
     for n, day in enumerate(days):
         for whole, part in zip(stack, _of(economy, day), strict=True):
             whole[n] = part
-        tick()
     return stack
 
 

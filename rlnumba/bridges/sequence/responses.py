@@ -14,7 +14,7 @@ from scipy.linalg import hankel
 from scipy.signal import fftconvolve
 
 from ...model.checks import Floats
-from ...runtime.status import steps
+from ...progress.tasks import track
 from . import news
 from .dynasties import Dynasties
 from .economy import Day, Economy
@@ -99,7 +99,7 @@ def respond(
         sizes, sides = zip(*(plan(own, length) for own in kinds.directions), strict=True)
         shares = _shares(kinds, np.array(sizes)) if length > SHORT else np.ones(len(sizes))
         found = []
-        for k in steps(range(len(sizes)), f"{'long' if length > SHORT else 'short'} run in {name}"):
+        for k in track(range(len(sizes)), f"{'long' if length > SHORT else 'short'} run in {name}"):
             up, down = (
                 np.mean(
                     [measure(economy, people().branch(shares[k]), d, n).wedge for n in lucks], 0

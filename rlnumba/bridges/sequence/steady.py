@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.checks import Floats
-from ...runtime.status import steps
+from ...progress.tasks import track
 from .dynasties import Design, Dynasties
 from .economy import Economy
 from .internals import tally
@@ -35,7 +35,7 @@ def settle(economy: Economy, design: Design) -> tuple[Steady, Dynasties]:
     dates = np.linspace(0, len(days) - 1, _CENSUSES + 1).astype(int)[1:].tolist()
     assets = [economy.columns.index(name) for name in economy.assets]
     slight = [0.01 * (economy.liquidity(name) + economy.unit) for name in economy.assets]
-    for life in steps(range(_BURN_IN), "burn-in"):
+    for life in track(range(_BURN_IN), "burn-in"):
         before = measure(economy, people, days, life, looks=()).wedge.mean(axis=1)
     for life in range(_BURN_IN, _LONGEST):
         paths, censuses = measure(economy, people, days, life, dates, dates)

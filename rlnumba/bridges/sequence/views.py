@@ -16,7 +16,7 @@ import pandas as pd
 
 from ...model.checks import Floats
 from ...model.errors import InputError
-from ...runtime.status import steps
+from ...progress.tasks import track
 from .dynasties import GROUPS
 
 RATIONAL = "rational"  # in place of a learner's name
@@ -76,7 +76,7 @@ def jackknife(compute: Callable[[], Any], simulates: bool) -> Any:
     _callable(compute)
     compute()  # It makes the simulations, which the draws then share.
     audit, draws = Audit(), []
-    for group in steps(range(GROUPS), "standard error"):
+    for group in track(range(GROUPS), "standard error"):
         with viewing(left_out=group, audit=audit):
             draws.append(compute())
     varied = []
@@ -95,7 +95,7 @@ def jackknife(compute: Callable[[], Any], simulates: bool) -> Any:
 def under_each(learners: Any, compute: Callable[[], Any]) -> dict[str, Any]:
     _callable(compute)
     audit, results = Audit(), {}
-    for name in steps(learners, "learner"):
+    for name in track(learners, "learner"):
         with viewing(learner=name, audit=audit):
             results[name] = compute()
         if not (audit.noisy or audit.exact):

@@ -63,7 +63,7 @@ def sequence_block(
         Add simulated learners less their rational twins to the wrapped block's own answer. Turn it
         off to see the bare simulation; nothing is then reused.
     progress
-        Whether to show a bar on stderr. By default long work does, in a terminal or a notebook.
+        Whether to show progress. By default, only work that takes a while shows it.
 
     Returns
     -------

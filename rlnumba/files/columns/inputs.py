@@ -30,6 +30,7 @@ _TOTALS = r"(?:(?:grand|sub)[\W_]*)?totals?|sum"
 _SUMMARIES = rf"(?:{_TOTALS}|mean|average|median|overall|all)(?:\W+(?:\D.*)?)?"
 
 
+@scoped
 def read_initial_assets(
     source: Source,
     unit: float = 1.0,
@@ -136,7 +137,7 @@ def read_income_history(
     states: States | None = None,
     spacing: int = 1,
     unbalanced: bool = False,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Ints:
     """Income states as ``(agents, periods)`` in order of id, from rows of agent, period and state.
 

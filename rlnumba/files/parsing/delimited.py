@@ -18,7 +18,7 @@ from pyarrow import csv
 
 from ...model.checks import Ints
 from ...model.errors import InputError, note
-from ...runtime.progress import bar
+from ...progress.tasks import task
 from .headers import NO_SEPARATOR, SEARCHED, find_header, header_names, is_comment, split
 from .numerals import are_numerals
 from .rows import BLANK, Sieve, is_blank, unnamed
@@ -108,10 +108,10 @@ def read_delimited(
     require_rows(source, lines, lines * loaded / max(len(sample), 1))
 
     parts = []
-    with bar("Reading rows", lines) as shown:
+    with task("Reading rows", lines) as shown:
         for text in filter(None, itertools.chain([body], pieces)):
             parts.append(splitter.columns(text))
-            shown.update(len(parts[-1][1]))
+            shown.advance(len(parts[-1][1]))
     if not any(len(part[1]) for part in parts):
         raise InputError(f"{source} has no rows of data")
     columns, numbers, blanks = zip(*parts, strict=True)

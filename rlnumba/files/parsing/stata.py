@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...runtime.progress import bar
+from ...progress.tasks import task
 from .table import Table, from_frame, kept, plain_name, require_rows
 
 _CHUNK_BYTES = 2e7
@@ -42,10 +42,10 @@ def read_stata(path: Path, source: str, only: Collection[str] | None) -> Table:
         rows, names = int(reader._nobs), [header[i] for i in kept(header, only)]
         require_rows(source, rows, 16 * rows * len(names))
         step, chunks = max(int(_CHUNK_BYTES * rows / path.stat().st_size), 1), []
-        with bar("Reading rows", rows) as shown:
+        with task("Reading rows", rows) as shown:
             for _ in range(0, rows, step):
                 chunks.append(reader.read(step, columns=names))
-                shown.update(len(chunks[-1]))
+                shown.advance(len(chunks[-1]))
         labels = reader.value_labels()
     frame = pd.concat(chunks) if chunks else pd.DataFrame(columns=names)
     for name in names:

@@ -16,8 +16,8 @@ from typing import Any
 import pandas as pd
 
 from ...model.errors import InputError
+from ...progress.tasks import track
 from ...runtime.memory import require_memory
-from ...runtime.progress import track
 from .compressed import choose, within_limit
 from .delimited import read_delimited
 from .headers import NO_SEPARATOR, SEARCHED, find_header, header_names

@@ -1,0 +1,1 @@
+"""The progress display: `tasks` records what is running, and `displays` shows it."""
