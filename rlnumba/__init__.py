@@ -51,7 +51,7 @@ if TYPE_CHECKING:
     from .studies.sensitivity import sensitivity as sensitivity
     from .studies.sweep import sweep as sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The imports above are the one list of exports.
 _SOURCE = __loader__.get_source(__name__)  # type: ignore[name-defined]

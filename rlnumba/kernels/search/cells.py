@@ -26,6 +26,7 @@ from .ladder import LEVEL, RUNGS, TOLL, VECTORS, complete
 
 SAVED, COST = range(2)  # of a cell's rungs: savings, and the utility lost on a further unit
 _LANES = 8
+_EVERY_VECTOR = (*VECTORS, RUNGS - _LANES)  # Built in a kernel, it is a list from Python 3.14.
 
 # The cell below and to the left; the number of cells up to the next point of the second grid, or
 # 0 if there is none; and the shares of the way along each grid, which pass 1 beyond its end.
@@ -93,7 +94,7 @@ def read_steps(
     """A household's `steps`. Its `scales` are the borrowing limit, ȳ and ȳ u'(ȳ)."""
     (cell, up, x, y), (limit, unit, worth), falls = spot, scales, 0
     near_x, near_y, per_unit, price = _within(x), _within(y), 1.0 / unit, unit / worth
-    for k in (*VECTORS, RUNGS - _LANES):
+    for k in _EVERY_VECTOR:
         saved, toll = splat(steps, -limit), splat(steps, 0.0)
         for side in range(1 + (up > 0)):
             left, right = rungs[first + cell + side * up], rungs[first + cell + side * up + 1]
