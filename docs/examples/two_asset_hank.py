@@ -26,9 +26,9 @@ model = create_model([*shared, *firms, two.wage, two.union, two.mkt_clearing])
 
 # %% [markdown]
 # The library reaches its target for liquid assets through the cost of adjusting the illiquid one.
-# Learners cannot: however cheap that is, their mistaken beliefs keep them more liquid. So the cost
-# stays at the library's solution, and the spread between the two returns, `omega`, is calibrated
-# instead. For rational households that gives the library's own steady state.
+# Learners cannot: even at a twenty-fifth of that cost, their mistaken beliefs keep them more
+# liquid. So the cost stays at the library's solution, and the spread between the two returns,
+# `omega`, is calibrated instead. For rational households that gives the library's own steady state.
 
 # %%
 calibration = {"Y": 1.0, "N": 1.0, "K": 10.0, "r": 0.0125, "rstar": 0.0125, "pi": 0.0}

@@ -22,6 +22,10 @@ _HEADLINES = {
     "scarring_flexible_experience": "Scarring, with splines",
     "scarring2_assets": "Coefficient on assets",
 }
+_LEADS = {
+    PRINTED: "As printed",
+    CORRECTED: "With two network settings chosen after looking, and the unemployment row corrected",
+}
 _NAMED = 6  # misses, at most, in the summary
 
 
@@ -111,11 +115,10 @@ def _verdict(results: Mapping[str, pd.DataFrame]) -> list[str]:
     table, sentences = results["claims"], []
     for version, pair in results["scores"].groupby("version", sort=False):
         ours, control = (pair.set_index("agent").loc[agent] for agent in ("learner", "rational"))
-        lead = {PRINTED: "As printed", CORRECTED: "With the unemployment row corrected"}
         sentences.append(
-            f"{lead.get(version, 'In this run')}, {ours['inside']} of the paper's {len(HEADLINE)} "
-            f"numbers fall inside learners' bands, and {control['inside']} inside rational "
-            "households'."
+            f"{_LEADS.get(version, 'In this run')}, {ours['inside']} of the paper's "
+            f"{len(HEADLINE)} numbers fall inside learners' bands, and {control['inside']} inside "
+            "rational households'."
         )
     failed = table["claim"][table["paper"].isna() & table["verdict"].str.startswith("Misses")]
     if len(failed):

@@ -206,8 +206,8 @@ def opening(results: Mapping[str, pd.DataFrame]) -> list[str]:
     table, labels = results["distances"], results["models"].set_index("agent")["label"]
     nearest = table.loc[table.dropna(subset="distance").groupby("family")["distance"].idxmin()]
     sentences = [
-        f"Learners are nearest the data in {nearest['agent'].isin(_LEARNERS).sum()} of "
-        f"{len(FAMILIES)} families of facts."
+        f"One of the learners is nearest the data in {nearest['agent'].isin(_LEARNERS).sum()} of "
+        f"{len(FAMILIES)} families of facts, counting leads that are within the simulation's bands."
     ]
     marked = results["models"].set_index("agent")["best_fit_only"].str.split()
     for agent, won in nearest.groupby("agent", sort=False):
@@ -216,9 +216,13 @@ def opening(results: Mapping[str, pd.DataFrame]) -> list[str]:
         if doubtful := won["family"].isin(marked[agent]).sum():
             sentences.append(f"In {doubtful} of those the network missed its fit tolerance.")
     both = gives_both(results["evidence"])
-    if named := [labels[agent] for agent in labels.index if both[agent]]:
-        return [*sentences, f"High MPCs, with scarring as the study found it: {'; '.join(named)}."]
-    return [*sentences, "No model that was run has high MPCs with scarring as the study found it."]
+    scars = results["evidence"].query("statistic == 'scarring_psid'").set_index("agent")["estimate"]
+    named = [f"{labels[agent]} ({fixed(scars[agent])})" for agent in labels.index if both[agent]]
+    return [
+        *sentences,
+        "High MPCs, with clear scarring inside the 95% interval of the study's "
+        f"{fixed(_PSID.value)}: {'; '.join(named) or 'no model that was run'}.",
+    ]
 
 
 SECTIONS = [

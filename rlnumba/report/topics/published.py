@@ -85,7 +85,8 @@ SECTION = Section(
     "The paper gives the jobless a 28% chance of work each month, which makes 61% in a quarter, "
     "but prints the quarterly row as 39% and 61% the other way round. The preset corrected turns "
     "that row, maps the network's inputs to [−1, 1] and pre-trains from a rate of 0.01. The text "
-    "allows both readings, but they were chosen after looking at the match on seed 0.",
+    "allows the last two, but they were chosen after looking at the match on seed 0. Corrected "
+    "figures show the three changes together, and not the row alone.",
     [
         Exhibit("scores", "scores", scores),
         Exhibit("implied", "versions", implied_moments, paper="Table 4"),

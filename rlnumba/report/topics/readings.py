@@ -27,10 +27,11 @@ def sensitivity(table: pd.DataFrame) -> Sheet:
     failures = "".join(f" {r.label}: {r.error}." for r in table.itertuples() if r.error)
     return Sheet(
         "Other readings of the paper",
-        "Learners' means, changing one thing at a time; rational households in brackets. "
+        "Learners' means, with rational households in brackets. "
         "The defaults were chosen after seeing "
         "which readings match the paper. A noisier reading has wider bands, so a higher count "
-        "need not be a better match; it also moves by two or three with the networks drawn. "
+        "need not be a better match; it also moves by two or three with the networks drawn, "
+        "and with their number. "
         "† Pre-training missed the tolerance for at least one network and its best fit was used; "
         f"the fit error is the worst network's.{failures}",
         [
