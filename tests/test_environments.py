@@ -19,7 +19,7 @@ def source(tmp_path_factory):
     folder = tmp_path_factory.mktemp("source")
     for name in ("rlnumba", "cli"):
         shutil.copytree(ROOT / name, folder / name, ignore=lambda *_: ["__pycache__"])
-    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
+    for name in ("setup.py", "setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, folder)
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for args in (["init", "-q"], ["add", "."], [*identity, "commit", "-qm", "Source"]):
