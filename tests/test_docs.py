@@ -5,18 +5,22 @@ import json
 import re
 import runpy
 import shlex
+import shutil
+from email import message_from_string
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import plain
 import pytest
-from helpers import ROOT
+from helpers import ROOT, python
 from PIL import Image
 
 import rlnumba
 from rlnumba import kernels
 from rlnumba.bridges import options
 from rlnumba.model.config import flatten
+from rlnumba.report.topics import evidence
 from rlnumba_cli import main
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -210,3 +214,71 @@ def test_links_lead_somewhere():
             if anchor:
                 titles = re.findall(r"^#+ (.*)", text(path).lower(), re.MULTILINE)
                 assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
+
+
+def commits(source):
+    """Words of 7 to 40 hexadecimal digits, with both a letter and a numeral."""
+    return set(re.findall(r"\b(?=[0-9]*[a-f])(?=[a-f]*[0-9])[0-9a-f]{7,40}\b", source))
+
+
+def test_only_the_page_on_upgrading_names_a_commit():
+    named = {path.name: commits(text(path)) for path in [*PAGES, *ROOT.glob("docs/examples/*.py")]}
+    assert {name: found for name, found in named.items() if found} == {
+        "upgrading.md": {"7f85bd7", "0c4e114"}  # Both call themselves 0.2.0.
+    }
+
+
+def test_the_citation_and_the_manual_have_the_packages_version():
+    version = rlnumba.__version__
+    assert re.findall(r"(?m)^version: (.*)", text(ROOT / "CITATION.cff")) == [version]
+    assert re.findall(r"This is version (\d+\.\d+\.\d+)", text(ROOT / "README.md")) == [version]
+    assert text("upgrading.md").startswith(f"# Upgrading to {version}\n")
+
+
+def test_the_line_that_identifies_a_release_prints_what_the_page_says(tmp_path):
+    _, *arguments = shlex.split(blocks("upgrading.md", "sh")[0])
+    printed = python(*arguments, cwd=tmp_path).strip()
+    assert f"| {rlnumba.__version__} | `{printed}` |" in text("upgrading.md")
+
+
+@pytest.mark.parametrize(
+    ("readme", "described"),
+    [
+        ("See **[the\nguide](docs/a.md#part)**.", "See **the\nguide (`docs/a.md`)**."),
+        ("[LICENSE](LICENSE), [below](#limits)", "`LICENSE`, below"),
+        ("![A curve](docs/a.png)", "Figure, in `docs/a.png`: A curve."),
+        ("[`f`](docs/a.md) [paper](https://a.org)", "`f` (`docs/a.md`) [paper](https://a.org)"),
+        ("`f[0](x)`\n```python\nf[0](x)\n```", "`f[0](x)`\n```python\nf[0](x)\n```"),
+    ],
+)
+def test_relative_links_become_paths_in_the_description(readme, described):
+    description = runpy.run_path(str(ROOT / "setup.py"))["description"]
+    assert description(readme).startswith(described + "\n")
+
+
+def test_the_built_description_links_to_no_file_and_the_sdist_has_those_it_names(tmp_path):
+    for name in ("rlnumba", "cli", "docs"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=lambda *_: ["__pycache__"])
+    for name in ("setup.py", "setup.cfg", "MANIFEST.in", "README.md", "CITATION.cff"):
+        shutil.copy(ROOT / name, tmp_path)
+    python("setup.py", "egg_info", cwd=tmp_path)
+    built = message_from_string(text(tmp_path / "rlnumba.egg-info/PKG-INFO")).get_payload()
+    targets = re.findall(r"\]\(([^)#]*)", text(ROOT / "README.md"))
+    files = {target for target in targets if not target.startswith("https://")}
+    assert re.findall(r"\]\(([^)#]*)", built) == [t for t in targets if t not in files]
+    assert files and all(f"`{name}`" in built for name in files)
+    assert files <= set(text(tmp_path / "rlnumba.egg-info/SOURCES.txt").split())
+
+
+@pytest.mark.parametrize(
+    ("scar", "named"), [(-0.069, "Constant gain (-0.069)"), (-0.05, "no model that was run")]
+)
+def test_the_verdict_on_the_evidence_sets_a_models_scar_beside_the_studys(scar, named):
+    facts = {"statistic": ["mpc_low_q0", "mpc_high_q0", "scarring_psid"], "high": -0.01}
+    tables = {
+        "evidence": facts | {"estimate": [0.48, 0.35, scar]},
+        "distances": {"family": [next(iter(evidence.FAMILIES))], "distance": 0.1},
+        "models": {"label": ["Constant gain"], "best_fit_only": ""},
+    }
+    results = {name: pd.DataFrame(t).assign(agent="constant-gain") for name, t in tables.items()}
+    assert evidence.opening(results)[-1].endswith(f"interval of the study's -0.280: {named}.")
