@@ -87,7 +87,7 @@ def _regressions(
         fit = rlnumba.scarring_model(table, config, **model, **arguments)
         results["scarring_model"] = tabulated(fit, specification)
         del fit  # It holds several copies of the data.
-        click.echo("For comparison, the paper's regressions:", err=True)
+        shared.say("For comparison, the paper's regressions:", err=True)
     except InputError as error:
         if model:
             raise

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from .running import Refusal, count
+from .running import Refusal, count, say
 
 column = click.option(
     "--column",
@@ -110,7 +110,7 @@ def panel_arguments(options: dict[str, Any]) -> dict[str, Any]:
 
 class _Echo(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        click.echo(record.getMessage(), err=True)
+        say(record.getMessage(), err=True)
 
 
 @contextlib.contextmanager

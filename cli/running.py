@@ -71,11 +71,12 @@ class Run:
             say(sheets[name].text())
 
 
-def say(text: str) -> None:
-    """Print to stdout. A narrow code page or a closed pipe must not cost the results."""
-    encoding = sys.stdout.encoding or "utf-8"
-    with contextlib.suppress(BrokenPipeError):
-        click.echo(text.encode(encoding, "replace").decode(encoding), file=sys.stdout)
+def say(text: str, err: bool = False) -> None:
+    """Print to stdout, or stderr. A narrow code page or a closed pipe must not cost the results."""
+    stream = sys.stderr if err else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    with contextlib.suppress(OSError):  # On Windows a closed pipe is no BrokenPipeError.
+        click.echo(text.encode(encoding, "replace").decode(encoding), file=stream)
 
 
 @contextlib.contextmanager
@@ -88,7 +89,7 @@ def _plain_messages() -> Iterator[None]:
             usual(message, category, *args, **kwargs)
         elif str(message) not in seen:
             seen.add(str(message))
-            click.echo(f"Note: {message}", file=sys.stderr)
+            say(f"Note: {message}", err=True)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", RlnumbaWarning)
@@ -161,7 +162,7 @@ def command(function: Callable[..., None]) -> click.Command:
                 recorded = {key: options[key] for key in options if key not in _NOT_RECORDED}
                 write_run(stage, name, run.config, recorded)
         page = out / "report.html"
-        click.echo(f"Open {page}" if name in _PAGES else f"Results are in {out}", err=True)
+        say(f"Open {page}" if name in _PAGES else f"Results are in {out}", err=True)
 
     built = click.command(function.__name__.replace("_", "-"))(invoke)
     built.params += [

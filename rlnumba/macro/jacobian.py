@@ -266,5 +266,5 @@ def jacobian_dict(table: Source, *, name: str = "households", column: str = "res
     try:
         from sequence_jacobian import JacobianDict
     except ImportError as error:
-        raise ImportError("this needs the extra: pip install '.[jacobian]' in a clone") from error
+        raise ImportError('this needs the extra: pip install ".[jacobian]" in a clone') from error
     return JacobianDict(read_jacobian(table, column), name=name)

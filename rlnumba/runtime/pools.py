@@ -1,8 +1,9 @@
 """Where independent tasks run: local threads or a Dask cluster."""
 
 import contextlib
-from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+import queue
+from collections.abc import Collection, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -12,6 +13,7 @@ from ..model.errors import InputError, note
 from ..progress.tasks import hide_in_this_thread
 
 CONNECT_SECONDS = 10
+_WAKE_SECONDS = 0.2
 
 
 def _prepare_worker() -> None:
@@ -40,6 +42,18 @@ def local_threads() -> Iterator[Executor]:
         yield pool
 
 
+def as_finished(futures: Collection[Future[Any]]) -> Iterator[Future[Any]]:
+    """Like `concurrent.futures.as_completed`, whose wait Ctrl-C cannot end on Windows."""
+    finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    left = len(futures)
+    while left:
+        with contextlib.suppress(queue.Empty):
+            yield finished.get(timeout=_WAKE_SECONDS)
+            left -= 1
+
+
 def executor_for(scheduler: Any) -> contextlib.AbstractContextManager[Executor]:
     """Local threads for `None`; else an executor, or Dask's by its client, cluster or address."""
     if scheduler is None:
@@ -62,7 +76,7 @@ def dask_cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("a scheduler needs the extra: pip install '.[dask]' in a clone") from error
+        raise InputError('a scheduler needs the extra: pip install ".[dask]" in a clone') from error
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -5,7 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import CancelledError, as_completed
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from ..model.config import PAPER, Config, check_setting, flatten
 from ..model.errors import InputError, RlnumbaError, note
 from ..model.published import HEADLINE
 from ..progress.tasks import showing, track
-from ..runtime.pools import executor_for
+from ..runtime.pools import as_finished, executor_for
 from ..runtime.scope import running, scoped
 from .ensemble import MAX_REPLICATIONS, replications_of
 
@@ -168,7 +168,7 @@ def _run(tasks: dict[str, Any], folder: PathLike | None, scheduler: Any) -> dict
     with executor_for(scheduler) as executor:
         futures = {executor.submit(run_cell, *task): key for key, task in tasks.items()}
         try:
-            for future in track(as_completed(futures), "Cells", len(futures)):
+            for future in track(as_finished(futures), "Cells", len(futures)):
                 key = futures[future]
                 try:
                     results[key] = future.result()

@@ -147,7 +147,7 @@ def _hashed(rows: Floats) -> Floats:
 
 def _sheets(states: Floats, blocks: Ints) -> list[Ints]:
     """Sets of households whose windows cannot overlap: one from every second block of the grid."""
-    keys = (states.astype(int) * 2**20 + blocks[:, 1]) * 2**20 + blocks[:, 0]
+    keys = (states.astype(np.int64) * 2**20 + blocks[:, 1]) * 2**20 + blocks[:, 0]
     order = np.argsort(keys, kind="stable")
     turns = np.empty(len(keys), int)
     turns[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])

@@ -83,7 +83,7 @@ def sequence_block(
         from sequence_jacobian.blocks.het_block import HetBlock
         from sequence_jacobian.blocks.stage_block import StageBlock
     except ImportError as error:
-        raise ImportError("this needs the extra: pip install '.[jacobian]' in a clone") from error
+        raise ImportError('this needs the extra: pip install ".[jacobian]" in a clone') from error
     from .block import LearningBlock, Options
 
     if not isinstance(household, HetBlock | StageBlock):

@@ -1,6 +1,7 @@
 """Tables inside other files: gzip and zip."""
 
 import gzip
+import re
 import zipfile
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -80,5 +81,7 @@ def unzip(path: Path, source: str, folder: Path, part: str | None) -> tuple[Path
         file, inner = PurePosixPath(name), (part or "")[len(name) + 1 :]
         within_limit(source, files[file].file_size)
         with archive.open(files[file]) as stream:
-            target = copy(stream, folder / f"unzipped{''.join(file.suffixes[-2:])}", source)
+            # Windows forbids some characters, such as ? and :, that a member's name may have.
+            suffixes = re.sub(r"[^\w.]", "_", "".join(file.suffixes[-2:]))
+            target = copy(stream, folder / f"unzipped{suffixes}", source)
         return target, name, inner or None

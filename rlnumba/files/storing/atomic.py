@@ -5,6 +5,8 @@ import json
 import os
 import platform
 import shutil
+import sys
+import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +17,38 @@ import psutil
 from ...model.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_WINDOWS = sys.platform == "win32"
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)  # seconds between tries at a file that is in use
+_LONGEST_FOLDER, _LONGEST_FILE = 247, 259  # characters in a path, as Windows comes
+
+
+def _move(source: Path, target: Path) -> None:
+    """Rename `source` to `target`, in place of any file there.
+
+    Windows refuses while another program has either open, as a virus scanner, OneDrive or another
+    run that reads the cache does for a moment. So there we try again.
+    """
+    for pause in _PAUSES if _WINDOWS else ():
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    source.replace(target)
+
+
+def _cause(error: OSError) -> str:
+    """Why a write failed. Of a path that is too long, Windows says only that it is missing."""
+    cause = error.strerror or str(error)
+    if _WINDOWS and isinstance(error, FileNotFoundError) and error.filename:
+        length = len(str(Path(error.filename).absolute()))
+        if length > _LONGEST_FOLDER:
+            cause += (
+                f". This needs a path of {length} characters, and Windows allows {_LONGEST_FILE} "
+                f"({_LONGEST_FOLDER} for a folder) unless long paths are on. Use a shorter one"
+            )
+    return cause
 
 
 @contextlib.contextmanager
@@ -27,9 +61,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
-        temporary.replace(path)
+        _move(temporary, path)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+        raise InputError(f"cannot write {path}: {_cause(error)}") from error
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
@@ -53,7 +87,7 @@ def staging(folder: PathLike) -> Iterator[Path]:
         yield stage
         _publish(stage, folder)
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror or error}") from error
+        raise InputError(f"cannot write to {folder}: {_cause(error)}") from error
     except InputError as error:
         error.args = (str(error).replace(str(stage), str(folder)),)
         raise
@@ -74,13 +108,13 @@ def _publish(stage: Path, folder: Path) -> None:
                 (parent / file).parent.mkdir(parents=True, exist_ok=True)
             if (folder / file).is_file():
                 _second_copy(folder / file, earlier / file)
-            (stage / file).replace(folder / file)
+            _move(stage / file, folder / file)
             moved.append(file)
     except BaseException as error:
         stuck = [done for done in moved if not _take_back(done, stage, folder, earlier)]
         if not stuck:
             shutil.rmtree(earlier, ignore_errors=True)
-        kept = stage.rename(folder / f"unsaved-{stage.name[-8:]}")
+        _move(stage, kept := folder / f"unsaved-{stage.name[-8:]}")
         if not isinstance(error, OSError):
             raise
         state = f"{folder} is as it was"
@@ -101,9 +135,9 @@ def _second_copy(source: Path, target: Path) -> None:
 
 def _take_back(file: Path, stage: Path, folder: Path, earlier: Path) -> bool:
     try:
-        (folder / file).replace(stage / file)
+        _move(folder / file, stage / file)
         if (earlier / file).exists():
-            (earlier / file).replace(folder / file)
+            _move(earlier / file, folder / file)
     except OSError:
         return False
     return True

@@ -71,6 +71,7 @@ def carry(
     days: Days,
     order: Array,
     grids: tuple[Array, Array],
+    index: Array,
     features: Array,
     draws: Array,
     networks: Array,
@@ -84,6 +85,7 @@ def carry(
     learners : weights and moments, stacked, of which `who` picks one for each of the `records`
     order : (dates,), which of `days` each date is
     draws : (dates, records, 2), the luck that draws the state, and which of `networks` takes over
+    index : two rows for each of the `grids`, from `index_grid`
     dense : as for `ladder.climb`
     last : (records, 2, columns), for the learner's and the twin's outcomes at the last date
     sums : (dates, 2, columns), to which they are added at each date
@@ -96,9 +98,6 @@ def carry(
     rows, strides = path_rows(learners[0, 0]), (stride(len(grids[0])), stride(len(grids[1])))
     paths, notes = scratch(batch * rows, 2, learners.dtype), scratch(batch, NOTES, np.float64)
     ladders = scratch(batch * ROWS, 32, np.float64)
-    index = scratch(4, max(len(grids[0]), len(grids[1])) + max(strides), np.float64)
-    for asset in range(2):
-        index_grid(grids[asset], index, 2 * asset)
 
     for start in range(0, len(records), batch):
         own, count = records[start:], min(batch, len(records) - start)
@@ -183,6 +182,12 @@ def carry(
                         sums[t, side, n] += found[side, n]
 
 
+def empty_index(first_grid: Array, second_grid: Array) -> Array:
+    """Room for `carry_all` to index the grids in. A long grid would overflow a thread's stack."""
+    points = max(len(first_grid), len(second_grid))
+    return np.empty((4, points + stride.py_func(points)))  # type: ignore[attr-defined]
+
+
 @Parallel
 def carry_all(
     learners: Array,
@@ -197,6 +202,7 @@ def carry_all(
     order: Array,
     first_grid: Array,
     second_grid: Array,
+    index: Array,
     features: Array,
     draws: Array,
     networks: Array,
@@ -206,6 +212,8 @@ def carry_all(
     sums: Array,
 ) -> None:
     """Each group has its own `networks` and `sums`, so that threads cannot change a sum's order."""
+    index_grid(first_grid, index, 0)
+    index_grid(second_grid, index, 2)
     size = len(records) // len(sums)
     for group in prange(len(sums)):
         start, stop = group * size, (group + 1) * size
@@ -216,6 +224,7 @@ def carry_all(
             (rungs, outcomes, values, scales, betas, thresholds),
             order,
             (first_grid, second_grid),
+            index,
             features,
             draws[:, start:stop],
             networks[group],
