@@ -1,10 +1,13 @@
 """The ``rlnumba`` command. Heavy imports wait until a command runs, so that --help is instant."""
 
+from typing import Any
+
 import click
 
 import rlnumba
 
 from . import households, macro, paper, research
+from .running import Refusal
 
 SECTIONS = {
     "Start here": [paper.replicate, households.simulate],
@@ -19,6 +22,14 @@ SECTIONS = {
 
 
 class _Sections(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except ImportError as error:
+            if error.name != "numba":  # The kernels' error for a Numba that they cannot use
+                raise
+            raise Refusal(str(error)) from error
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 

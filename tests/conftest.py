@@ -4,10 +4,16 @@ import os
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 
+import numba
 import pytest
 from helpers import SMALL
 
 import rlnumba
+from rlnumba.kernels.tools.cache import builds_folder
+
+# Tests get a private cache of networks, but every process shares the user's compiled kernels.
+os.environ["NUMBA_CACHE_DIR"] = str(builds_folder().absolute())
+numba.config.reload_config()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,7 +1,12 @@
+import os
 import shutil
 
+import numba
 import pytest
 from helpers import ROOT, python
+
+from rlnumba.kernels.tools import cache
+from rlnumba.kernels.tools.jit import kernel
 
 PROGRAM = """
 import numpy as np
@@ -12,55 +17,86 @@ print(evaluate(weights, 3.0, 0.0), sum(evaluate.stats.cache_hits.values()))
 """
 
 
-def test_the_cache_is_used_but_never_stale_and_survives_damage(tmp_path):
-    shutil.copytree(ROOT / "rlnumba", tmp_path / "rlnumba", ignore=lambda *_: ["__pycache__"])
+@pytest.mark.slow
+def test_installs_of_one_source_share_a_cache_that_is_never_stale(tmp_path):
+    for name in ("first", "second"):
+        shutil.copytree(
+            ROOT / "rlnumba",
+            tmp_path / name / "rlnumba",
+            ignore=lambda *_: ["__pycache__"],
+            copy_function=shutil.copy,  # with new times
+        )
 
-    def run():
-        return python("-B", "-c", PROGRAM, cwd=tmp_path, NUMBA_CACHE_DIR=tmp_path / "c").split()
+    def run(name):
+        folders = {"NUMBA_CACHE_DIR": "", "RLNUMBA_CACHE_DIR": tmp_path / "cache"}
+        return python("-B", "-c", PROGRAM, cwd=tmp_path / name, **folders).split()
 
-    assert run() == ["7.0", "0"]
-    assert run() == ["7.0", "1"]
-    callee = tmp_path / "rlnumba" / "kernels" / "network" / "layout.py"
-    callee.write_text(callee.read_text().replace("B3 = 1", "B3 = 0"))
-    old = {path: path.read_bytes() for path in (tmp_path / "c").rglob("*.nbc")}
-    assert run() == ["3.0", "0"]
-    for path in (tmp_path / "c").rglob("*.nbc"):  # as if only the new index had been written
-        path.write_bytes(next(code for was, code in old.items() if was.name[:-6] == path.name[:-6]))
-    assert run() == ["3.0", "0"]
-    for pattern in ("*.nbc", "*.nbi"):
-        for path in (tmp_path / "c").rglob(pattern):
-            path.write_bytes(path.read_bytes()[:40])
-        assert run() == ["3.0", "0"]
-    assert run() == ["3.0", "1"]
+    assert run("first") == ["7.0", "0"]
+    assert run("second") == ["7.0", "1"]
+    callee = tmp_path / "second/rlnumba/kernels/network/layout.py"
+    callee.write_text(callee.read_text("utf-8").replace("B3 = 1", "B3 = 0"), "utf-8")
+    assert run("second") == ["3.0", "0"]
+    assert len(list(tmp_path.glob("cache/kernels/*"))) == 2
+    assert not list(tmp_path.rglob("__pycache__"))
 
 
-# Numba's own code with some names changed throughout, as a later release might have it.
-RENAMING = r"""
-import re, sys, warnings
-from importlib.machinery import SourceFileLoader
+def double(x):
+    return 2 * x
 
-usual, names = SourceFileLoader.get_code, sys.argv[1:]
 
-def renamed(loader, module):
-    source = loader.get_source(module) if module.startswith("numba.") else ""
-    if not any(name in source for name in names):
-        return usual(loader, module)
-    return compile(re.sub(rf"\b({'|'.join(names)})\b", r"\1_new", source), loader.path, "exec")
+def loaded(argument=3):
+    """Whether a new process would find the kernel compiled."""
+    compiled = kernel(double)
+    assert compiled(argument) == 2 * argument
+    return bool(compiled.stats.cache_hits)
 
-SourceFileLoader.get_code = renamed
-warnings.showwarning = lambda message, *_: print(message)
-"""
+
+@pytest.fixture
+def builds(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert not loaded() and loaded()
+    return tmp_path
+
+
+def test_each_signature_has_a_file_that_is_rebuilt_if_damaged(builds):
+    (path,) = builds.glob("*/*")
+    whole = path.read_bytes()
+    assert not loaded(0.5)
+    (other,) = set(builds.glob("*/*")) - {path}
+    code = whole.index(b"double", len(whole) // 2)
+    for damaged in (b"", whole[:40], whole[:code] + b"X" + whole[code + 1 :], other.read_bytes()):
+        path.write_bytes(damaged)
+        assert not loaded() and loaded()
 
 
 @pytest.mark.parametrize(
-    "losses",
-    [
-        {"_cache_file": "compiled afresh"},
-        {"_index_key": "compiled afresh", "_nrt": "count references"},
-    ],
+    "owner, name, value", [(numba, "__version__", "9.0"), (numba.config, "BOUNDSCHECK", 1)]
 )
-def test_a_numba_that_has_changed_inside_gives_one_note_and_the_same_answer(tmp_path, losses):
-    printed = python("-B", "-c", RENAMING + PROGRAM, *losses, cwd=ROOT, NUMBA_CACHE_DIR=tmp_path)
-    *notes, answer = printed.splitlines()
-    assert answer == "7.0 0" and not list(tmp_path.rglob("*.nbc"))
-    assert len(notes) == len(losses) and all(loss in printed for loss in losses.values())
+def test_another_compiler_has_another_build(builds, monkeypatch, owner, name, value):
+    monkeypatch.setattr(owner, name, value)
+    assert not loaded() and len(list(builds.iterdir())) == 2
+
+
+def test_source_that_changes_under_a_process_is_neither_loaded_nor_stored(builds, monkeypatch):
+    monkeypatch.setattr(cache, "_read_source", lambda: {"td.py": b"upgraded"})
+    assert not loaded() and not loaded(0.5) and len(list(builds.glob("*/*"))) == 1
+
+
+def test_only_the_builds_used_last_are_kept(builds, monkeypatch):
+    (current,) = builds.iterdir()
+    old = [builds / f"rlnumba-{n:016x}" for n in range(cache.KEPT + 3)]
+    foreign = builds / "rlnumba-notes"
+    for seconds, folder in enumerate([foreign, current, *old]):
+        folder.mkdir(exist_ok=True)
+        os.utime(folder, (1e9 + seconds, 1e9 + seconds))
+    assert loaded()
+    monkeypatch.setattr(numba, "__version__", "9.0")
+    assert not loaded()
+    left = set(builds.iterdir())
+    assert len(left) == cache.KEPT + 1 and {foreign, current, *old[5:]} < left
+
+
+def test_with_nowhere_to_write_kernels_are_compiled_in_memory(builds, monkeypatch):
+    (file,) = builds.glob("*/*")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(file))
+    assert not loaded() and not loaded()

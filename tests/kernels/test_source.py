@@ -5,6 +5,7 @@ import ast
 import pytest
 from helpers import ROOT
 
+UNCOUNTED = {"kernel", "inline", "routine", "Parallel"}
 CONTAINERS = (ast.List, ast.Set, ast.Dict, ast.comprehension)
 LONGEST_TUPLE = 30  # CPython builds a longer one as a list.
 
@@ -33,7 +34,7 @@ def test_no_kernel_makes_a_list():
         for path in ROOT.glob("rlnumba/kernels/**/*.py")
         for node in ast.parse(path.read_text(encoding="utf-8")).body
         if isinstance(node, ast.FunctionDef)
-        and {"kernel", "inline", "routine", "Parallel"} & set(map(ast.unparse, node.decorator_list))
+        and UNCOUNTED & set(map(ast.unparse, node.decorator_list))
     }
     assert ("cells.py", "read_steps") in compiled and ("lives.py", "live_all") in compiled
     assert not {name: lines for name, lines in compiled.items() if lines}

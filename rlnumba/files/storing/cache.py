@@ -3,19 +3,14 @@
 import functools
 import hashlib
 import json
-import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import platformdirs
+
+from ...kernels.tools.cache import cache_folder as cache_folder
 
 PACKAGE = Path(__file__).parents[2]
-
-
-def cache_folder() -> Path:
-    """``$RLNUMBA_CACHE_DIR``, or the user's cache folder."""
-    return Path(os.environ.get("RLNUMBA_CACHE_DIR") or platformdirs.user_cache_dir("rlnumba"))
 
 
 def digest(*parts: Any) -> str:

@@ -1,1 +1,4 @@
-"""Compiling, threads, vectors and arithmetic, for the other kernels."""
+from .compatibility import required
+
+with required():  # A Numba that cannot be imported at all gets the same message.
+    import numba  # noqa: F401

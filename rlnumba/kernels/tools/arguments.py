@@ -6,7 +6,8 @@ from typing import Any
 import numba
 from numba import types
 
-from .jit import Function, optional
+from .compatibility import optional, require
+from .jit import Function
 
 _ARRAYS = {  # dimensions, and how to get it
     "weights": (2, "one household's weights, state.weights[i]"),
@@ -47,16 +48,18 @@ def public(kernel: Function) -> Function:
 
 
 def _check_when_compiled(dispatcher: Any) -> None:
+    require(types, "Array", "Boolean", "Float", "NoneType", "Number", "Omitted")
+    require(numba, "TypingError")
     function, usual = dispatcher.py_func, dispatcher.compile
     names = list(inspect.signature(function).parameters)
     written = ("weights", "moments") if "moments" in names else ("out",)
 
-    def compile_checked(signature: Any) -> Any:
+    def compile_checked(signature: Any, *rest: Any, **named: Any) -> Any:
         kinds = signature if isinstance(signature, tuple) else ()
         for name, kind in zip(names, kinds, strict=False):
             if wanted := _problem(name, kind, kinds[0], name in (*written, "workspace")):
                 call = f"{function.__name__}({', '.join(names)})"
                 raise numba.TypingError(f"{call}: {name} must be {wanted}, but it is {kind}")
-        return usual(signature)
+        return usual(signature, *rest, **named)
 
     dispatcher.compile = compile_checked

@@ -1,123 +1,39 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled."""
 
-import contextlib
-import functools
-import hashlib
-import warnings
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 from numba import types
 
+from .cache import keep_on_disk
+from .compatibility import optional, require
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_UNCACHED = "kernels are compiled afresh in each process"
-_lost: set[str] = set()
+_SLOW_TO_COMPILE = "kernels take longer to compile"
 
 
-@contextlib.contextmanager
-def optional(loss: str) -> Iterator[None]:
-    """Around a use of Numba's private interface. If that has changed, go on and say so once."""
-    try:
-        yield
-    except (AttributeError, ImportError, TypeError) as error:
-        if loss not in _lost:
-            _lost.add(loss)
-            warnings.warn(
-                f"Numba {numba.__version__} has changed inside ({error}), so {loss}. Results are "
-                "the same. Upgrade rlnumba, or install an earlier Numba",
-                RuntimeWarning,
-                stacklevel=3,
-            )
+def _if_known(loss: str, **options: bool) -> dict[str, bool]:
+    """Private options of Numba's, or none: an unknown one would fail every compilation."""
+    with optional(loss):
+        from numba.core.cpu import CPUTargetOptions
 
-
-def _require(owner: Any, *names: str) -> None:
-    for name in names:
-        getattr(owner, name)
-
-
-@functools.cache
-def fingerprint() -> str:
-    """A hash of the source of every kernel."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-
-class _KeyedFiles:
-    """Numba's index and data files, with each entry's key kept inside its data too.
-
-    Numba writes the index first. If the data then fails to be written, or two processes pick one
-    file name, the index points at code for another version, signature or processor.
-    """
-
-    def __init__(self, files: Any) -> None:
-        _require(files, "save", "load")
-        self._files, self.flush = files, files.flush
-
-    def save(self, key: Any, data: Any) -> None:
-        self._files.save(key, (key, data))
-
-    def load(self, key: Any) -> Any:
-        entry = self._files.load(key)
-        return entry[1] if entry is not None and entry[0] == key else None
-
-
-@functools.cache
-def _cache_type() -> type:
-    from numba.core.caching import FunctionCache
-
-    # Were one of these renamed, our version would never be called, and the cache would go stale.
-    _require(FunctionCache, "_index_key", "load_overload", "save_overload", "flush")
-
-    class Cache(FunctionCache):
-        """Numba's disk cache, made to miss instead of going stale or failing.
-
-        Numba's own key sees only the file that defines a function, not the files of its callees.
-        """
-
-        def __init__(self, function: Any) -> None:
-            super().__init__(function)
-            self._cache_file: Any = _KeyedFiles(self._cache_file)
-
-        def _index_key(self, sig: Any, codegen: Any) -> Any:
-            return super()._index_key(sig, codegen), fingerprint(), numba.__version__
-
-        def load_overload(self, sig: Any, target_context: Any) -> Any:
-            try:
-                return super().load_overload(sig, target_context)
-            except Exception:  # A damaged pickle can raise anything.
-                with contextlib.suppress(OSError):
-                    self.flush()
-                return None
-
-        def save_overload(self, sig: Any, data: Any) -> None:
-            with contextlib.suppress(OSError), optional(_UNCACHED):
-                super().save_overload(sig, data)
-
-    return Cache
+        require(CPUTargetOptions, *options)
+        return options
+    return {}
 
 
 def _uncounted() -> dict[str, bool]:
-    """The option that turns reference counting off. An unknown one would fail every compilation."""
-    with optional("kernels count references, which is slower"):
-        from numba.core.cpu import CPUTargetOptions
-
-        _require(CPUTargetOptions, "_nrt")
-        return {"_nrt": False}
-    return {}
+    return _if_known("kernels count references, which is slower", _nrt=False)
 
 
 def compile_lazily(function: Function, **options: Any) -> Function:
     """``njit`` without fastmath, so that NaN propagates and no sum is reordered."""
     # Unless it is set, `forceinline` is inherited from whichever caller is compiled first.
-    options |= {"forceinline": False, "no_cfunc_wrapper": True}
+    options |= _if_known(_SLOW_TO_COMPILE, forceinline=False, no_cfunc_wrapper=True)
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    # With no writable folder, compile in memory.
-    with optional(_UNCACHED), contextlib.suppress(RuntimeError, OSError):
-        _require(dispatcher, "_cache")
-        dispatcher._cache = _cache_type()(function)
+    keep_on_disk(dispatcher)
     return _once_for_constants(dispatcher)
 
 
@@ -130,9 +46,8 @@ def _private(function: Function, merged: bool) -> Function:
     """It has no wrapper for Python, and no cache of its own: both take long to compile."""
     helper = numba.njit(
         error_model="numpy",
-        forceinline=merged,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
+        **_if_known("helpers are not merged into kernels, which is slower", forceinline=merged),
+        **_if_known(_SLOW_TO_COMPILE, no_cpython_wrapper=True, no_cfunc_wrapper=True),
         **_uncounted(),
     )(function)
     return _once_for_constants(helper)
@@ -156,7 +71,12 @@ def _plain(kind: Any) -> Any:
 
 def _once_for_constants(dispatcher: Any) -> Any:
     """Numba would compile a function again for each constant that a caller passes it."""
-    with optional("kernels take longer to compile"):
+    with optional(_SLOW_TO_COMPILE):
+        require(types, "unliteral")
         usual = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda args, named: usual(tuple(map(_plain, args)), named)
+
+        def plainly(args: Any, *rest: Any, **named: Any) -> Any:
+            return usual(tuple(map(_plain, args)), *rest, **named)
+
+        dispatcher.get_call_template = plainly
     return dispatcher

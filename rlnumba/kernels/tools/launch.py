@@ -7,7 +7,6 @@ In both cases the same loop runs serially instead, with the same result.
 import functools
 import multiprocessing
 import os
-import sys
 import threading
 import types
 from collections.abc import Callable
@@ -28,7 +27,11 @@ _FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC among Linux's process flags
 
 
 def _pool_started() -> bool:
-    return bool(getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False))
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return False
+    return True
 
 
 def _note_fork() -> None:

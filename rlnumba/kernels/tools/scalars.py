@@ -2,10 +2,7 @@
 
 from typing import Any
 
-from numba import types
-from numba.core import cgutils
-from numba.core.cgutils import ir
-from numba.extending import intrinsic
+from .intrinsics import call, intrinsic, ir, types
 
 _INT64 = ir.IntType(64)
 
@@ -37,10 +34,7 @@ def madd(_: Any, a: Any, b: Any, c: Any) -> Any:
     """``a * b + c``, in one instruction where the processor has it."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 3)
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.f64"), args
-        )
+        return call(builder, "fmuladd.f64", *args)
 
     return types.float64(*[types.float64] * 3), generate
 

@@ -11,15 +11,24 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.core.cgutils import ir
-from numba.extending import intrinsic, models, overload, register_model
-from numba.np.arrayobj import populate_array
+
+from .compatibility import required
+from .intrinsics import (
+    PrimitiveModel,
+    call,
+    get_item_pointer,
+    intrinsic,
+    ir,
+    overload,
+    populate_array,
+    register_model,
+    types,
+)
 
 VECTOR_BYTES = 64
 ROW = 16
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_BYTES = ir.IntType(8).as_pointer()
 
 
 class Vector(types.Type):
@@ -30,7 +39,8 @@ class Vector(types.Type):
 
 
 @register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
+class _VectorModel(PrimitiveModel):
+    @required()
     def __init__(self, manager: Any, vector: Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
@@ -43,7 +53,7 @@ def _is_matrix(array: Any) -> bool:
 def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
     row, column = (context.cast(builder, args[i], signature.args[i], types.intp) for i in (1, 2))
-    return cgutils.get_item_pointer(context, builder, signature.args[0], array, [row, column])
+    return get_item_pointer(context, builder, signature.args[0], array, [row, column])
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
@@ -79,10 +89,7 @@ def _filled(like: Any, number: float) -> Any:
 
 def _call(builder: Any, name: str, *args: Any) -> Any:
     kind = args[0].type
-    suffix = f"v{kind.count}{kind.element.intrinsic_name}"
-    signature = ir.FunctionType(kind, [kind] * len(args))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
-    return builder.call(function, args)
+    return call(builder, f"{name}.v{kind.count}{kind.element.intrinsic_name}", *args)
 
 
 def _lanewise(build: Callable[..., Any], *kinds: Any) -> Any:
@@ -196,7 +203,7 @@ def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
     """Start ``array[row, column]`` on its way to the second-level cache. It need not exist."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = builder.bitcast(_element(context, builder, signature, args), cgutils.voidptr_t)
+        address = builder.bitcast(_element(context, builder, signature, args), _BYTES)
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
         function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
         builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])
