@@ -1,11 +1,13 @@
 """Other people's installations and processes."""
 
+import ast
 import os
 import shutil
 import subprocess
 import sys
 import textwrap
 import zipfile
+from pathlib import Path
 
 import pytest
 from helpers import QUICK, ROOT, SMALL_FLAGS, python
@@ -41,6 +43,7 @@ REPLICATE = ["replicate", "--replications", "2", "--networks", "1", *SMALL_FLAGS
 
 
 @posix
+@pytest.mark.slow
 def test_a_read_only_wheel_with_no_home_replicates(source, tmp_path):
     python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source)
     (wheel,) = tmp_path.glob("*.whl")
@@ -64,10 +67,33 @@ def test_a_read_only_wheel_with_no_home_replicates(source, tmp_path):
     assert (tmp_path / "out/report.html").exists() and set(site.rglob("*")) == before
 
 
+@pytest.mark.slow
 def test_an_install_from_a_git_url_replicates(source, tmp_path):
     install(f"git+{source.as_uri()}", tmp_path / "site")
-    python("-m", "rlnumba_cli", *REPLICATE, cwd=tmp_path, PYTHONPATH=tmp_path / "site")
+    python("-m", "rlnumba", *REPLICATE, cwd=tmp_path, PYTHONPATH=tmp_path / "site")
     assert (tmp_path / "out/comparison.csv").exists()
+    assert not list((tmp_path / "site").rglob("*.nb[ic]"))
+
+
+def test_an_editable_install_comes_before_the_folder_that_an_old_release_left(source, tmp_path):
+    clone = shutil.copytree(source, tmp_path / "clone é", ignore=lambda *_: [".git"])
+    site = tmp_path / "site"
+    build = "import sys, setuptools.build_meta as b; b.build_editable(sys.argv[1])"
+    python("-c", build, tmp_path, cwd=clone, PYTHONIOENCODING="ascii:replace")
+    (wheel,) = tmp_path.glob("*.whl")
+    shutil.unpack_archive(wheel, site, "zip")
+    (site / "rlnumba/kernels/__pycache__").mkdir(parents=True)
+    (site / "rlnumba/kernels/__pycache__/td.choose-40.py311.nbi").touch()
+
+    def imported(cwd):
+        start = "import site, sys; site.addsitedir(sys.argv[1]); import rlnumba"
+        where = python(
+            "-S", "-c", f"{start}; print(ascii(rlnumba.__file__))", site, cwd=cwd, PYTHONPATH=""
+        )
+        return Path(ast.literal_eval(where)).resolve()
+
+    assert imported(tmp_path) == (clone / "rlnumba/__init__.py").resolve()
+    assert imported(source) == (source / "rlnumba/__init__.py").resolve()  # A real package wins.
 
 
 CONCURRENCY = f"""
@@ -112,6 +138,7 @@ if __name__ == "__main__":
 
 
 @posix
+@pytest.mark.slow
 @pytest.mark.parametrize("layer", ["default", "workqueue"])
 def test_forks_spawns_and_threads_give_one_answer(tmp_path, layer):
     (tmp_path / "program.py").write_text(CONCURRENCY)

@@ -21,6 +21,7 @@ ORDER = [
     "kernels",
     "progress",
 ]
+UNDER_KERNELS = ("llvmlite", "numba", "numpy", "platformdirs")
 
 
 def imports(path):
@@ -45,7 +46,13 @@ def test_imports_point_down():
                 if top == "rlnumba" and folder.name != "cli":
                     assert rest.split(".")[0] in (*below, "__version__"), (path, name)
                 elif folder.name == "kernels":
-                    assert top in ("numba", "numpy", *sys.stdlib_module_names), (path, name)
+                    assert top in (*UNDER_KERNELS, *sys.stdlib_module_names), (path, name)
+
+
+def test_only_python_m_reaches_up_to_the_command():
+    modules = ROOT.glob("rlnumba/*.py")
+    reaching = [path.name for path in modules if any("rlnumba_cli" in n for n in imports(path))]
+    assert reaching == ["__main__.py"]
 
 
 def test_every_name_that_type_checkers_see_loads():
