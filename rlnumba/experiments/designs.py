@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.stats import binom
 
 from ..agents.running.lives import steady_prices
 from ..agents.running.subjects import Subjects
@@ -85,6 +84,8 @@ def skill_chain() -> tuple[Floats, Floats]:
 
     The state counts the heads among coins that each stay as they are with one chance.
     """
+    from scipy.stats import binom
+
     coins, stay, heads = SKILLS - 1, (1 + PERSISTENCE) / 2, np.arange(SKILLS)
     rows = [
         np.convolve(

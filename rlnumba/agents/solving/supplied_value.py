@@ -1,8 +1,9 @@
 """An expected value from the user's own solver: its shape, and whether it solves our problem."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
 
 from ...model.checks import Floats, floats
 from ...model.config import Config
@@ -31,6 +32,8 @@ def checked(config: Config, values: ArrayLike, assets: ArrayLike | None) -> tupl
 
 def interpolated(config: Config, table: Floats, points: Floats, at: Floats) -> Floats:
     """The expected value `at` other points, in our utility."""
+    from scipy.interpolate import PchipInterpolator
+
     slack = 1e-6 * (at.max() - at.min())
     if points[0] > at.min() + slack or points[-1] < at.max() - slack:
         raise InputError(
@@ -41,7 +44,7 @@ def interpolated(config: Config, table: Floats, points: Floats, at: Floats) -> F
     return value(at) - _constant(config, _residuals(config, value, points[-1]))
 
 
-def _residuals(config: Config, value: PchipInterpolator, top: float) -> Floats:
+def _residuals(config: Config, value: Callable[[Floats], Floats], top: float) -> Floats:
     """The expected TD error, over beta, wherever nobody would save at the table's `top`."""
     household, low, shift = config.household, config.grid.min_assets, config.income.mean() / 10
     held, saved = (

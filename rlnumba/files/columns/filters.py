@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...model.errors import InputError
-from ..parsing.numerals import MISSING
-from ..parsing.table import Table, plain_name
+from ..parsing.table import MISSING, Table, plain_name
 from .periods import quarter_of
 from .roles import listing
 from .terms import categories, holds_categories

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ...model.checks import Floats, Ints, number
 from ...model.config import PAPER, Config
 from ...model.errors import InputError, note
 from ...runtime.memory import require_memory
 from ...runtime.scope import scoped
-from ..parsing.table import Table
+from ..parsing.table import Table, release_text
 from . import periods
 from .ids import identified
 from .ordering import Runs, read_runs
@@ -242,7 +241,7 @@ def read_panel(
     reading.facts.append(f"{arrays['jobless'].mean():.1%} unemployed")
     reading.report(unweighted=True)
     del reading
-    pa.default_memory_pool().release_unused()  # Arrow would hold on to the text's memory.
+    release_text()
     return Panel(arrays, runs)
 
 

@@ -5,11 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ...model.checks import Floats
 from ...model.errors import InputError, note
-from ..parsing.table import Table, counted, plain_name
+from ..parsing.table import Table, counted, plain_name, release_text
 from .filters import Filter
 from .inputs import HISTORY_ROLES
 from .roles import Columns, Source, load
@@ -53,7 +52,7 @@ class Sample:
     def release(self) -> None:
         """Give back the memory of the table's cells, once all have been read."""
         self.table = replace(self.table, cells={})
-        pa.default_memory_pool().release_unused()
+        release_text()
 
     def complete(self, names: Sequence[str]) -> None:
         """Leave out the rows that lack a value in any of these columns."""

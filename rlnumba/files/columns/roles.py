@@ -8,11 +8,9 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ...model.checks import Ints
 from ...model.errors import InputError, note, suggestion, unknown
-from ..parsing.formats import read_table
 from ..parsing.table import Table, counted, from_frame, plain_name
 from ..storing.atomic import PathLike
 
@@ -67,6 +65,8 @@ def load(
     narrow: bool,
 ) -> Table:
     """The table. If `narrow`, only the columns with these `names` or usual for `roles` load."""
+    from ..parsing.formats import read_table
+
     if isinstance(source, Table):
         return source
     if not isinstance(source, str | os.PathLike):
@@ -207,6 +207,8 @@ def _in_memory(source: Any, what: str) -> Table:
         if not hasattr(source, "__arrow_c_stream__"):
             advice = "; call its collect() first" * hasattr(source, "collect")
             raise InputError(f"{what} must be a path or a DataFrame, not a {kind}{advice}")
+        import pyarrow as pa
+
         try:
             source = pa.table(source).to_pandas(integer_object_nulls=True, use_threads=False)
         except pa.ArrowException as error:

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from typing import Any
 
 from ...model.errors import InputError
-from .numerals import MISSING, SPREADSHEET_ERROR, are_numerals
-from .table import plain_name
+from .numerals import are_numerals
+from .table import MISSING, SPREADSHEET_ERROR, plain_name
 
 SEARCHED = 50  # lines
 NO_SEPARATOR = "\x1f"  # There is one column, and a comma belongs to the number.

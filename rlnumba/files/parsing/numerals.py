@@ -9,9 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...model.checks import Floats
+from .table import MISSING
 
-MISSING = ("", "na", "n/a", "#n/a", "nan", ".", "null", "none", "<na>", "nat")
-SPREADSHEET_ERROR = r"#(?:DIV/0!|NAME\?|NULL!|NUM!|REF!|SPILL!|VALUE!|#{2,})"
 _GAP = "[ \xa0\u2009\u202f'\u2019]"  # between groups of thousands
 _STEP = 100_000  # cells converted at a time
 

@@ -1,6 +1,7 @@
 """A user's table in memory, whatever its format, with errors in the user's own spelling."""
 
 import re
+import sys
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -8,12 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ...model.checks import Floats, Ints
 from ...model.errors import InputError, note
 from ...runtime.memory import require_memory
-from .numerals import MISSING, SPREADSHEET_ERROR, NumeralError, parse_numerals
+
+MISSING = ("", "na", "n/a", "#n/a", "nan", ".", "null", "none", "<na>", "nat")
+SPREADSHEET_ERROR = r"#(?:DIV/0!|NAME\?|NULL!|NUM!|REF!|SPILL!|VALUE!|#{2,})"
 
 _INDEX_NAMES = re.compile(r"|index|x|unnamed_\d+|level_0|index_level_0")
 _WORK_BYTES = 110  # for each row: its number, its place in the order, and its values as floats
@@ -34,6 +36,12 @@ def spelled(value: object) -> str:
 def counted(count: Any, noun: str) -> str:
     """``"1 row"`` or ``"1,200 rows"``."""
     return f"{count:,} {noun}" + "s" * int(count != 1)
+
+
+def release_text() -> None:
+    """Give back the memory of text that is no longer used, which Arrow would hold on to."""
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
 
 
 def _is_number(cell: object) -> bool:
@@ -142,6 +150,10 @@ class Table:
         return values
 
     def _parsed(self, name: str, column: pd.Series, accounting: bool) -> Floats:
+        import pyarrow as pa
+
+        from .numerals import NumeralError, parse_numerals
+
         text = pa.array(column if self.separator else column.astype("string"))
         try:
             values, assumed = parse_numerals(text, self.separator, self._others, accounting)

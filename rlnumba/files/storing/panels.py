@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
-from pyarrow import csv, parquet
 
 from ...model.errors import InputError
 from ...runtime.memory import require_memory
@@ -44,6 +42,9 @@ def write_panel(path: Path, chunks: Iterable[pd.DataFrame]) -> None:
         if path.suffix == ".dta":
             pd.concat(chunks).to_stata(file, write_index=False, version=118)
             return
+        import pyarrow as pa
+        from pyarrow import csv, parquet
+
         tables = (pa.Table.from_pandas(c, preserve_index=False, nthreads=1) for c in chunks)
         first = next(tables)
         if path.suffix == ".csv":
