@@ -3,6 +3,8 @@ import os
 # Idle threads that spin would starve the other worker of `pytest -n 2`.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+# Otherwise what a test finds on stderr would depend on how fast the machine is.
+os.environ["RLNUMBA_PROGRESS"] = "0"
 
 import numba
 import pytest

@@ -264,8 +264,11 @@ def evidence(
         scores[name] = _score(config, name, entrants[name], sizes)
         shown.advance()
 
-    shown = task("Models", len(entrants))
-    with shown, threadpool_limits(1, "blas"), warnings.catch_warnings():
+    with (
+        task("Models", len(entrants)) as shown,
+        threadpool_limits(1, "blas"),
+        warnings.catch_warnings(),
+    ):
         # The table of models marks a missed tolerance, and anchors ignore the fit's settings.
         warnings.filterwarnings("ignore", "pre-training's|.* do not use", RlnumbaWarning)
         for name in entrants:

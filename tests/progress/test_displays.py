@@ -12,6 +12,7 @@ import pytest
 from helpers import python
 
 import rlnumba
+from rlnumba.kernels.tools import jit
 from rlnumba.progress import tasks
 from rlnumba.progress.tasks import Task, describe, showing, task, track
 from rlnumba.runtime.pools import thread_pool
@@ -178,6 +179,14 @@ def test_work_that_reports_no_steps_still_shows(monkeypatch):
     monkeypatch.setattr(sys, "stderr", log)
     with showing(None, "pretrain"):
         assert written.wait(60)
+
+
+def test_compiling_a_kernel_shows_even_outside_our_functions(monkeypatch):
+    seen = []
+    monkeypatch.setattr(tasks._reporter, "start", lambda call, _: seen.append(call[0].label))
+    monkeypatch.setattr(jit, "keep_on_disk", lambda dispatcher: None)
+    double = jit.kernel(lambda x: 2 * x)
+    assert (double(1), double(2), seen) == (2, 4, ["compiling"])
 
 
 def test_a_function_that_is_asked_names_its_steps(capsys):

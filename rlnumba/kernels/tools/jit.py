@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numba
 from numba import types
 
+from ...progress.tasks import showing
 from .cache import keep_on_disk
 from .compatibility import optional, require
 
@@ -34,6 +35,8 @@ def compile_lazily(function: Function, **options: Any) -> Function:
     options |= _if_known(_SLOW_TO_COMPILE, forceinline=False, no_cfunc_wrapper=True)
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     keep_on_disk(dispatcher)
+    with optional("compiling shows no progress"):
+        dispatcher.compile = showing(None, "compiling")(dispatcher.compile)
     return _once_for_constants(dispatcher)
 
 
