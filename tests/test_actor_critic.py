@@ -58,6 +58,7 @@ def experienced(config):
 
 @in_both
 @pytest.mark.parametrize("actor_rate", [0, 0.15])
+@pytest.mark.slow
 def test_with_an_exact_critic_it_is_rational(config, actor_rate, monkeypatch):
     monkeypatch.setattr(ActorCritic, "actor_rate", actor_rate)
     config = config.replace({"learning.rate": 0})
@@ -88,6 +89,7 @@ def test_the_actor_steps_along_the_gradient(config, state, incomes):
 
 @in_both
 @pytest.mark.parametrize("tilt", [-3.0, 3.0])
+@pytest.mark.slow
 def test_under_a_fixed_critic_the_actor_finds_the_argmax(config, tilt):
     (people, _, _), cash = experienced(config), 3 * config.income.mean()
     people.tilts[:] = tilt

@@ -55,12 +55,14 @@ def test_no_example_is_left_out():
     }
 
 
+@pytest.mark.slow
 def test_kernels_in_a_users_parallel_loop(example):
     names = example("embedding.md", 2)
     twin = plain.Learner(rlnumba.pretrain(), rlnumba.Config())
     assert np.array_equal(names["assets"][-1, 1:], twin.life(1.0, names["income"][-1])[:, 1])
 
 
+@pytest.mark.slow
 def test_a_users_own_target(example):
     names = example("embedding.md", 3)
     config, states = names["config"], names["states"][-1]
@@ -101,6 +103,7 @@ def test_a_population_on_another_solvers_value(example):
     )
 
 
+@pytest.mark.slow
 def test_the_fiscal_multiplier(example):
     names = example("embedding.md", 4)
     spent = names["households"]["C"]["w"][0, 0] / names["labour"]
@@ -127,6 +130,7 @@ def worked(name, sizes):
     ],
 )
 @pytest.mark.filterwarnings("ignore::rlnumba.RlnumbaWarning")
+@pytest.mark.slow
 def test_worked_examples_end_in_learners_against_rational_households(
     name, sizes, tmp_path, monkeypatch
 ):
@@ -141,6 +145,7 @@ def test_worked_examples_end_in_learners_against_rational_households(
     assert not np.allclose(learners, rational)
 
 
+@pytest.mark.slow
 def test_the_drop_in_household(example):
     names = example("embedding.md", 0)
     assert abs(names["ss"]["asset_mkt"]) < 1e-8 and 0 < names["error"][5] < names["capital"][5] / 5

@@ -146,6 +146,7 @@ def test_forks_spawns_and_threads_give_one_answer(tmp_path, layer):
     assert python(tmp_path / "program.py", **threads).split() == ["11", "1"]
 
 
+@pytest.mark.slow
 def test_importing_and_using_change_no_global_state(tmp_path):
     program = f"""
         import os, pickle, random, warnings

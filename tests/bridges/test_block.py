@@ -239,6 +239,7 @@ def test_years_convert_the_rate_and_the_lifetime_unless_they_are_given():
 
 
 @pytest.mark.parametrize("order", ["wrap first", "remap first"])
+@pytest.mark.slow
 def test_permanent_types(order):
     def typed(block, name):
         return block.remap({key: f"{key}_{name}" for key in ("beta", "A", "C")}).rename(name)

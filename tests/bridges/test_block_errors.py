@@ -18,6 +18,7 @@ def solved():
     return block, *economy(block)
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_over_seeds():
     estimates, errors = [], []
     for seed in range(12):
@@ -35,6 +36,7 @@ def test_standard_errors_match_the_spread_over_seeds():
     assert (ratio > 0.5).all() and (ratio < 1.6).all()
 
 
+@pytest.mark.slow
 def test_errors_simulate_nothing_twice(monkeypatch):
     block = wrap(SAVERS, agents=160)
 
@@ -88,6 +90,7 @@ def prices(Y):
     return w
 
 
+@pytest.mark.slow
 def test_errors_of_everything_that_the_library_returns(solved):
     block = solved[0]
     model = create_model([block, prices])
@@ -109,6 +112,7 @@ def test_errors_of_everything_that_the_library_returns(solved):
     assert path["A"].all() and path.internals["hh"]["D"].max() > 0
 
 
+@pytest.mark.slow
 def test_each_other_learner_is_the_block_with_its_settings():
     block = wrap(SAVERS, agents=32)
     before = block.steady_state(INPUTS)

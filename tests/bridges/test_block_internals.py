@@ -48,6 +48,7 @@ def test_hetoutputs_that_use_the_grids_end_or_a_parameter():
     assert everyone["POOR"] == pytest.approx(1) and everyone["A"] == none["A"]
 
 
+@pytest.mark.slow
 def test_an_mpc_is_the_learners_own_and_agrees_with_the_jacobian():
     household = SAVERS.add_hetoutputs([slope])
     inputs = INPUTS | {"sigma": 0.3, "beta": 0.97, "nA": 300}
@@ -110,6 +111,7 @@ def test_hetoutputs_that_no_learner_has_are_refused_only_with_learning(function,
     "options",
     [{}, {"foresight": False}, {"learning_rate": 0}, {"learning_rate": 0, "foresight": False}],
 )
+@pytest.mark.slow
 def test_internals_along_a_path_from_another_steady_state(options):
     block = wrap(SAVERS.add_hetoutputs([slope]), **options)
     ss, before = (block.steady_state(INPUTS | {"beta": beta}) for beta in (0.95, 0.94))

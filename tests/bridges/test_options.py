@@ -67,6 +67,7 @@ def test_a_bad_period_is_named(bad):
         matched_configs(None, bad)
 
 
+@pytest.mark.slow
 def test_ten_years_of_learning_do_about_the_same_in_any_period():
     bench = runpy.run_path(str(ROOT / "bench" / "learners.py"))
 

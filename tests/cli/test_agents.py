@@ -59,6 +59,7 @@ def test_nor_from_a_list_in_a_run_file(tmp_path, command, option):
     assert not (tmp_path / "imported").exists()
 
 
+@pytest.mark.slow
 def test_it_runs_the_headline_experiments_and_enters_the_race():
     assert "Thumb" in succeeded(cli("mpc", "--agent", "thumbs:Thumb", "--replications", 2)).stdout
     sizes = ("--agents", 320, "--networks", 2)

@@ -158,6 +158,7 @@ def test_notes_go_to_stderr_once(tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs resource limits")
 @pytest.mark.parametrize("args", [["simulate"], ["simulate", "--format", "parquet"], ["shocks"]])
+@pytest.mark.slow
 def test_a_full_disk_leaves_earlier_results_whole(tmp_path, args):
     import resource
 

@@ -40,6 +40,7 @@ def anchored(*args):
         (["sweep", "--vary", "anchor.centre=0,2", "--replications", 2], "sweep.csv"),
     ],
 )
+@pytest.mark.slow
 def test_the_preset_runs_on_states_with_equal_pay(tmp_path, args, written):
     (tmp_path / "c.toml").write_text(BOOM_AND_RECESSION)
     result = anchored(*args, "--config", tmp_path / "c.toml", "--out", tmp_path)

@@ -17,6 +17,7 @@ def job():
     return name, [results[table] for table in exhibit.needs.split()]
 
 
+@pytest.mark.slow
 def test_a_helper_draws_the_same_files(job):
     waiting, done = deque([job]), {}
     with drawing._helper(waiting, done):

@@ -28,6 +28,7 @@ def observed(truth, names, base=SMALL):
         ({"household.beta": 0.955}, MPCS + SCARRING, 0.005),
     ],
 )
+@pytest.mark.slow
 def test_known_parameters_are_recovered(truth, names, tolerance):
     results = rlnumba.estimate(SMALL, moments=observed(truth, names), parameters=truth, **SIZE)
     table = results["estimates"].set_index("parameter")
@@ -69,6 +70,7 @@ def test_bad_requests():
         rlnumba.estimate(SMALL, agents=8, networks=1)
 
 
+@pytest.mark.slow
 def test_anchored_parameters_are_recovered():
     truth = {"learning.rate": 0.02, "household.beta": 0.955}
     moments = observed(truth, MPCS + SCARRING, ANCHORED)

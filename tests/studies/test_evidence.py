@@ -20,6 +20,7 @@ def folder(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_every_fact_is_scored_beside_its_source(folder):
     table = pd.read_csv(folder / "evidence.csv")
     assert list(table) == ["statistic", "agent", "data", "se", "estimate", "low", "high"]
@@ -37,6 +38,7 @@ def test_every_fact_is_scored_beside_its_source(folder):
     assert page.count("<img") == 5 and "nan" not in page.split("<img")[0]
 
 
+@pytest.mark.slow
 def test_parameters_meet_the_target_and_distances_follow_the_table(folder):
     table = pd.read_csv(folder / "evidence.csv").query("agent == 'splurge'").set_index("statistic")
     share = pd.read_csv(folder / "data/models.csv", index_col=0).loc["splurge", "value"]
@@ -49,6 +51,7 @@ def test_parameters_meet_the_target_and_distances_follow_the_table(folder):
     )
 
 
+@pytest.mark.slow
 def test_estimate_takes_these_statistics():
     names = ["jobless_month1", "jobless_month8", "lottery_year0"]
     base = ANCHORED.replace({"rational.points": 200})

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::rlnumba.RlnumbaWarning")
 
 @pytest.mark.parametrize("networks", [2, 4, 8])
 @pytest.mark.parametrize("noise", [0.2, 3, 30])
+@pytest.mark.slow
 def test_intervals_cover_and_a_true_model_passes(networks, noise):
     rng, covered, rejected, slopes = np.random.default_rng(0), 0, 0, SLOPES[:, None]
     for _ in range(1500):

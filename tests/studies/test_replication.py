@@ -12,6 +12,7 @@ from rlnumba.studies.claims import other_claims, verdict
 from rlnumba.studies.implied import PAPERS
 
 
+@pytest.mark.slow
 def test_the_default_configuration_gives_the_papers_headline_results():
     results = rlnumba.replicate(replications=200, networks=8, exhibits=False)
     claims = results["claims"].set_index("statistic")
@@ -48,6 +49,7 @@ def test_verdicts(paper, differences, expected):
     assert verdict(learner, pd.DataFrame({"difference": differences, "margin": 0.1})) == expected
 
 
+@pytest.mark.slow
 def test_every_reading_runs_and_differs_from_the_default():
     config = SMALL.replace({"network": {"epochs": 300, "attempts": 1, "tolerance": 0.1}})
     table = rlnumba.sensitivity(config, replications=4, networks=1)["sensitivity"].set_index(

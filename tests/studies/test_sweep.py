@@ -75,6 +75,7 @@ def test_limits_and_typos_are_refused_at_once():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_table(tmp_path, name):
     args = [
         "sweep",
@@ -105,6 +106,7 @@ def test_a_killed_sweep_resumes_to_the_same_table(tmp_path, name):
     assert not list((tmp_path / "killed").glob(".staging*"))
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_table_though_a_worker_is_killed(tmp_path):
     local = rlnumba.sweep(GRID, SMALL, range(4))
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
