@@ -22,7 +22,8 @@ np.testing.assert_allclose(panel["cNrm"], consumer.solution[0].cFunc(panel["mNrm
 print("hark: households that do not learn follow HARK's policy")
 
 grid, config = {"learning.rate": [0.005, 0.02]}, rlnumba.Config.preset("anchored")
-with Client(processes=False, host="127.0.0.1", n_workers=1, dashboard_address=None) as client:
+local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "n_workers": 1}
+with Client(protocol="tcp", **local) as client:
     remote = rlnumba.sweep(grid, config, replications=2, scheduler=client)
 assert not remote["error"].any() and remote.equals(rlnumba.sweep(grid, config, replications=2))
 print("dask: the same sweep as on local threads")

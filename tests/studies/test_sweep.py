@@ -73,10 +73,11 @@ def test_limits_and_typos_are_refused_at_once():
         rlnumba.sweep({"learning.rte": [1]})
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 @pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_table(tmp_path, name):
+    if (windows := sys.platform == "win32") and name == "SIGINT":
+        pytest.skip("Windows cannot send Ctrl-C to one process")
     args = [
         "sweep",
         "--vary",
@@ -89,11 +90,14 @@ def test_a_killed_sweep_resumes_to_the_same_table(tmp_path, name):
     process = subprocess.Popen(
         [sys.executable, "-m", "rlnumba_cli", *args, *SMALL_FLAGS, "--out", tmp_path / "killed"],
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=None if windows else lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     cells = tmp_path / "killed" / "cells"
     wait_for_cells(cells, 2)
-    process.send_signal(getattr(signal, name))
+    if name == "SIGKILL":
+        process.kill()
+    else:
+        process.send_signal(signal.SIGINT)
     assert b"Traceback" not in process.communicate(timeout=60)[1]
     kept = {path: path.stat().st_mtime_ns for path in cells.glob("*.json")}
     assert 2 <= len(kept) < 16
