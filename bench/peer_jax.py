@@ -13,7 +13,7 @@ import numpy as np
 
 import rlnumba
 from rlnumba.agents.networks.network import LEARNED
-from rlnumba.agents.running.sample import Sample
+from rlnumba.agents.sample import Sample
 
 from .workload import CONFIG
 

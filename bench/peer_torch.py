@@ -12,7 +12,7 @@ import torch
 
 import rlnumba
 from rlnumba.agents.networks.network import LEARNED
-from rlnumba.agents.running.sample import Sample
+from rlnumba.agents.sample import Sample
 
 from .workload import CONFIG
 

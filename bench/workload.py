@@ -6,7 +6,7 @@ from typing import Any
 
 import rlnumba
 from rlnumba.agents.running.lives import live
-from rlnumba.agents.running.sample import Sample, Sampler
+from rlnumba.agents.sample import Sample, Sampler
 from rlnumba.runtime.scope import running
 
 CONFIG = rlnumba.Config()

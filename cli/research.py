@@ -13,7 +13,7 @@ from .running import FILE, Refusal, Run, command, say
 
 
 def _grid(assignments: tuple[str, ...]) -> dict[str, list[Any]]:
-    from rlnumba.files.storing.settings import parse_value, split_assignment
+    from rlnumba.files.settings import parse_value, split_assignment
 
     grid = {}
     for name, text in map(split_assignment, assignments):

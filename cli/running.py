@@ -63,10 +63,9 @@ class Run:
 
     def publish(self, results: Any, shown: Iterable[str] | None = None, page: bool = False) -> None:
         """Write the exhibits, and print the tables named `shown`, by default all."""
-        from rlnumba.kernels.tools.launch import thread_count
         from rlnumba.report.output import write_exhibits
 
-        sheets = write_exhibits(results, self.stage, page, processes=thread_count())
+        sheets = write_exhibits(results, self.stage, page)
         for name in sheets if shown is None else shown:
             say(sheets[name].text())
 
@@ -142,8 +141,8 @@ def command(function: Callable[..., None]) -> click.Command:
         threads: int | None = None,
         **options: Any,
     ) -> None:
+        from rlnumba.files.settings import load_config, read_run, write_run
         from rlnumba.files.storing.atomic import staging
-        from rlnumba.files.storing.settings import load_config, read_run, write_run
         from rlnumba.progress.tasks import showing
         from rlnumba.runtime.scope import running
 

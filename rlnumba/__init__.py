@@ -5,8 +5,9 @@ first use, so importing the package is instant and changes nothing else in the p
 """
 
 import importlib
-import re
 from typing import TYPE_CHECKING, Any
+
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .agents.kinds.households import Households as Households
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from .experiments.shocks import shocks as shocks
     from .files.columns.inputs import read_income_history as read_income_history
     from .files.columns.inputs import read_initial_assets as read_initial_assets
-    from .files.storing.settings import load_config as load_config
+    from .files.settings import load_config as load_config
     from .macro.equilibrium import equilibrium as equilibrium
     from .macro.jacobian import jacobian as jacobian
     from .macro.jacobian import jacobian_dict as jacobian_dict
@@ -51,11 +52,50 @@ if TYPE_CHECKING:
     from .studies.sensitivity import sensitivity as sensitivity
     from .studies.sweep import sweep as sweep
 
-__version__ = "0.3.0"
-
-# The imports above are the one list of exports.
-_SOURCE = __loader__.get_source(__name__)  # type: ignore[name-defined]
-_HOMES = {name: home for home, name in re.findall(r"from \.(\S+) import \(?\s*(\w+) as", _SOURCE)}
+# The module that defines each public name. The imports above repeat it for editors and mypy.
+_HOMES = {
+    "Households": "agents.kinds.households",
+    "Network": "agents.networks.network",
+    "pretrain": "agents.networks.pretraining",
+    "State": "agents.networks.state",
+    "allocate": "agents.networks.state",
+    "Population": "agents.running.population",
+    "simulate": "agents.running.simulation",
+    "Anchor": "agents.solving.anchor",
+    "anchor": "agents.solving.policy_value",
+    "RationalSolution": "agents.solving.rational",
+    "solve": "agents.solving.rational",
+    "from_hark": "bridges.hark",
+    "sequence_block": "bridges.sequence.wrap",
+    "convergence": "experiments.convergence",
+    "cross_section": "experiments.cross_section",
+    "mechanism": "experiments.mechanism",
+    "mpc": "experiments.mpc",
+    "pessimism": "experiments.pessimism",
+    "scarring": "experiments.scarring",
+    "scarring_model": "experiments.scarring_model",
+    "shocks": "experiments.shocks",
+    "read_income_history": "files.columns.inputs",
+    "read_initial_assets": "files.columns.inputs",
+    "load_config": "files.settings",
+    "equilibrium": "macro.equilibrium",
+    "jacobian": "macro.jacobian",
+    "jacobian_dict": "macro.jacobian",
+    "Config": "model.config",
+    "ConvergenceError": "model.errors",
+    "DivergenceError": "model.errors",
+    "InputError": "model.errors",
+    "RlnumbaError": "model.errors",
+    "RlnumbaWarning": "model.errors",
+    "compare": "report.comparison",
+    "figure": "report.output",
+    "write_report": "report.output",
+    "estimate": "studies.estimation",
+    "evidence": "studies.evidence",
+    "replicate": "studies.replication",
+    "sensitivity": "studies.sensitivity",
+    "sweep": "studies.sweep",
+}
 __all__ = sorted(_HOMES)
 
 

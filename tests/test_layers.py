@@ -1,8 +1,11 @@
 import ast
 import configparser
+import graphlib
 import importlib.util
+import itertools
 import sys
 
+import pytest
 from helpers import ROOT
 
 import rlnumba
@@ -44,9 +47,44 @@ def test_imports_point_down():
                 top, _, rest = name.partition(".")
                 assert top not in ("jax", "torch", "bench", "rlnumba_cli"), (path, name)
                 if top == "rlnumba" and folder.name != "cli":
-                    assert rest.split(".")[0] in (*below, "__version__"), (path, name)
+                    assert rest.split(".")[0] in (*below, "version"), (path, name)
                 elif folder.name == "kernels":
                     assert top in (*UNDER_KERNELS, *sys.stdlib_module_names), (path, name)
+
+
+def module_imports():
+    """Pairs of source files of which the first imports the second, anywhere in its code."""
+    files = {}
+    for path in [*ROOT.glob("rlnumba/**/*.py"), *ROOT.glob("cli/*.py")]:
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        files[name.removesuffix(".__init__")] = path
+    for path in files.values():
+        for name in imports(path):
+            imported = files.get(name) or files.get(name.rpartition(".")[0])
+            if imported and imported != path:
+                yield path.relative_to(ROOT).parts, imported.relative_to(ROOT).parts
+
+
+def where_paths_part(importer, imported):
+    depth = next(n for n in itertools.count(1) if importer[:n] != imported[:n])
+    return importer[:depth], imported[:depth]
+
+
+@pytest.mark.parametrize(
+    "grouped",
+    [lambda a, b: (a, b), lambda a, b: (a[:-1], b[:-1]), where_paths_part],
+    ids=["files", "folders without their subfolders", "folders with their subfolders"],
+)
+def test_imports_form_no_circle(grouped):
+    graph = graphlib.TopologicalSorter()
+    for importer, imported in module_imports():
+        # The top folder only lists the public names, holds the version and starts the command.
+        if importer[0] == "rlnumba" and len(importer) == 2:
+            continue
+        first, second = grouped(importer, imported)
+        if first != second:
+            graph.add(first, second)
+    assert len(list(graph.static_order())) > 20  # It raises CycleError, which names the circle.
 
 
 def test_only_python_m_reaches_up_to_the_command():
@@ -57,7 +95,8 @@ def test_only_python_m_reaches_up_to_the_command():
 
 def test_every_name_that_type_checkers_see_loads():
     declared = [name for name in imports(ROOT / "rlnumba/__init__.py") if "rlnumba." in name]
-    assert rlnumba.__all__ == sorted(name.rpartition(".")[2] for name in declared)
+    declared.remove("rlnumba.version.__version__")
+    assert set(declared) == {f"rlnumba.{home}.{name}" for name, home in rlnumba._HOMES.items()}
     assert all(getattr(rlnumba, name).__name__ == name for name in rlnumba.__all__)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..agents.networks.initial import network_pool
 from ..agents.networks.state import blank_paths, copies, own_arrays
-from ..agents.running.sample import pick
+from ..agents.sample import pick
 from ..agents.solving.anchor import for_kernels, header
 from ..agents.solving.rational import utility
 from ..kernels.loops.lockstep import choose_all, learn_grown_all

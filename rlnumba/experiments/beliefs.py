@@ -11,13 +11,13 @@ from ..agents.networks.curves import asset_points
 from ..agents.networks.network import Network
 from ..agents.networks.pretraining import pretrain_many
 from ..agents.running.population import Population
-from ..agents.running.sample import Sampler
+from ..agents.sample import Sampler
 from ..agents.solving.rational import solve
 from ..files.storing.export import Tables
 from ..model.checks import Floats, Ints
 from ..model.config import Config
 from ..runtime.memory import require_memory
-from ..runtime.team import spread
+from ..runtime.threads import parallel_map
 from .policies import CURVE_POINTS, stationary_weights
 
 PAST, BEFORE, SPELL, AFTER = 8, 4, 4, 12  # quarters: of its own luck, in work, jobless, in work
@@ -86,7 +86,7 @@ def beliefs(config: Config, seed: int, networks: int) -> Tables:
     """Implied beliefs around a jobless spell, and of twins who stay in work."""
     fitted = pretrain_many(config, seed, networks)
     _candidates(config)  # Or each thread would make them.
-    rows = spread(lambda k: _twins(config, seed, k, fitted[k]), range(networks))
+    rows = parallel_map(lambda k: _twins(config, seed, k, fitted[k]), range(networks))
     groups = pd.concat(rows).groupby(["household", "quarter"])
     chances = groups["job_loss"]
     summary = {

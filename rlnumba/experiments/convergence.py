@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..agents.networks.pretraining import pretrain_many
-from ..agents.running.sample import Sampler
+from ..agents.sample import Sampler
 from ..agents.solving.rational import solve
 from ..files.storing.export import Tables
 from ..model.checks import MAX_PERIODS, integer

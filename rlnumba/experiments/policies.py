@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..agents.networks.curves import asset_points, value_parts
 from ..agents.networks.network import Network
 from ..agents.running.population import Population
-from ..agents.running.sample import Sample
+from ..agents.sample import Sample
 from ..agents.solving.rational import RationalSolution, utility
 from ..model.checks import Floats, Ints
 from ..model.config import Config

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..agents.networks.network import Network
 from ..agents.networks.pretraining import pretrain
-from ..agents.running.sample import Sample
+from ..agents.sample import Sample
 from ..agents.solving.rational import solve
 from ..files.storing.export import Tables
 from ..model.config import PAPER, Config

@@ -10,8 +10,8 @@ import math
 
 from .network import narrow, passes
 from .network.layout import Array, is_network
-from .network.path import FIRST_PIECE, bound_slopes, covers, forget, path_rows
 from .network.pieces import trace
+from .network.segments import FIRST_PIECE, bound_slopes, covers, forget, path_rows
 from .network.update import update
 from .network.workspace import fits, resume
 from .search.anchor_table import (

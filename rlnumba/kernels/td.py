@@ -3,8 +3,8 @@
 import math
 
 from .network.layout import SETTINGS, Array, is_network, unpack
-from .network.path import FIRST_PIECE, covers, forget, path_rows
 from .network.pieces import trace
+from .network.segments import FIRST_PIECE, covers, forget, path_rows
 from .network.update import update
 from .network.workspace import fits, resume
 from .search.dense import argmax_dense

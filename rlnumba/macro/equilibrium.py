@@ -10,7 +10,7 @@ from ..agents.networks.network import Network
 from ..agents.networks.pretraining import pretrain_many
 from ..agents.running.cohort import ObservedCohort
 from ..agents.running.lives import share_at_top, warn_if_crowded
-from ..agents.running.sample import pick
+from ..agents.sample import pick
 from ..agents.solving.rational import solve
 from ..files.storing.export import Tables
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer, number

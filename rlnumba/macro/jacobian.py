@@ -11,8 +11,8 @@ from ..agents.kinds.catalogue import KINDS, Agent, Kind, kind
 from ..agents.networks.network import Network
 from ..agents.networks.pretraining import pretrain_many
 from ..agents.running.lives import alternatives, steady_prices
-from ..agents.running.sample import Sample
 from ..agents.running.simulation import CHUNK_ROWS
+from ..agents.sample import Sample
 from ..agents.solving.rational import solve
 from ..files.columns.inputs import Source, read_jacobian
 from ..files.storing.export import Tables

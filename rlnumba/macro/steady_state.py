@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from ..agents.running.sample import Sample, Sampler, pick
+from ..agents.sample import Sample, Sampler, pick
 from ..agents.solving.rational import RationalSolution, solve
 from ..model.config import PAPER, Config
 from ..model.errors import ConvergenceError, InputError

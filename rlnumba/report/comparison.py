@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..bridges.sequence.views import RATIONAL, combine, viewing
 from ..model.errors import InputError
-from .style import BLUE, GREY, ORANGE, RC, panels, shade, with_legend
+from .common.style import BLUE, GREY, ORANGE, RC, panels, shade, with_legend
 
 _PANELS = 12  # at most
 _RANGE, _LEARNERS = "Learners that fit equally well", "Learners (± 2 s.e.)"

@@ -1,6 +1,7 @@
 """From result tables to files."""
 
 import base64
+import io
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
@@ -11,28 +12,38 @@ import matplotlib.style
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .. import __version__
 from ..files.storing.atomic import PathLike, replacing, staging, write_text
 from ..files.storing.export import write_csv
 from ..model.errors import InputError, unknown
+from ..progress.tasks import track
 from ..runtime.scope import scoped
+from ..version import __version__
 from .catalogue import SECTIONS
-from .drawing import draw_all
-from .sheet import Sheet
-from .style import RC
+from .common.exhibit import Exhibit
+from .common.sheet import Sheet
+from .common.style import RC
 from .topics import claims, evidence
 
 # These go beside run.json, and the other results into data/.
 TOP_LEVEL = ("comparison", "path", "jacobian", "baseline", "sweep", "estimates", "evidence")
 
 
-def write_exhibits(
-    results: Mapping[str, pd.DataFrame], folder: Path, page: bool = False, processes: int = 1
-) -> dict[str, Sheet]:
-    """Write every exhibit that `results` allow, and return the tables by name.
+def _figure_files(exhibit: Exhibit, inputs: list[pd.DataFrame]) -> dict[str, bytes]:
+    """Draw an exhibit from its input tables, and return the bytes of its "png" and "pdf" files."""
+    files = {}
+    with matplotlib.style.context(["default", RC]):
+        drawn = exhibit.make(*inputs)
+        for suffix, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
+            drawn.savefig(buffer := io.BytesIO(), format=suffix, metadata=metadata)
+            files[suffix] = buffer.getvalue()
+            drawn.set_layout_engine("none")  # Laying it out is slow, and once is enough.
+    return files
 
-    Figures are drawn on up to so many `processes`.
-    """
+
+def write_exhibits(
+    results: Mapping[str, pd.DataFrame], folder: Path, page: bool = False
+) -> dict[str, Sheet]:
+    """Write every exhibit that `results` allow, and return the tables by name."""
     for name, table in results.items():
         write_csv(folder / ("" if name in TOP_LEVEL else "data") / f"{name}.csv", table)
     possible = [
@@ -41,8 +52,8 @@ def write_exhibits(
         for exhibit in section.exhibits
         if set(exhibit.needs.split()) <= set(results)
     ]
-    jobs = [(exhibit.name, inputs) for _, exhibit, inputs in possible if exhibit.caption]
-    figures = draw_all(jobs, processes)
+    to_draw = [(exhibit, inputs) for _, exhibit, inputs in possible if exhibit.caption]
+    figures = {item.name: _figure_files(item, inputs) for item, inputs in track(to_draw, "Figures")}
     sheets: dict[str, Sheet] = {}
     sections: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for section, exhibit, inputs in possible:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ..agents.kinds.catalogue import Agent, kind
 from ..agents.networks.network import Network
 from ..agents.running.lives import live, share_at_top
-from ..agents.running.sample import Sampler
 from ..agents.running.simulation import CHUNK_ROWS
+from ..agents.sample import Sampler
 from ..experiments.scarring import REGRESSIONS
 from ..experiments.statistics import statistics
 from ..kernels.tools.launch import thread_count
@@ -19,7 +20,7 @@ from ..model.config import Config
 from ..model.published import HEADLINE, PUBLISHED
 from ..progress.tasks import task
 from ..runtime.memory import require_memory
-from ..runtime.pools import local_threads
+from ..runtime.threads import parallel_map
 
 MAX_REPLICATIONS = 100_000
 ROW_BYTES = 12_000  # one replication's statistics, at the peak of making their bands
@@ -74,13 +75,12 @@ def measured_as(
                 row = dict(zip(LABELS, (agent.name, k, number), strict=True))
                 row["share_at_top"] = share_at_top(config, lives.savings[part])
                 found.append([row | statistics(own, lives, part, names) for own, names in measures])
+        progress.advance(len(found))
         return found
 
-    rows = []
-    with local_threads() as pool, task("Replications", count * len(agents)) as shown:
-        for found in pool.map(run, batches) if outer > 1 else map(run, batches):
-            rows += found
-            shown.advance(len(found))
+    # BLAS threads only slow regressions this small, and would change their last digits.
+    with threadpool_limits(1, "blas"), task("Replications", count * len(agents)) as progress:
+        rows = [row for found in parallel_map(run, batches, serial=not shared) for row in found]
     tables = map(pd.DataFrame, zip(*rows, strict=True))
     return [draws.reindex(columns=list(dict.fromkeys([*draws, *HEADLINE]))) for draws in tables]
 

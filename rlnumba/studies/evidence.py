@@ -25,7 +25,7 @@ from ..model.presets import PRESETS
 from ..model.published import EMPIRICAL_MPC
 from ..progress.tasks import task
 from ..runtime.scope import scoped
-from ..runtime.team import spread
+from ..runtime.threads import parallel_map
 from .moments import MomentSimulator
 from .parameters import Parameter, declared
 
@@ -277,7 +277,7 @@ def evidence(
         learners = [_own_config(config, model) for model in ours.values() if model.kind.has_network]
         wanted = [(design.economy(own), count) for own in learners for design in DESIGNS]
         tasks: list[Callable[[], object]] = [functools.partial(score, name) for name in ours]
-        spread(lambda task: task(), [*missing_fits(wanted, sizes.seed), *tasks])
+        parallel_map(lambda task: task(), [*missing_fits(wanted, sizes.seed), *tasks])
     tables: dict[str, list[Any]] = {}
     for name in entrants:
         for table, rows in scores[name].items():

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,8 @@ from ..agents.kinds.stepping import Stepping
 from ..agents.networks.curves import asset_points
 from ..agents.networks.network import Network, calibration
 from ..agents.networks.pretraining import pretrain_many
-from ..agents.running.sample import Sample, Sampler
 from ..agents.running.subjects import Subjects
+from ..agents.sample import Sample, Sampler
 from ..agents.solving.policy_value import rational_anchor
 from ..agents.solving.rational import solve
 from ..experiments.designs import DESIGNS, Design, as_configured
@@ -29,7 +29,7 @@ from ..model.errors import unknown
 from ..model.facts import FACTS, IN_SAMPLE
 from ..model.published import QUARTERS
 from ..runtime.memory import require_memory
-from ..runtime.team import spread
+from ..runtime.threads import parallel_map
 
 BLOCKS = 8  # Households come in at least this many blocks, each with its own statistics.
 _RIDGE = 1e-7
@@ -168,7 +168,7 @@ class MomentSimulator:
     def blocks(self, changes: Mapping[str, float]) -> Floats:
         """The moments in each independent draw, ``(draws, moments)``."""
         agent, changed = self.agent.changed(self.config, changes)
-        each = _in_turn if agent.is_custom else spread  # Users' code may not be safe in threads.
+        each = functools.partial(parallel_map, serial=agent.is_custom)
 
         def in_economy(economy: _Economy) -> list[dict[str, float]]:
             derive = economy.designs[0].economy
@@ -193,10 +193,6 @@ def _maker(agent: Kind, config: Config, network: Network | None = None) -> Calla
     if agent.is_custom:
         return functools.partial(agent.households, config, network)
     return functools.partial(copy.copy, agent.households(config, network))
-
-
-def _in_turn(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    return [function(item) for item in items]
 
 
 def _merged(parts: Iterable[dict[str, float]]) -> dict[str, float]:

@@ -1,20 +1,20 @@
 """The whole paper."""
 
 import functools
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import pandas as pd
 
 from ..agents.kinds.catalogue import Agent, kind, one_or_many
 from ..agents.networks.network import Network
-from ..agents.networks.pretraining import fitting_ahead, pretrain_many
-from ..agents.running.lives import live, top_setting, warn_if_crowded
-from ..agents.running.sample import Sampler
+from ..agents.networks.pretraining import MAX_NETWORKS, missing_fits, pretrain_many
+from ..agents.running.lives import top_setting, warn_if_crowded
 from ..experiments.convergence import convergence
 from ..experiments.cross_section import cross_section
 from ..experiments.mechanism import mechanism, updates_of
 from ..experiments.pessimism import pessimism
-from ..experiments.policies import lived
 from ..experiments.scarring import REGRESSIONS
 from ..experiments.shocks import shocks
 from ..files.storing.export import Tables
@@ -22,10 +22,13 @@ from ..model.checks import integer
 from ..model.config import DEFAULTS, PAPER, Config, flatten
 from ..progress.tasks import track
 from ..runtime.scope import scoped
+from ..runtime.threads import parallel_map
 from .claims import CONTROLS, claims, learning_effects, other_claims
 from .ensemble import MAX_REPLICATIONS, bands, comparison, replications_of
 from .sensitivity import MAIN_ALTERNATIVES, applicable, read_as, sensitivity, summary_row
 from .versions import side_by_side, versions_of
+
+FEW_NETWORKS = 8  # for the cross-section and for each alternative reading of the paper
 
 
 def parameters(config: Config) -> pd.DataFrame:
@@ -57,14 +60,6 @@ def headline(
     warn_if_crowded(at_top.mean(), top_setting(config))
     summary = bands(draws)
     return {f"{name}_bands": summary[summary["statistic"].str.startswith(name)]}
-
-
-def _rehearse(config: Config, seed: int, network: Network) -> None:
-    """Live one quarter in each way that the experiments will, so that the kernels are compiled."""
-    sample = Sampler(config, seed).draw(0, 1, 1)
-    for agent in ("learner", "rational"):
-        live(config, agent, sample, network)
-    list(lived(config, network, sample))
 
 
 @scoped
@@ -106,8 +101,22 @@ def replicate(
     >>> comparison = results["comparison"]
     """
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
-    fitted = pretrain_many(config, seed, networks, functools.partial(_rehearse, config, seed))
-    few, readings = min(networks, 8), applicable(MAIN_ALTERNATIVES, config)
+    seed, networks = integer("seed", seed), integer("networks", networks, 1, MAX_NETWORKS)
+    wanted = [(config, networks)]
+    if exhibits:
+        wanted += [(version, networks) for version in versions_of(config).values()]
+        readings = applicable(MAIN_ALTERNATIVES, config)
+        wanted += [(read_as(name, config), min(networks, FEW_NETWORKS)) for name in readings]
+    # Compiling and the experiments are mostly Python, so the other threads fit networks meanwhile.
+    whole_paper = functools.partial(_tables, config, seed, replications, networks, exhibits)
+    tasks: list[Callable[[], Any]] = [whole_paper, *missing_fits(wanted, seed)]
+    return parallel_map(operator.call, tasks)[0]
+
+
+def _tables(config: Config, seed: int, replications: int, networks: int, exhibits: bool) -> Tables:
+    """Run the paper's experiments and return the tables that `replicate` describes."""
+    fitted = pretrain_many(config, seed, networks)
+    few, readings = min(networks, FEW_NETWORKS), applicable(MAIN_ALTERNATIVES, config)
     steps = [
         lambda: shocks(config, seed),
         lambda: mechanism(config, seed),
@@ -115,14 +124,11 @@ def replicate(
         lambda: pessimism(config, seed, networks=networks),
         lambda: convergence(config, seed, networks=min(networks, 4)),
     ]
-    later = [(version, networks) for version in versions_of(config).values()]
-    later += [(read_as(name, config), few) for name in readings]
-    with fitting_ahead(later if exhibits else [], seed):
-        draws = replications_of(config, seed, replications, fitted, ("learner", *CONTROLS))
-        learners = draws[draws["agent"] == "learner"]
-        warn_if_crowded(learners["share_at_top"].mean(), top_setting(config))
-        experiments = [step() for step in track(steps, "Experiments")] if exhibits else []
-        versions = side_by_side(config, seed, draws, both=exhibits)
+    draws = replications_of(config, seed, replications, fitted, ("learner", *CONTROLS))
+    learners = draws[draws["agent"] == "learner"]
+    warn_if_crowded(learners["share_at_top"].mean(), top_setting(config))
+    experiments = [step() for step in track(steps, "Experiments")] if exhibits else []
+    versions = side_by_side(config, seed, draws, both=exhibits)
     summary, effects = bands(draws), learning_effects(draws)
     tables = {
         "claims": claims(summary, effects),

@@ -4,13 +4,14 @@ import contextlib
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ..agents.kinds.catalogue import Agent, Kind, kind
 from ..agents.kinds.custom import code_digest
@@ -23,8 +24,9 @@ from ..model.config import PAPER, Config, check_setting, flatten
 from ..model.errors import InputError, RlnumbaError, note
 from ..model.published import HEADLINE
 from ..progress.tasks import showing, track
-from ..runtime.pools import as_finished, executor_for
+from ..runtime.cluster import as_finished, executor_for
 from ..runtime.scope import running, scoped
+from ..runtime.threads import parallel_map
 from .ensemble import MAX_REPLICATIONS, replications_of
 
 MAX_CELLS = 100_000
@@ -164,22 +166,34 @@ def sweep(
 
 
 def _run(tasks: dict[str, Any], folder: PathLike | None, scheduler: Any) -> dict[str, Result]:
-    results = {}
+    """Return each cell's result or error by its key, saving results in `folder` as they arrive.
+
+    `tasks` holds the arguments of `run_cell` by key. They run on local threads, or on `scheduler`.
+    """
+    results: dict[str, Result] = {}
+
+    def collect(key: str, outcome: Callable[[], Result]) -> None:
+        try:
+            results[key] = outcome()
+        except CancelledError:
+            results[key] = {"error": "the scheduler cancelled this cell or went away"}
+        except Exception as error:  # Whatever one cell does, the others go on.
+            results[key] = {"error": _describe(error)}
+        else:
+            if folder is not None:
+                config, seed, *_ = tasks[key]
+                _save(Path(folder, f"{key}.json"), config, seed, results[key])
+
+    if scheduler is None:
+        # Each cell limits BLAS too, but cells that overlap would restore each other's limits.
+        with threadpool_limits(1, "blas"):
+            parallel_map(lambda key: collect(key, lambda: run_cell(*tasks[key])), tasks, "Cells")
+        return results
     with executor_for(scheduler) as executor:
         futures = {executor.submit(run_cell, *task): key for key, task in tasks.items()}
         try:
             for future in track(as_finished(futures), "Cells", len(futures)):
-                key = futures[future]
-                try:
-                    results[key] = future.result()
-                except CancelledError:
-                    results[key] = {"error": "the scheduler cancelled this cell or went away"}
-                except Exception as error:  # Whatever one cell does, the others go on.
-                    results[key] = {"error": _describe(error)}
-                else:
-                    if folder is not None:
-                        config, seed, *_ = tasks[key]
-                        _save(Path(folder, f"{key}.json"), config, seed, results[key])
+                collect(futures[future], future.result)
         finally:
             for future in futures:
                 future.cancel()

@@ -10,7 +10,7 @@ import rlnumba
 from rlnumba.agents.kinds.catalogue import KINDS
 from rlnumba.agents.kinds.stepping import Stepping
 from rlnumba.agents.running.lives import steady_prices
-from rlnumba.agents.running.sample import Sampler
+from rlnumba.agents.sample import Sampler
 from rlnumba.kernels import choose, learn
 
 GROSS = 1.00985

@@ -7,8 +7,8 @@ from economies import ANCHORED
 from sequence_jacobian.hetblocks.hh_sim import hh
 
 import rlnumba
+from rlnumba.agents import sample
 from rlnumba.agents.networks.pretraining import pretrain_many
-from rlnumba.agents.running import sample
 from rlnumba.agents.solving import rational
 from rlnumba.agents.solving.motion import Motion
 from rlnumba.runtime import memory

@@ -1,4 +1,3 @@
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,10 +7,8 @@ from helpers import GENERAL, SMALL
 
 import rlnumba
 from rlnumba.agents.networks import pretraining
-from rlnumba.agents.networks.pretraining import fitting_ahead, pretrain_many
+from rlnumba.agents.networks.pretraining import missing_fits, pretrain_many
 from rlnumba.agents.solving.rational import RationalSolution
-from rlnumba.kernels.tools.launch import thread_count
-from rlnumba.runtime.scope import running
 
 
 def test_the_papers_tolerance_is_met_on_held_out_points(paper_network):
@@ -135,20 +132,12 @@ def test_a_supplied_value_is_checked_against_the_bellman_equation():
             )
 
 
-@pytest.mark.skipif(thread_count() < 2, reason="needs two threads")
-def test_networks_are_fitted_ahead_on_borrowed_threads(tmp_path, monkeypatch):
-    usual, threads = pretrain_many(SMALL, 3, 2), thread_count()
+def test_missing_fits_fill_the_cache_with_the_same_networks(tmp_path, monkeypatch):
+    usual = pretrain_many(SMALL, 3, 2)
     monkeypatch.setenv("RLNUMBA_CACHE_DIR", str(tmp_path))
     rlnumba.pretrain(SMALL, 3)
-    with running(1), fitting_ahead([(SMALL, 2)], 3):
-        assert thread_count() == 1
-    assert len(list(tmp_path.rglob("*.npz"))) == 1
-    with fitting_ahead([(SMALL, 2)], 3):
-        assert thread_count() == threads - threads // 2
-        for _ in range(6000):
-            if len(list(tmp_path.glob("networks/[!.]*.npz"))) < 2:
-                time.sleep(0.01)
+    (fit,) = missing_fits([(SMALL, 2), (SMALL, 2)], 3)
+    fit()
     monkeypatch.setattr(pretraining, "best_attempt", None)
     assert np.array_equal(pretrain_many(SMALL, 3, 2)[1].w2, usual[1].w2)
-    with fitting_ahead([(SMALL, 2)], 3):  # Nothing is missing now.
-        assert thread_count() == threads
+    assert missing_fits([(SMALL, 2)], 3) == []

@@ -9,7 +9,7 @@ import rlnumba
 from rlnumba.agents.kinds.catalogue import KINDS
 from rlnumba.agents.running import simulation
 from rlnumba.agents.running.lives import alternatives, live, steady_prices
-from rlnumba.agents.running.sample import Sampler
+from rlnumba.agents.sample import Sampler
 
 OUTCOMES = ["consumption", "savings", "mpc", "td_error"]
 

@@ -10,8 +10,8 @@ from helpers import SMALL
 import rlnumba
 from rlnumba.agents.kinds.catalogue import kind
 from rlnumba.agents.running.lives import live, steady_prices
-from rlnumba.agents.running.sample import Sampler
 from rlnumba.agents.running.subjects import Subjects
+from rlnumba.agents.sample import Sampler
 
 COARSE = rlnumba.Config().replace({"rational.points": 60})
 CASES = [(SMALL, "learner"), (ANCHORED, "learner")]

@@ -18,7 +18,7 @@ from rlnumba.agents.networks.initial import anchored_network
 from rlnumba.bridges.sequence import paths
 from rlnumba.bridges.sequence.dynasties import Design, Dynasties
 from rlnumba.bridges.sequence.economy import Economy, Household
-from rlnumba.kernels.loops.dynasties import HELD, STATE
+from rlnumba.kernels.block.panel import HELD, STATE
 
 pytestmark = quiet
 BOTH = pytest.mark.parametrize("household", [SAVERS, WORKERS], ids=["savers", "workers"])

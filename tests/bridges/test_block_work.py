@@ -9,7 +9,7 @@ import rlnumba
 from rlnumba.bridges.sequence import luck, responses
 from rlnumba.bridges.sequence.channels import multiple
 from rlnumba.bridges.sequence.economy import Economy, Household
-from rlnumba.kernels.loops import dynasties
+from rlnumba.kernels.block import panel as dynasties
 from rlnumba.progress import displays
 
 pytestmark = quiet

@@ -13,8 +13,8 @@ import rlnumba
 from rlnumba.agents.kinds.catalogue import kind
 from rlnumba.agents.networks.curves import asset_points
 from rlnumba.agents.running.lives import live
-from rlnumba.agents.running.sample import Sampler
 from rlnumba.agents.running.subjects import Subjects
+from rlnumba.agents.sample import Sampler
 from rlnumba.experiments import designs
 from rlnumba.experiments.beliefs import implied_beliefs
 from rlnumba.experiments.policies import CURVE_POINTS

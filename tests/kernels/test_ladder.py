@@ -10,8 +10,8 @@ from economies import ANCHORED
 from helpers import AWKWARD, awkward
 
 import rlnumba
-from rlnumba.kernels.network.path import forget, path_rows
-from rlnumba.kernels.search.ladder import MIDDLE, RUNGS, climb, complete, prepare
+from rlnumba.kernels.block.belief_search import MIDDLE, RUNGS, climb, complete, prepare
+from rlnumba.kernels.network.segments import forget, path_rows
 
 FEATURE = 0.4
 

@@ -15,7 +15,7 @@ import rlnumba
 from rlnumba.agents.running.simulation import plan
 from rlnumba.agents.solving.anchor import features
 from rlnumba.experiments.designs import monthly, with_earnings_risk
-from rlnumba.files.storing.settings import write_run
+from rlnumba.files.settings import write_run
 from rlnumba.macro.steady_state import steady_state
 
 LEVELS, SHARES = np.array([0.5, 0.25, 2.0, 1.0]), np.array([0.45, 0.45, 0.098, 0.002])

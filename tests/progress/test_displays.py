@@ -15,7 +15,7 @@ import rlnumba
 from rlnumba.kernels.tools import jit
 from rlnumba.progress import tasks
 from rlnumba.progress.tasks import Task, describe, showing, task, track
-from rlnumba.runtime.pools import thread_pool
+from rlnumba.runtime.threads import parallel_map
 
 
 class Terminal(io.StringIO):
@@ -146,8 +146,8 @@ def test_the_share_finished_counts_inner_tasks():
 
 def test_our_worker_threads_show_nothing(monkeypatch, clock):
     log = attach(monkeypatch, io.StringIO())
-    with showing(False), thread_pool() as pool:
-        pool.submit(work, clock, 9).result()
+    with showing(False):
+        parallel_map(lambda _: work(clock, 9), range(4))
     assert not log.getvalue()
 
 

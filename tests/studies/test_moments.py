@@ -8,7 +8,7 @@ from economies import ANCHORED
 import rlnumba
 from rlnumba.agents.networks.pretraining import pretrain_many
 from rlnumba.agents.running.lives import live
-from rlnumba.agents.running.sample import Sampler
+from rlnumba.agents.sample import Sampler
 from rlnumba.experiments.statistics import statistics
 from rlnumba.runtime.scope import running
 from rlnumba.studies.moments import MomentSimulator

@@ -13,7 +13,7 @@ from ...model.config import Config
 from ...model.errors import InputError
 from ..networks.network import Network
 from ..networks.state import aligned, blank_paths, copies, newborn
-from ..running.sample import Sample
+from ..sample import Sample
 from .stepping import Stepping, forks_of
 
 # So little work is not worth the seconds that it takes to compile a loop for threads.

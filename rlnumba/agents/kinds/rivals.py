@@ -9,8 +9,8 @@ import numpy as np
 from ...model.checks import Floats, Ints
 from ...model.config import PAPER, Config, most_patient
 from ...model.errors import InputError
-from ...runtime.team import spread
-from ..running.sample import Sample
+from ...runtime.threads import parallel_map
+from ..sample import Sample
 from ..solving.rational import Rules, require_room, solve, solve_on
 from .stepping import Stepping, forks_of
 
@@ -63,7 +63,7 @@ def _rules(config: Config, setting: str, values: tuple[float, ...]) -> Rules:
     require_room(config, len(values))
     own, pessimistic = solve(config), setting == "rational.pessimism"
     configs = {value: config.replace({setting: value}) for value in values}
-    solved = spread(lambda other: solve_on(other, own.assets, pessimistic), configs.values())
+    solved = parallel_map(lambda other: solve_on(other, own.assets, pessimistic), configs.values())
     knots = {value: each.rules.knots for value, each in zip(configs, solved, strict=True)}
     return own.rules._replace(knots=np.concatenate([knots[value] for value in values]))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...kernels.loops.lives import MPC, SAVINGS, TD_ERROR
 from ...model.checks import Floats, Ints
-from ..running.sample import Sample
+from ..sample import Sample
 from .households import Households
 
 

@@ -8,7 +8,7 @@ import math
 import os
 import threading
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +20,9 @@ from ...model.checks import integer
 from ...model.config import PAPER, Config, departures
 from ...model.errors import ConvergenceError, InputError, note
 from ...model.money import note_money
-from ...progress.tasks import track
 from ...runtime.memory import require_memory
-from ...runtime.pools import thread_pool
-from ...runtime.scope import running, scoped
+from ...runtime.scope import scoped
+from ...runtime.threads import parallel_map
 from ..solving import supplied_value
 from ..solving.anchor import Anchor
 from ..solving.policy_value import from_expected_value
@@ -34,6 +33,7 @@ from .initial import anchored_network
 from .network import Network, calibration, packed, padded_shape
 from .state import kernel_settings
 
+MAX_NETWORKS = 10_000
 _SOURCES = ("kernels/**/*.py", "agents/networks/*.py")
 # A lock for each cache entry in use, so that a thread waits for a fit that another has begun.
 _busy: weakref.WeakValueDictionary[Path, threading.Lock] = weakref.WeakValueDictionary()
@@ -100,31 +100,29 @@ def pretrain(
     return _judged(config, network, expected_value is None)
 
 
-def pretrain_many(
-    config: Config, seed: int, count: int, meanwhile: Callable[[Network], None] | None = None
-) -> list[Network]:
-    """Independent networks for one seed. The first is the one that `pretrain` gives.
-
-    `meanwhile` gets that one while the others are fitted, which is a good time to compile.
-    """
-    seed, count = integer("seed", seed), integer("networks", count, 1, 10_000)
+def pretrain_many(config: Config, seed: int, count: int) -> list[Network]:
+    """Return `count` independent networks for one seed. The first is the one `pretrain` gives."""
+    seed, count = integer("seed", seed), integer("networks", count, 1, MAX_NETWORKS)
     size = (8 if config.anchor.enabled else 24) * math.prod(padded_shape(config.network.hidden))
     require_memory(count * size, f"{count:,} networks of {config.network.hidden:,} units")
     _note_idle_settings(config)
     if config.anchor.enabled:
         return [anchored_network(config, seed, i) for i in range(count)]
-    target, networks = _target(config, None, None), []
-    with thread_pool() as pool:
-        fits = pool.map(lambda i: _fitted(config, target, seed, i, True), range(count))
-        for network in track(fits, "Networks", count):
-            networks.append(_judged(config, network, True))
-            if meanwhile and len(networks) == 1:
-                meanwhile(networks[0])
-    return networks
+    target = _target(config, None, None)
+
+    def fit(index: int) -> Network:
+        return _judged(config, _fitted(config, target, seed, index, True), True)
+
+    return parallel_map(fit, range(count), "Networks")
 
 
 def missing_fits(wanted: Iterable[tuple[Config, int]], seed: int) -> list[Callable[[], Network]]:
-    """Tasks that fill the cache with so many networks for each config, if it can be written."""
+    """Return a task for each wanted network that the cache lacks, which fits and stores it.
+
+    `wanted` pairs each config with a number of networks. Callers run the tasks beside work that is
+    mostly Python, and so cannot keep all threads busy. A config's last network comes first, since
+    `pretrain_many` starts from the other end. There are no tasks if the cache cannot be written.
+    """
     folder, tasks = cache_folder() / "networks", {}
     for config, count in (pair for pair in wanted if not pair[0].anchor.enabled):
         with contextlib.suppress(OSError):
@@ -134,25 +132,6 @@ def missing_fits(wanted: Iterable[tuple[Config, int]], seed: int) -> list[Callab
             for job in ((config, target, seed, index) for index in reversed(range(count))):
                 tasks[_entry(*job)] = functools.partial(_fitted, *job, True)
     return [task for path, task in tasks.items() if not path.exists()]
-
-
-@contextlib.contextmanager
-def fitting_ahead(wanted: Iterable[tuple[Config, int]], seed: int) -> Iterator[None]:
-    """Lend half the threads to filling the cache with so many networks for each config.
-
-    This suits a block that is mostly Python, which cannot keep threads busy. Networks that are not
-    begun when it ends are left to `pretrain_many`, which starts from the other end.
-    """
-    lent = thread_count() // 2
-    kept, missing = thread_count() - lent, missing_fits(wanted, seed) if lent else []
-    if not missing:
-        yield
-        return
-    with running(lent), thread_pool() as pool:
-        for task in missing:
-            pool.submit(task)
-        with running(kept):
-            yield
 
 
 def _note_idle_settings(config: Config) -> None:

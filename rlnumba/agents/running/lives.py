@@ -16,7 +16,7 @@ from ...model.errors import DivergenceError, InputError, note
 from ..kinds.catalogue import Agent, kind
 from ..kinds.stepping import Stepping
 from ..networks.network import Network
-from .sample import Sample
+from ..sample import Sample
 
 CROWDED_TOP = 0.01  # the share of choices at the top of the grid that draws a warning
 _STEEP = 8  # Utility of this many digits explains a TD error that the kernels take for divergence.

@@ -19,8 +19,8 @@ from ...runtime.scope import scoped
 from ..kinds.catalogue import Agent, kind
 from ..networks.network import Network
 from ..networks.pretraining import pretrain
+from ..sample import BELOW_LIMIT, Sampler, checked_assets, checked_history, on_grid
 from .lives import Lives, live, share_at_top, top_setting, warn_if_crowded
-from .sample import BELOW_LIMIT, Sampler, checked_assets, checked_history, on_grid
 
 CHUNK_ROWS = 250_000
 

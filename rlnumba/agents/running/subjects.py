@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from ...model.checks import Floats
 from ...model.config import Config
 from ..kinds.stepping import Stepping
+from ..sample import Sample
 from .lives import Lives, branches_of, lives_of
-from .sample import Sample
 
 
 class Subjects:

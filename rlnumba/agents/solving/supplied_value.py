@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from ...model.checks import Floats, floats
 from ...model.config import Config
 from ...model.errors import InputError, note
-from ..networks.curves import asset_points
 from .rational import utility
 
 RESIDUAL = 0.01  # in units of ȳ u'(ȳ); a Bellman residual above this draws a note
@@ -18,7 +17,8 @@ _POINTS, _CHOICES = 40, 4000
 def checked(config: Config, values: ArrayLike, assets: ArrayLike | None) -> tuple[Floats, Floats]:
     """The table ``(n_states, n_assets)`` and its asset points."""
     table = floats("expected_value", values, ndim=2)
-    points = asset_points(config, table.shape[1]) if assets is None else floats("assets", assets, 1)
+    even = np.linspace(config.grid.min_assets, config.grid.max_assets, table.shape[1])
+    points = even if assets is None else floats("assets", assets, 1)
     shape = (len(config.income.levels), len(points))
     if table.shape != shape or len(points) < 2:
         raise InputError(

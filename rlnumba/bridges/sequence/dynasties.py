@@ -9,9 +9,9 @@ import numpy as np
 
 from ...agents.networks.initial import network_pool
 from ...agents.networks.state import aligned
-from ...agents.running.sample import pick
-from ...kernels.loops import dynasties as kernel
-from ...kernels.search.ladder import RUNGS
+from ...agents.sample import pick
+from ...kernels.block import panel as kernel
+from ...kernels.block.belief_search import RUNGS
 from ...kernels.tools.simd import ROW
 from ...model.checks import Floats, Ints
 from ...model.config import Config

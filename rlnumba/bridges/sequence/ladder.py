@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.search.ladder import MIDDLE, RUNGS
+from ...kernels.block.belief_search import MIDDLE, RUNGS
 from ...model.checks import Floats, Ints
 from .economy import Day, Economy
 from .problem import Values

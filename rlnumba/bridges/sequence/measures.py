@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from ...kernels.loops.dynasties import HELD, STATE
-from ...kernels.search.ladder import MIDDLE
+from ...kernels.block.belief_search import MIDDLE
+from ...kernels.block.panel import HELD, STATE
 from ...model.checks import Floats
 from .dynasties import GROUPS, Dynasties, Leg
 from .economy import Day, Economy

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.running.sample import pick
+from ...agents.sample import pick
 from ...model.checks import Floats
 from .economy import Day, Economy, Outlook
 from .sizing import TINY, small_change

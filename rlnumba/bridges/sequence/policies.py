@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.running.sample import pick
-from ...kernels.loops.dynasties import BROUGHT, STATE
+from ...agents.sample import pick
+from ...kernels.block.panel import BROUGHT, STATE
 from ...model.checks import Floats, Ints
 from .dynasties import Dynasties, Leg
 from .economy import Economy

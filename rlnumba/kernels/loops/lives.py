@@ -6,7 +6,7 @@ from numba import prange
 
 from ..network.layout import Array
 from ..network.passes import copy
-from ..network.path import forget, path_rows
+from ..network.segments import forget, path_rows
 from ..tools.jit import inline, routine
 from ..tools.launch import Parallel
 from ..tools.simd import keep_apart, scratch

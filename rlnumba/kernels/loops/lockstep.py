@@ -10,7 +10,7 @@ from numba import prange
 from .. import anchored
 from ..network.adam import fetch_next
 from ..network.layout import B3, PADDING, W2, Array
-from ..network.path import keep, path_rows, recall
+from ..network.segments import keep, path_rows, recall
 from ..tools.jit import routine
 from ..tools.launch import Parallel
 from ..tools.simd import keep_apart, lanes, prefetch, scratch

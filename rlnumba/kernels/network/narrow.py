@@ -31,8 +31,8 @@ from ..tools.simd import (
 from .adam import count_step, fetch_next, move, move_bias, move_two
 from .layout import B1, B2, B3, FIRED, INPUTS, W1_INCOME, W1_SAVINGS, W2, W3, Array
 from .passes import HIDDEN1, INPUT2, standardise
-from .path import AWAKE, FIRST_PIECE, REACH, ROWS_USED, SEEN, START, WHOLE, bound_slopes, forget
 from .pieces import HEADROOM, SLOPE1, SLOPE2, SPARE, clip, close_leg, insert
+from .segments import AWAKE, FIRST_PIECE, REACH, ROWS_USED, SEEN, START, WHOLE, bound_slopes, forget
 from .update import is_sound, rule_at
 
 

@@ -30,7 +30,18 @@ from ..tools.simd import (
 )
 from .layout import B2, INPUTS, W1_SAVINGS, W2, W3, Array
 from .passes import HIDDEN1, INPUT2, WORD, first_layer, output, signs, standardise
-from .path import AWAKE, FIRST_PIECE, REACH, RIGHT, ROWS_USED, SEEN, SLOPE, START, WHOLE, origin_row
+from .segments import (
+    AWAKE,
+    FIRST_PIECE,
+    REACH,
+    RIGHT,
+    ROWS_USED,
+    SEEN,
+    SLOPE,
+    START,
+    WHOLE,
+    origin_row,
+)
 
 HEADROOM = 1.0625  # A path goes this much further than asked, so that it may serve again.
 

@@ -8,7 +8,7 @@ from ..tools.simd import keep_apart, scratch
 from .adam import Rule, descend, step_rule
 from .layout import Array, is_network
 from .passes import SIGNALS, standardise
-from .path import forget, forward_on
+from .segments import forget, forward_on
 
 DIVERGED = 1e12  # A TD error this large means that learning has blown up.
 

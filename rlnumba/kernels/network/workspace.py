@@ -6,7 +6,7 @@ from ..tools.arguments import public
 from ..tools.jit import compile_lazily, inline
 from ..tools.simd import at_least, at_most, keep_rolled, lanes, load, store
 from .layout import W2, Array
-from .path import forget, path_rows
+from .segments import forget, path_rows
 
 
 @inline

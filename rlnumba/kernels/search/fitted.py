@@ -8,7 +8,7 @@ scored, and of a run of falling pieces only the first, which saves nearly all th
 import math
 
 from ..network.layout import Array, Settings
-from ..network.path import FIRST_PIECE, START, piece
+from ..network.segments import FIRST_PIECE, START, piece
 from ..tools.jit import inline, routine
 from ..tools.numerics import power, utility
 from ..tools.simd import keep_apart

@@ -21,7 +21,7 @@ import math
 
 from ..network.layout import Array
 from ..network.passes import evaluate
-from ..network.path import MOST, RIGHT, SLOPE, Cursor, first_piece, height, piece
+from ..network.segments import MOST, RIGHT, SLOPE, Cursor, first_piece, height, piece
 from ..tools.jit import inline, routine
 from ..tools.numerics import inverse_power, mean_power, quick_exp, small_exp, utility
 from ..tools.simd import at, keep_apart

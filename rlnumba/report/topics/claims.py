@@ -10,10 +10,10 @@ from ...model.published import HEADLINE
 from ...studies.claims import CONTROLS
 from ...studies.ensemble import inside
 from ...studies.versions import CORRECTED, PRINTED
-from ..bands import BAND, EMPTY, Bands
-from ..exhibit import Exhibit, Section
-from ..labels import readable
-from ..sheet import Sheet, fixed, interval, plus_minus
+from ..common.bands import BAND, EMPTY, Bands
+from ..common.exhibit import Exhibit, Section
+from ..common.labels import readable
+from ..common.sheet import Sheet, fixed, interval, plus_minus
 
 _HEADLINES = {
     "mpc_low_q0": "MPC, low past liquidity",

@@ -4,10 +4,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...experiments.convergence import SNAPSHOTS
-from ..curves import lines
-from ..exhibit import Exhibit, Section, both
-from ..sheet import Sheet, fixed
-from ..style import AXIS, LINES, UNIT, log_axis, panels, shade, with_legend
+from ..common.curves import lines
+from ..common.exhibit import Exhibit, Section, both
+from ..common.sheet import Sheet, fixed
+from ..common.style import AXIS, LINES, UNIT, log_axis, panels, shade, with_legend
 
 
 def snapshots(table: pd.DataFrame, outcome: str) -> Figure:

@@ -3,9 +3,9 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..curves import mark_top
-from ..exhibit import Section, both
-from ..style import AXIS, LINES, panels, shade, with_legend
+from ..common.curves import mark_top
+from ..common.exhibit import Section, both
+from ..common.style import AXIS, LINES, panels, shade, with_legend
 
 
 def cross_section(table: pd.DataFrame, outcome: str, smoothed: bool) -> Figure:

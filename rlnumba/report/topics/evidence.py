@@ -12,9 +12,9 @@ from ...experiments.psid import YEARS
 from ...model.facts import FACTS, FAMILIES, IN_SAMPLE, PRIZES
 from ...model.published import EMPIRICAL_MPC
 from ...studies.evidence import MODELS, WITHOUT_ADAM
-from ..exhibit import Exhibit, Section
-from ..sheet import Sheet, fixed, plus_minus
-from ..style import BLUE, GREY, LINES, lines, panels, shade, with_legend
+from ..common.exhibit import Exhibit, Section
+from ..common.sheet import Sheet, fixed, plus_minus
+from ..common.style import BLUE, GREY, LINES, lines, panels, shade, with_legend
 
 HIGH_MPC = sum(EMPIRICAL_MPC.values()) / 2
 NEAR_MPC = 0.03  # what counts as reaching that MPC

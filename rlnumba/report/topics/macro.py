@@ -4,9 +4,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...agents.kinds.catalogue import KINDS, label
-from ..exhibit import Exhibit, Section
-from ..sheet import Sheet, fixed
-from ..style import PAPER_LINE, lines, panels, shade, with_legend
+from ..common.exhibit import Exhibit, Section
+from ..common.sheet import Sheet, fixed
+from ..common.style import PAPER_LINE, lines, panels, shade, with_legend
 
 
 def impcs(table: pd.DataFrame) -> Sheet:

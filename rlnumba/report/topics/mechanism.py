@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...experiments.shocks import SPELL
-from ..exhibit import Exhibit, Section, both
-from ..sheet import Sheet, fixed
-from ..style import AXIS, BLUE, GREY, VERMILION, panels, with_legend
+from ..common.exhibit import Exhibit, Section, both
+from ..common.sheet import Sheet, fixed
+from ..common.style import AXIS, BLUE, GREY, VERMILION, panels, with_legend
 
 ARROW_SCALE = 5
 

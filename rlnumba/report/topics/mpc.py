@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...model.published import EMPIRICAL_MPC, LITERATURE_MPC, QUARTERS
-from ..bands import BAND, EMPTY, Bands
-from ..exhibit import Exhibit, Section
-from ..sheet import Sheet, fixed
-from ..style import AXIS, VERMILION, lines, panels, shade, with_legend
+from ..common.bands import BAND, EMPTY, Bands
+from ..common.exhibit import Exhibit, Section
+from ..common.sheet import Sheet, fixed
+from ..common.style import AXIS, VERMILION, lines, panels, shade, with_legend
 
 
 def mpc_headline(table: pd.DataFrame) -> Sheet:

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from ..exhibit import Exhibit, Section
-from ..sheet import Sheet, fixed
+from ..common.exhibit import Exhibit, Section
+from ..common.sheet import Sheet, fixed
 
 
 def parameters(table: pd.DataFrame) -> Sheet:

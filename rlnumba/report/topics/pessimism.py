@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from ..curves import policies
-from ..exhibit import Exhibit, Section, both
-from ..sheet import Sheet, plus_minus
+from ..common.curves import policies
+from ..common.exhibit import Exhibit, Section, both
+from ..common.sheet import Sheet, plus_minus
 
 
 def directions(table: pd.DataFrame) -> Sheet:

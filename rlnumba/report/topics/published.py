@@ -8,10 +8,10 @@ from ...agents.kinds.catalogue import label
 from ...model.published import HEADLINE
 from ...studies import implied
 from ...studies.ensemble import inside
-from ..bands import BAND, EMPTY, Bands
-from ..exhibit import Exhibit, Section
-from ..labels import readable
-from ..sheet import Sheet, fixed, interval
+from ..common.bands import BAND, EMPTY, Bands
+from ..common.exhibit import Exhibit, Section
+from ..common.labels import readable
+from ..common.sheet import Sheet, fixed, interval
 
 
 def comparison(table: pd.DataFrame) -> Sheet:

@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 
 from ...model.published import HEADLINE
 from ...studies.sensitivity import SHOWN
-from ..exhibit import Exhibit, Section
-from ..labels import STATISTIC_LABELS
-from ..sheet import Sheet, fixed
-from ..style import BLUE, PAPER_LINE, panels, with_legend
+from ..common.exhibit import Exhibit, Section
+from ..common.labels import STATISTIC_LABELS
+from ..common.sheet import Sheet, fixed
+from ..common.style import BLUE, PAPER_LINE, panels, with_legend
 
 
 def sensitivity(table: pd.DataFrame) -> Sheet:

@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...model.published import HEADLINE
-from ..exhibit import Exhibit, Section
-from ..labels import STATISTIC_LABELS, readable
-from ..sheet import Sheet, fixed
-from ..style import AXIS, PAPER_LINE, log_axis, panels, with_legend
+from ..common.exhibit import Exhibit, Section
+from ..common.labels import STATISTIC_LABELS, readable
+from ..common.sheet import Sheet, fixed
+from ..common.style import AXIS, PAPER_LINE, log_axis, panels, with_legend
 
 MOST_LINES = 6  # in a sweep's figure; the table holds the rest
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..bands import BAND, Bands
-from ..exhibit import Exhibit, Section
-from ..labels import REGRESSIONS, TERMS
-from ..sheet import Sheet, fixed, interval
+from ..common.bands import BAND, Bands
+from ..common.exhibit import Exhibit, Section
+from ..common.labels import REGRESSIONS, TERMS
+from ..common.sheet import Sheet, fixed, interval
 
 _FIT = {
     "observations": ("Observations", 0),

@@ -3,8 +3,8 @@
 from functools import partial
 
 from ...experiments.shocks import SPELL
-from ..curves import policies
-from ..exhibit import Exhibit, Section, both
+from ..common.curves import policies
+from ..common.exhibit import Exhibit, Section, both
 
 SECTION = Section(
     "Extreme shocks",

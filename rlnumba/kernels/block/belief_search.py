@@ -16,7 +16,8 @@ import math
 from ..network import narrow
 from ..network.layout import Array
 from ..network.passes import evaluate
-from ..network.path import (
+from ..network.pieces import trace
+from ..network.segments import (
     LEAST,
     MOST,
     RIGHT,
@@ -28,7 +29,6 @@ from ..network.path import (
     height,
     seek,
 )
-from ..network.pieces import trace
 from ..tools.jit import inline, routine
 from ..tools.numerics import ROUGH, quick_exp, rough_log, small_exp
 from ..tools.scalars import highest_bit, lowest_bit

@@ -6,7 +6,7 @@ import pytest
 
 from rlnumba.kernels.tools.launch import thread_count
 from rlnumba.runtime.scope import running
-from rlnumba.runtime.team import spread
+from rlnumba.runtime.threads import parallel_map
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +21,8 @@ def test_inner_loops_take_the_idle_threads_and_keep_their_order():
         together.wait()
         return j, thread_count()
 
-    assert spread(lambda _: spread(inner, range(6)), [0]) == [[(j, 1) for j in range(6)]]
+    results = parallel_map(lambda count: parallel_map(inner, range(count)), [6, 0])
+    assert results == [[(j, 1) for j in range(6)], []]
     assert thread_count() == 3
 
 
@@ -36,7 +37,14 @@ def test_no_more_tasks_run_at_once_than_there_are_threads(threads):
         return j
 
     with running(threads):
-        assert spread(lambda i: sum(spread(inner, range(i))), range(6)) == [0, 0, 1, 3, 6, 10]
+        assert parallel_map(lambda i: sum(parallel_map(inner, range(i))), range(6)) == [
+            0,
+            0,
+            1,
+            3,
+            6,
+            10,
+        ]
 
 
 def test_the_earliest_error_is_raised_even_if_it_comes_last():
@@ -50,7 +58,7 @@ def test_the_earliest_error_is_raised_even_if_it_comes_last():
         raise ValueError(i)
 
     with pytest.raises(ValueError, match="0"):
-        spread(fail, range(50))
+        parallel_map(fail, range(50))
     assert len(begun) <= 3
 
 
@@ -63,10 +71,10 @@ def test_an_interrupt_ends_the_other_threads_inner_loops():
             raise KeyboardInterrupt
         begun.set()
         try:
-            spread(threading.Event().wait, [0.01] * 3000)
+            parallel_map(threading.Event().wait, [0.01] * 3000)
         except CancelledError:
             ended.append(i)
 
     with pytest.raises(KeyboardInterrupt):
-        spread(task, range(2))
+        parallel_map(task, range(2))
     assert ended == [1]

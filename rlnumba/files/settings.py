@@ -8,13 +8,13 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from ... import __version__
-from ...model.config import PAPER, Config, flatten
-from ...model.errors import InputError, note
-from ...model.money import note_money
-from ...model.presets import preset_settings
-from ..parsing.text import read_text
-from .atomic import PathLike, write_json
+from ..model.config import PAPER, Config, flatten
+from ..model.errors import InputError, note
+from ..model.money import note_money
+from ..model.presets import preset_settings
+from ..version import __version__
+from .parsing.text import read_text
+from .storing.atomic import PathLike, write_json
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("numba", "numpy", "scipy", "pandas", "statsmodels", "matplotlib")

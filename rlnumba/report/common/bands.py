@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..agents.kinds.catalogue import label
-from ..studies.claims import CONTROLS
+from ...agents.kinds.catalogue import label
+from ...studies.claims import CONTROLS
 from .sheet import fixed, interval
 
 EMPTY = "no obs."

@@ -2,9 +2,9 @@
 
 import re
 
-from ..model.facts import FACTS
-from ..studies import implied
-from ..studies.sensitivity import SHOWN
+from ...model.facts import FACTS
+from ...studies import implied
+from ...studies.sensitivity import SHOWN
 
 TERMS = {
     "experience": "Experience",

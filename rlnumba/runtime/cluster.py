@@ -1,45 +1,15 @@
-"""Where independent tasks run: local threads or a Dask cluster."""
+"""Sending tasks to a scheduler that the user supplies, such as a Dask cluster."""
 
 import contextlib
 import queue
 from collections.abc import Collection, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
-from ..kernels.tools.launch import THREADS, thread_count
 from ..model.errors import InputError, note
-from ..progress.tasks import hide_in_this_thread
 
 CONNECT_SECONDS = 10
 _WAKE_SECONDS = 0.2
-
-
-def _prepare_worker() -> None:
-    THREADS.set(1)
-    hide_in_this_thread()
-
-
-@contextlib.contextmanager
-def thread_pool() -> Iterator[Executor]:
-    """One task for each thread, and one thread for each task. The kernels release the GIL.
-
-    On an error or Ctrl-C, tasks that have not started are dropped.
-    """
-    pool = ThreadPoolExecutor(thread_count(), initializer=_prepare_worker)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-@contextlib.contextmanager
-def local_threads() -> Iterator[Executor]:
-    """A `thread_pool` for tasks that run regressions."""
-    # BLAS threads only slow regressions this small, and would change their last digits.
-    with threadpool_limits(1, "blas"), thread_pool() as pool:
-        yield pool
 
 
 def as_finished(futures: Collection[Future[Any]]) -> Iterator[Future[Any]]:
@@ -55,9 +25,7 @@ def as_finished(futures: Collection[Future[Any]]) -> Iterator[Future[Any]]:
 
 
 def executor_for(scheduler: Any) -> contextlib.AbstractContextManager[Executor]:
-    """Local threads for `None`; else an executor, or Dask's by its client, cluster or address."""
-    if scheduler is None:
-        return local_threads()
+    """Return the executor of `scheduler`: an executor, or a Dask client, cluster or address."""
     if isinstance(scheduler, Executor):
         return contextlib.nullcontext(scheduler)
     if hasattr(scheduler, "get_executor"):
@@ -73,6 +41,7 @@ def executor_for(scheduler: Any) -> contextlib.AbstractContextManager[Executor]:
 
 @contextlib.contextmanager
 def dask_cluster(address: str) -> Iterator[Executor]:
+    """Connect to the Dask scheduler at `address`, yield its executor, and then disconnect."""
     try:
         from distributed import Client
     except ImportError as error:

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from ..agents.kinds.catalogue import KINDS
+from ...agents.kinds.catalogue import KINDS
 
 # Okabe and Ito's colour-blind-safe palette. Lines also differ in dashes or markers.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...model.checks import Floats, Ints, floats, integer, state_indices
-from ...model.config import Config
-from ...model.errors import InputError, note
-from ...model.money import note_money
+from ..model.checks import Floats, Ints, floats, integer, state_indices
+from ..model.config import Config
+from ..model.errors import InputError, note
+from ..model.money import note_money
 
 BELOW_LIMIT = ("refuse", "floor", "drop")
 _ASSETS, _INCOME = 1, 2

@@ -18,9 +18,13 @@ from numba import prange
 from ..network import narrow
 from ..network.layout import Array
 from ..network.passes import clear, copy
-from ..network.path import forget, path_rows
+from ..network.segments import forget, path_rows
 from ..network.update import update
-from ..search.cells import (
+from ..tools.jit import inline, routine
+from ..tools.launch import Parallel
+from ..tools.simd import at, keep_apart, keep_rolled, scratch
+from .belief_search import MIDDLE, ROWS, RUNGS, climb, prepare
+from .interpolation import (
     Spot,
     bracket,
     fetch,
@@ -30,10 +34,6 @@ from ..search.cells import (
     read_value,
     stride,
 )
-from ..search.ladder import MIDDLE, ROWS, RUNGS, climb, prepare
-from ..tools.jit import inline, routine
-from ..tools.launch import Parallel
-from ..tools.simd import at, keep_apart, keep_rolled, scratch
 
 # A dynasty's record, after a day and before its night. The other asset follows the learned one.
 HELD, TWIN_HELD, STATE, AGE, SIZE, UNIT, WORTH = 0, 2, 4, 5, 6, 7, 8

@@ -22,7 +22,7 @@ from ..tools.simd import (
     splat,
     store,
 )
-from .ladder import LEVEL, RUNGS, TOLL, VECTORS, complete
+from .belief_search import LEVEL, RUNGS, TOLL, VECTORS, complete
 
 SAVED, COST = range(2)  # of a cell's rungs: savings, and the utility lost on a further unit
 _LANES = 8
