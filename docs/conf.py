@@ -13,10 +13,13 @@ DOCS = Path(__file__).parent
 project, version, copyright = "rlnumba", rlnumba.__version__, "The rlnumba developers"
 extensions = [
     *("myst_parser", "sphinx_click"),
-    *("sphinx.ext.autodoc", "sphinx.ext.doctest", "sphinx.ext.napoleon"),
+    *("sphinx.ext.autodoc", "sphinx.ext.doctest", "sphinx.ext.mathjax", "sphinx.ext.napoleon"),
 ]
 html_theme, html_title, html_copy_source = "furo", "rlnumba", False
 html_static_path, html_css_files = ["static"], ["tables.css"]
+# Equations are $inline$ or between lines of $$, as repository viewers also read them. MathJax
+# typesets them in the browser. Write a literal dollar as \$.
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors, smartquotes, default_role = 3, False, "code"
 autodoc_typehints, autodoc_member_order, autodoc_preserve_defaults = "none", "bysource", True
 autodoc_default_options = {
