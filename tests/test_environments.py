@@ -13,19 +13,17 @@ import pytest
 from helpers import QUICK, ROOT, SMALL_FLAGS, python
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and file modes")
+BUILT = shutil.ignore_patterns("build", "*.egg-info", "__pycache__")
 
 
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
-    """What a clone holds, in a repository of its own."""
+    """What a clone holds."""
     folder = tmp_path_factory.mktemp("source")
     for name in ("rlnumba", "cli"):
         shutil.copytree(ROOT / name, folder / name, ignore=lambda *_: ["__pycache__"])
     for name in ("setup.py", "setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, folder)
-    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-    for args in (["init", "-q"], ["add", "."], [*identity, "commit", "-qm", "Source"]):
-        subprocess.run(["git", *args], cwd=folder, check=True)
     return folder
 
 
@@ -68,15 +66,20 @@ def test_a_read_only_wheel_with_no_home_replicates(source, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 def test_an_install_from_a_git_url_replicates(source, tmp_path):
-    install(f"git+{source.as_uri()}", tmp_path / "site")
+    folder = shutil.copytree(source, tmp_path / "repository", ignore=BUILT)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for args in (["init", "-q"], ["add", "."], [*identity, "commit", "-qm", "Source"]):
+        subprocess.run(["git", *args], cwd=folder, check=True)
+    install(f"git+{folder.as_uri()}", tmp_path / "site")
     python("-m", "rlnumba", *REPLICATE, cwd=tmp_path, PYTHONPATH=tmp_path / "site")
     assert (tmp_path / "out/comparison.csv").exists()
     assert not list((tmp_path / "site").rglob("*.nb[ic]"))
 
 
 def test_an_editable_install_comes_before_the_folder_that_an_old_release_left(source, tmp_path):
-    clone = shutil.copytree(source, tmp_path / "clone é", ignore=lambda *_: [".git"])
+    clone = shutil.copytree(source, tmp_path / "clone é")
     site = tmp_path / "site"
     build = "import sys, setuptools.build_meta as b; b.build_editable(sys.argv[1])"
     python("-c", build, tmp_path, cwd=clone, PYTHONIOENCODING="ascii:replace")
