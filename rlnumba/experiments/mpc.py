@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from ..files.columns.inputs import Columns, Source, States, read_panel
+from ..files.columns.inputs import Columns, Source, States
+from ..files.columns.panel import read_panel
 from ..model.checks import Floats
 from ..model.config import PAPER, Config
 from ..model.errors import InputError
@@ -17,32 +18,47 @@ LAG, WINDOW = 8, 2  # MPCs are measured in the two quarters that start eight aft
 
 
 def _welch(low: Floats, high: Floats) -> tuple[float, float]:
-    """Welch's t and its two-sided p-value."""
+    """Return Welch's t for the difference in means, `low` minus `high`, and its two-sided p-value.
+
+    The two variances are those of the sample means, and the degrees of freedom are Welch and
+    Satterthwaite's. Both results are NaN if a group has under two observations, or if neither
+    varies beyond rounding error.
+    """
     if min(len(low), len(high)) < 2:
         return math.nan, math.nan
-    a, b = low.var(ddof=1) / len(low), high.var(ddof=1) / len(high)
-    if a + b < 1e-24:
+    low_variance, high_variance = low.var(ddof=1) / len(low), high.var(ddof=1) / len(high)
+    if low_variance + high_variance < 1e-24:
         return math.nan, math.nan
-    t = (low.mean() - high.mean()) / math.sqrt(a + b)
-    freedom = (a + b) ** 2 / (a**2 / (len(low) - 1) + b**2 / (len(high) - 1))
-    return t, 2 * stdtr(freedom, -abs(t))
+    t = (low.mean() - high.mean()) / math.sqrt(low_variance + high_variance)
+    degrees_of_freedom = (low_variance + high_variance) ** 2 / (
+        low_variance**2 / (len(low) - 1) + high_variance**2 / (len(high) - 1)
+    )
+    return t, 2 * stdtr(degrees_of_freedom, -abs(t))
 
 
 def liquidity_rows(
     config: Config, assets: Floats, jobless: Floats, mpcs: Floats
 ) -> list[dict[str, float]]:
-    """A row for each classification quarter that ``(households, periods)`` arrays reach.
+    """Compare the MPCs of unemployed households who had low and high assets `LAG` quarters earlier.
 
-    They are NaN where a household is not observed.
+    The arrays are ``(households, quarters)``, and NaN where a household is not observed. `jobless`
+    is 1 in unemployment and 0 otherwise. For each of the paper's classification `QUARTERS` that the
+    arrays are long enough for, households are split at the median of their assets in that quarter,
+    or in quarter 0 if ``experiment.classify`` is not "each". Those at the median are low. The
+    observations are the unemployed household-quarters among the `WINDOW` quarters that begin `LAG`
+    later.
+
+    Each row of the result has the `quarter`, the mean MPCs `low` and `high` (NaN for an empty
+    group), their `gap`, Welch's `t` and `p`, and the counts `n_low` and `n_high`.
     """
     rows = []
     for quarter in (q for q in QUARTERS if q + LAG + WINDOW <= assets.shape[1]):
-        held = assets[:, quarter if config.experiment.classify == "each" else 0]
-        seen = held[~np.isnan(held)]
-        middle = np.median(seen) if len(seen) else math.nan
-        poor, rich = (held <= middle)[:, None], (held > middle)[:, None]
+        initial = assets[:, quarter if config.experiment.classify == "each" else 0]
+        observed = initial[~np.isnan(initial)]
+        median = np.median(observed) if len(observed) else math.nan
+        is_low, is_high = (initial <= median)[:, None], (initial > median)[:, None]
         window = np.s_[:, quarter + LAG : quarter + LAG + WINDOW]
-        groups = [mpcs[window][(jobless[window] > 0) & side] for side in (poor, rich)]
+        groups = [mpcs[window][(jobless[window] > 0) & side] for side in (is_low, is_high)]
         low, high = (group.mean() if len(group) else math.nan for group in groups)
         t, p = _welch(*groups)
         counts = {"n_low": len(groups[0]), "n_high": len(groups[1])}
@@ -62,7 +78,7 @@ def mpc(
     unbalanced: bool = False,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """The mean MPC of the unemployed, by whether they held low or high assets two years before.
+    """Return the mean MPC of the unemployed, by low or high assets two years before.
 
     `panel` is a DataFrame or file with the columns `agent`, `period`, `state`, `assets` and `mpc`.
     The result has `quarter`, `low`, `high`, `gap`, Welch's `t` and `p`, `n_low` and `n_high`. A
@@ -93,8 +109,8 @@ def mpc(
     >>> list(table)[:4]
     ['quarter', 'low', 'high', 'gap']
     """
-    read = read_panel(panel, config, ("assets", "mpc"), columns, states, spacing, unbalanced)
-    arrays = read.by_date(max(QUARTERS) + LAG + WINDOW)
+    user_panel = read_panel(panel, config, ("assets", "mpc"), columns, states, spacing, unbalanced)
+    arrays = user_panel.by_date(max(QUARTERS) + LAG + WINDOW)
     rows = liquidity_rows(config, arrays["assets"], arrays["jobless"], arrays["mpc"])
     if not rows:
         raise InputError(
@@ -102,5 +118,5 @@ def mpc(
             f"the panel has {arrays['mpc'].shape[1]}"
         )
     table = pd.DataFrame(rows)
-    table.attrs["period"] = "quarter" if read.runs.quarterly else "wave"
+    table.attrs["period"] = "quarter" if user_panel.runs.quarterly else "wave"
     return table

@@ -1,4 +1,9 @@
-"""Least squares through statsmodels, with results that depend on no column's unit."""
+"""Least squares through statsmodels, with results that depend on no column's unit.
+
+statsmodels solves by a pseudo-inverse, which would drop a dummy that stands beside dollars squared.
+So every regression here is fitted, by `_fit`, on columns of comparable size, and its results are
+converted back to the user's units.
+"""
 
 import functools
 import importlib
@@ -13,73 +18,112 @@ from scipy.special import fdtrc
 
 from ..model.checks import Floats, Ints
 from ..model.errors import InputError
-from .least_squares import FIT, Design, Fit, inverted, least_squares
+from .least_squares import (
+    FIT_STATISTICS,
+    DesignRows,
+    Fit,
+    can_fit,
+    chunked_least_squares,
+    invert_triangle,
+)
 
-MOST_CELLS = 4_000_000  # of a design for `summarised`; statsmodels holds several copies of it
+MOST_CELLS = 4_000_000  # of a design that is given to statsmodels, which holds several copies of it
 COLLINEAR = 1e-6  # of a column's spread; above the rounding of Stata's floats
 _importing = threading.Lock()
 
 
 @functools.cache
 def _statsmodels() -> Any:
+    """Return statsmodels' module of linear models, which is slow to import, on first use."""
     with _importing, warnings.catch_warnings():  # Importing it adds filters.
         return importlib.import_module("statsmodels.regression.linear_model")
 
 
-def _triangle(columns: Floats, weights: Floats) -> Any:
+def _fit(outcome: Floats, columns: Floats, weights: Floats, clusters: Ints | None) -> Any:
+    """Return statsmodels' weighted least-squares fit of `outcome` on well-scaled `columns`.
+
+    Errors are clustered by the labels in `clusters`, or are classical if it is None. `hasconst`
+    makes R² centred, whether or not a column is constant.
+    """
+    model = _statsmodels().WLS(outcome, columns, weights, hasconst=True)
+    return model.fit(**_covariance_options(clusters))
+
+
+def _weighted_triangle(columns: Floats, weights: Floats) -> Any:
+    """Return R of the QR factorisation of sqrt(W) X, so that R'R = X'WX. X is `columns`."""
     return np.linalg.qr(columns * np.sqrt(weights)[:, None], mode="r")
 
 
-def redundant(columns: Floats, weights: Floats, spreads: Floats) -> dict[int, list[int]]:
-    """The columns that earlier ones span, each with those that it is made of.
+def redundant_columns(columns: Floats, weights: Floats, spreads: Floats) -> dict[int, list[int]]:
+    """Return a mapping from each column that earlier ones span to the indices of those that make it
+    up.
 
-    `spreads` are the columns' weighted norms about their means, before any effects were removed.
+    `columns` is ``(rows, variables)``, already centred, and `weights` has an entry for each row.
+    `spreads` are the columns' weighted norms about their means before any fixed effects were
+    removed. Each column is divided by its spread, or set to zero if that is 0, so no unit matters.
+    The triangular QR factor has the same inner products as the weighted columns, and stands in for
+    them.
+
+    Going from left to right, a column is redundant if its residual on the columns kept so far has a
+    norm of at most `COLLINEAR`. Its list names those that contribute over 100 times that, and is
+    empty if the column is itself zero: constant, or absorbed by the effects.
     """
-    triangle = _triangle(columns, weights) / np.where(spreads > 0, spreads, np.inf)
+    triangle = _weighted_triangle(columns, weights) / np.where(spreads > 0, spreads, np.inf)
     kept: list[int] = []
-    found = {}
+    spanned = {}
     for i, column in enumerate(triangle.T):
-        parts = np.linalg.lstsq(triangle[:, kept], column, rcond=None)[0]
-        if np.linalg.norm(column - triangle[:, kept] @ parts) > COLLINEAR:
+        coefficients = np.linalg.lstsq(triangle[:, kept], column, rcond=None)[0]
+        if np.linalg.norm(column - triangle[:, kept] @ coefficients) > COLLINEAR:
             kept.append(i)
         else:
-            sizes = np.abs(parts) * np.linalg.norm(triangle[:, kept], axis=0)
-            found[i] = [j for j, size in zip(kept, sizes, strict=True) if size > 100 * COLLINEAR]
-    return found
+            contributions = np.abs(coefficients) * np.linalg.norm(triangle[:, kept], axis=0)
+            spanned[i] = [
+                j for j, size in zip(kept, contributions, strict=True) if size > 100 * COLLINEAR
+            ]
+    return spanned
 
 
 def last_slope(outcome: Floats, columns: Floats, spreads: Floats) -> float:
-    """The last column's coefficient; NaN if the others span it. They may be collinear."""
-    spanned = list(redundant(columns, np.ones(len(columns)), spreads))
+    """Return the least-squares coefficient on the last of `columns`, or NaN if the others span it.
+
+    `outcome` and `columns`, which is ``(rows, variables)``, are already centred, so there is no
+    constant. `spreads` are the columns' norms about their means before any fixed effects were
+    removed. Columns that earlier ones span are dropped. The rest are divided by their spreads for
+    the fit, so that no unit matters, and the coefficient is converted back.
+    """
+    weights = np.ones(len(columns))
+    spanned = list(redundant_columns(columns, weights, spreads))
     if columns.shape[1] - 1 in spanned:
         return math.nan
     unitless = np.delete(columns, spanned, axis=1) / np.delete(spreads, spanned)
-    return float(
-        _statsmodels().OLS(outcome, unitless, hasconst=True).fit().params[-1] / spreads[-1]
-    )
+    return float(_fit(outcome, unitless, weights, None).params[-1] / spreads[-1])
 
 
-def _orthonormal(
+def _fit_orthonormal(
     outcome: Floats, design: Floats, weights: Floats, clusters: Ints | None
 ) -> tuple[Any, Floats] | None:
-    """The fit on ``design @ basis``, which is orthonormal, and `basis`; None if unidentified.
+    """Return statsmodels' fit on an orthonormal version of `design`, and the change of basis.
 
-    On the design itself, statsmodels' pseudo-inverse would drop a dummy beside dollars squared.
+    With R the triangular QR factor of the weighted design, `basis` is inv(R), so the columns of
+    ``design @ basis`` are orthonormal under `weights`. Coefficients on the original design are
+    ``basis @ fit.params``. Errors are clustered by `clusters`, or classical if it is None. Returns
+    None if the design is singular. On the design itself, statsmodels' pseudo-inverse would drop a
+    dummy that stands beside dollars squared.
     """
-    basis = inverted(_triangle(design, weights))
+    basis = invert_triangle(_weighted_triangle(design, weights))
     if basis is None:
         return None
-    model = _statsmodels().WLS(outcome, design @ basis, weights, hasconst=True)
-    return model.fit(**_errors(clusters)), basis
+    return _fit(outcome, design @ basis, weights, clusters), basis
 
 
-def _errors(clusters: Ints | None) -> dict[str, Any]:
+def _covariance_options(clusters: Ints | None) -> dict[str, Any]:
+    """Return statsmodels' options for t tests, with errors clustered unless `clusters` is None."""
     if clusters is None:
         return {"use_t": True}
     return {"cov_type": "cluster", "cov_kwds": {"groups": clusters}, "use_t": True}
 
 
-def clustered(
+def clustered_regression(
     outcome: pd.Series,
     design: pd.DataFrame,
     weights: Floats,
@@ -87,56 +131,96 @@ def clustered(
     nested: int = 0,
     crossed: int = 0,
 ) -> Any:
-    """A statsmodels result, for a design whose first column is the constant.
+    """Return statsmodels' results for weighted least squares, with errors clustered by `clusters`.
 
-    Effects may have been taken out of the data: `nested` within clusters, and `crossed` with
-    them. Both cost degrees of freedom, but only the second inflate the errors, as in Stata's xtreg.
+    `design` is n by k, and its first column is the constant. Fixed effects may already have been
+    removed from the data: `nested` counts those nested within clusters, and `crossed` the others.
+    Both reduce the residual degrees of freedom, but only `crossed` enters the variance's
+    correction, whose n - k becomes n - k - crossed, as in Stata's ``xtreg, fe``.
+
+    The fit is made on ``design @ basis``, which is orthonormal, so that no column's unit matters.
+    Since `basis` is triangular, the first column stays the constant, and the F test that all the
+    others are zero is the same in either basis. F is NaN if there are too few clusters for it. The
+    results are then rebuilt for `design` itself: coefficients b become ``basis @ b``, and a
+    covariance V becomes ``basis @ V @ basis.T``. The model is given the attributes that its `fit`
+    would have set.
     """
-    (n, k), groups = design.shape, len(np.unique(clusters))
-    found = _orthonormal(outcome.to_numpy(), design.to_numpy(), weights, clusters)
-    if found is None:
+    n, k = design.shape
+    cluster_count = len(np.unique(clusters))
+    solution = _fit_orthonormal(outcome.to_numpy(), design.to_numpy(), weights, clusters)
+    if solution is None:
         raise InputError(
             "the terms are too nearly collinear to fit. Centre any control whose mean is far "
             "larger than its spread"
         )
-    fit, basis = found
+    fit, basis = solution
     fit._results.cov_params_default *= (n - k) / (n - k - crossed)
-    params, bread, covariance = fit.params, fit.normalized_cov_params, fit.cov_params()
-    # In the user's units F would depend on them, and adjusted R² would ignore the effects.
-    f, absorbed = math.nan, nested + crossed
-    if groups >= k and np.linalg.matrix_rank(covariance[1:, 1:]) == k - 1:
+    params = fit.params
+    inverse_gram = fit.normalized_cov_params
+    covariance = fit.cov_params()
+    absorbed = nested + crossed
+    # Left to statsmodels, F would depend on the units, and adjusted R² would ignore the effects.
+    f = math.nan
+    if cluster_count >= k and np.linalg.matrix_rank(covariance[1:, 1:]) == k - 1:
         f = float(fit.f_test(np.eye(k)[1:]).fvalue)
-    adjusted = 1 - (n - 1 - absorbed) / (n - k - absorbed) * (1 - fit.rsquared)
+    adjusted_r2 = 1 - (n - 1 - absorbed) / (n - k - absorbed) * (1 - fit.rsquared)
     pseudo_inverse = basis @ fit.model.pinv_wexog
-    del fit, found  # They hold three copies of the design.
-    library = _statsmodels()
-    model = library.WLS(outcome, design, weights, hasconst=True)
-    model.df_model, model.df_resid = float(k - 1 + absorbed), float(n - k - absorbed)
-    model.rank, model.pinv_wexog = k, pseudo_inverse
+    del fit, solution  # They hold three copies of the design.
+    linear_model = _statsmodels()
+    model = linear_model.WLS(outcome, design, weights, hasconst=True)
+    model.df_model = float(k - 1 + absorbed)
+    model.df_resid = float(n - k - absorbed)
+    model.rank = k
+    model.pinv_wexog = pseudo_inverse
     model.wexog_singular_values = np.linalg.svd(np.linalg.inv(basis), compute_uv=False)
-    results = library.RegressionResults(
-        model, basis @ params, basis @ bread @ basis.T, **_errors(clusters)
+    results = linear_model.RegressionResults(
+        model, basis @ params, basis @ inverse_gram @ basis.T, **_covariance_options(clusters)
     )
     results.cov_params_default = basis @ covariance @ basis.T
-    results._cache.update(fvalue=f, f_pvalue=fdtrc(k - 1, groups - 1, f), rsquared_adj=adjusted)
-    return library.RegressionResultsWrapper(results)
+    results._cache.update(
+        fvalue=f, f_pvalue=fdtrc(k - 1, cluster_count - 1, f), rsquared_adj=adjusted_r2
+    )
+    return linear_model.RegressionResultsWrapper(results)
 
 
-def summarised(design: Design, outcome: Floats, starts: Ints, by_household: bool) -> Fit | None:
-    """What `least_squares` gives, from statsmodels unless the design is too large to hold."""
-    n, k = len(outcome), design(slice(0, 1)).shape[1]
-    if n * k > MOST_CELLS:
-        return least_squares(design, outcome, starts, by_household)
-    if n <= k or np.ptp(outcome) == 0 or (by_household and len(starts) < 2):
+def statsmodels_least_squares(
+    design: DesignRows, outcome: Floats, starts: Ints, by_household: bool
+) -> Fit | None:
+    """Regress `outcome` on a design through statsmodels; return None if it is not identified.
+
+    ``design(rows)`` returns a slice of the design matrix's rows, and each household's rows begin at
+    its entry in `starts`. If `by_household`, errors are clustered and F is NaN; otherwise they are
+    classical. The fit is on the orthonormal columns ``design @ basis``, so the original
+    coefficients are the linear combinations ``basis @ params``. A t test of those gives the
+    result's estimates, standard errors, p-values and 95% intervals.
+    """
+    n = len(outcome)
+    columns = design(slice(0, n))
+    if not can_fit(outcome, columns.shape[1], len(starts), by_household):
         return None
     households = np.repeat(np.arange(len(starts)), np.diff(starts, append=n))
-    clusters, columns = households if by_household else None, design(slice(0, n))
+    clusters = households if by_household else None
     with np.errstate(divide="ignore", invalid="ignore"):  # The fit may be perfect.
-        if (found := _orthonormal(outcome, columns, np.ones(n), clusters)) is None:
+        if (solution := _fit_orthonormal(outcome, columns, np.ones(n), clusters)) is None:
             return None
-        fit, basis = found
+        fit, basis = solution
         terms = fit.t_test(basis)
         f = math.nan if by_household else fit.fvalue
         values = (fit.nobs, fit.rsquared, fit.rsquared_adj, fit.llf, fit.aic, fit.bic, f)
-        statistics = dict(zip(FIT, values, strict=True))
+        statistics = dict(zip(FIT_STATISTICS, values, strict=True))
         return Fit(statistics, terms.effect, terms.sd, terms.pvalue, *terms.conf_int().T)
+
+
+def least_squares_of_any_size(
+    design: DesignRows, outcome: Floats, starts: Ints, by_household: bool
+) -> Fit | None:
+    """Regress `outcome` through statsmodels, or in chunks if the design has over `MOST_CELLS`
+    cells.
+
+    ``design(rows)`` returns a slice of the design matrix's rows, and each household's rows begin at
+    its entry in `starts`. Errors are clustered if `by_household`. Returns None if the regression is
+    not identified.
+    """
+    cells = len(outcome) * design(slice(0, 1)).shape[1]
+    solve = chunked_least_squares if cells > MOST_CELLS else statsmodels_least_squares
+    return solve(design, outcome, starts, by_household)

@@ -1,22 +1,29 @@
-"""Consumption on past unemployment, after Malmendier and Shen (2024)."""
+"""Regressions of consumption on past unemployment, after Malmendier and Shen (2024).
 
-from collections.abc import Callable, Iterable, Mapping
+`REGRESSIONS` lists the terms of five: the paper's two, which have no intercept; the same with an
+intercept; and one that controls for assets by splines in each income state.
+"""
+
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
-from ..files.columns.inputs import Columns, Source, States, read_panel
-from ..files.parsing.table import counted
-from ..model.checks import Floats, Ints
+from ..files.columns.inputs import Columns, Source, States
+from ..files.columns.panel import read_panel
+from ..files.parsing.table import count_with_noun
+from ..model.checks import Floats
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, note
+from ..model.unemployment import FIRST_EXPERIENCE_AGE, experience_index
 from ..progress.tasks import track
 from ..runtime.scope import scoped
-from .least_squares import FIT, Solver, least_squares
-from .regression import summarised
+from .least_squares import FIT_STATISTICS, DesignRows, Solver, chunked_least_squares
+from .regression import least_squares_of_any_size
 
-FIRST_PERIOD = 3  # the first with any experience
+experience = experience_index
+
 SPLINE_KNOTS = 10  # interior knots in each income state, at quantiles of its assets
 MOST_STATES = 50  # With more distinct incomes than this, splines are fitted by employment.
 
@@ -29,106 +36,140 @@ REGRESSIONS = {
     **{f"{name}_intercept": (*terms, "constant") for name, terms in AS_PUBLISHED.items()},
     "scarring_flexible": ("experience", "splines"),
 }
-_PARTS = ("se", "p", "low", "high")
+_INFERENCE = ("se", "p", "low", "high")
 
 
-def experience(jobless: Floats, recency: float) -> Floats:
-    """The index for periods 3 onwards: unemployment in periods s = 1..t-2, weighted s^recency."""
-    weights = np.arange(1.0, jobless.shape[1] - 2) ** recency
-    return np.cumsum(jobless[:, 1:-2] * weights, axis=1) / np.cumsum(weights)
+def _spline_basis(assets: Floats, income: Floats, jobless: Floats) -> DesignRows:
+    """Return a function that gives any slice of rows of a flexible set of controls for assets.
 
-
-def carried_experience(jobless: Floats, households: Ints, periods: Ints, recency: float) -> Floats:
-    """`experience` by rows, in order of household and period, over the periods that were observed.
-
-    Periods count from a household's first, gaps included. A row with no such past is NaN.
+    The arrays have an entry for each observation. Observations are grouped by income level or, if
+    there are over `MOST_STATES` levels, by `jobless`, with income then added as a linear term. Each
+    group has its own cubic B-spline basis in assets, so the columns span the constant. Its interior
+    knots are at quantiles of the group's distinct assets: `SPLINE_KNOTS` of them, or one for every
+    20 observations if that is fewer. Each end knot is repeated three more times, as a cubic needs.
+    A group with too few distinct assets for its spline gets a dummy for each value.
     """
-    first = np.searchsorted(households, households)
-    age = periods - periods[first]
-    weights = np.maximum(age, 1.0) ** recency * (age > 0)
-    total, spent = (
-        pd.Series(values).groupby(households).cumsum().to_numpy()
-        for values in (weights, weights * jobless)
-    )
-    latest = np.maximum(np.arange(len(age)) - 1 - (np.diff(age, prepend=0) == 1), first)
-    with np.errstate(invalid="ignore"):
-        return spent[latest] / total[latest]
-
-
-def _splines(assets: Floats, income: Floats, jobless: Floats) -> Callable[[slice], Floats]:
-    """A cubic B-spline basis in assets for each income state, by rows. It spans the constant."""
     continuous = len(np.unique(income)) > MOST_STATES
     groups = jobless if continuous else income
     bases = []  # each group, with its knots, or its values if they are too few for a spline
     for group in np.unique(groups):
-        held = assets[groups == group]
-        values, count = np.unique(held), min(SPLINE_KNOTS, len(held) // 20)
-        if curved := len(values) >= max(count + 4, 5):  # The spline has count + 4 coefficients.
-            values = np.pad(np.unique(np.quantile(values, np.linspace(0, 1, count + 2))), 3, "edge")
-        bases.append((group, values, curved))
+        group_assets = assets[groups == group]
+        values = np.unique(group_assets)
+        interior_knots = min(SPLINE_KNOTS, len(group_assets) // 20)
+        is_spline = len(values) >= max(
+            interior_knots + 4, 5
+        )  # A cubic has 4 more coefficients than knots.
+        if is_spline:
+            values = np.pad(
+                np.unique(np.quantile(values, np.linspace(0, 1, interior_knots + 2))), 3, "edge"
+            )
+        bases.append((group, values, is_spline))
 
-    def basis(part: slice) -> Floats:
-        blocks = [income[part, None]] if continuous else []
-        for group, points, curved in bases:
-            rows = groups[part] == group
-            held = assets[part][rows]
-            blocks.append(np.zeros((len(rows), len(points) - 4 * curved)))
-            if not curved:
-                blocks[-1][rows] = held[:, None] == points
-            elif len(held):
-                blocks[-1][rows] = BSpline.design_matrix(held, points, 3).toarray()
+    def basis_rows(row_slice: slice) -> Floats:
+        """Return the controls for assets in a slice of the observations, as ``(rows, columns)``.
+
+        `groups` has each observation's group, and `bases` has a block of columns for each group,
+        which is zero in the other groups' rows. If `is_spline`, `points` are the knots of a cubic
+        B-spline, which has four fewer basis functions than knots. Otherwise they are the group's
+        distinct `assets`, with a dummy for each. If income is `continuous`, it comes first, as a
+        linear term.
+        """
+        blocks = [income[row_slice, None]] if continuous else []
+        for group, points, is_spline in bases:
+            in_group = groups[row_slice] == group
+            group_assets = assets[row_slice][in_group]
+            blocks.append(np.zeros((len(in_group), len(points) - 4 if is_spline else len(points))))
+            if not is_spline:
+                blocks[-1][in_group] = group_assets[:, None] == points
+            elif len(group_assets):
+                blocks[-1][in_group] = BSpline.design_matrix(group_assets, points, 3).toarray()
         return np.hstack(blocks)
 
-    return basis
+    return basis_rows
 
 
 def regress(
     config: Config, arrays: Mapping[str, Floats], names: Iterable[str] = REGRESSIONS
 ) -> dict[str, dict[str, float]]:
-    """Results by regression. One that the sample cannot identify is left out.
+    """Run the named scarring regressions on one simulated sample, and return results by regression.
 
-    Those as published have no intercept, classical errors and a centred R². The others have
-    errors clustered by household.
+    `arrays` has "consumption", "income", "assets" and "jobless", each ``(households, periods)``.
+    The paper's two regressions have no intercept, classical errors and a centred R². The others
+    have errors clustered by household. One that the sample cannot identify is left out. This runs
+    in thousands of replications, so it uses our own least squares, which is faster than
+    statsmodels.
     """
-    return _regress(_observations(config, [arrays]), names, least_squares)
+    return _regress(_observations(config, [arrays]), names, chunked_least_squares)
 
 
 def _observations(config: Config, groups: Iterable[Mapping[str, Floats]]) -> dict[str, Floats]:
-    """Columns for the periods with experience, from groups of ``(households, periods)`` arrays."""
-    parts = []
+    """Return flat columns of the observations that have an experience index, household by
+    household.
+
+    Each of `groups` maps names, "jobless" among them, to ``(households, periods)`` arrays; groups
+    may differ in their number of periods. Each household's first `FIRST_EXPERIENCE_AGE` periods
+    give only history. The result has the same names, and "experience". It also has "lengths", with
+    each household's number of rows. It is empty if no group is long enough. Each group's column is
+    dropped as it is joined, to save memory.
+    """
+    flat_groups = []
     for arrays in groups:
         households, periods = arrays["jobless"].shape
-        if periods > FIRST_PERIOD:
-            part = {name: array[:, FIRST_PERIOD:].ravel() for name, array in arrays.items()}
-            part["experience"] = experience(arrays["jobless"], config.experiment.recency).ravel()
-            parts.append(part | {"lengths": np.full(households, periods - FIRST_PERIOD)})
-    names = list(parts[0]) if parts else []
-    return {name: np.concatenate([part.pop(name) for part in parts]) for name in names}
+        if periods > FIRST_EXPERIENCE_AGE:
+            flat = {name: array[:, FIRST_EXPERIENCE_AGE:].ravel() for name, array in arrays.items()}
+            flat["experience"] = experience_index(
+                arrays["jobless"], config.experiment.recency
+            ).ravel()
+            flat_groups.append(
+                flat | {"lengths": np.full(households, periods - FIRST_EXPERIENCE_AGE)}
+            )
+    names = list(flat_groups[0]) if flat_groups else []
+    return {name: np.concatenate([flat.pop(name) for flat in flat_groups]) for name in names}
 
 
-def _design(data: Mapping[str, Floats], terms: tuple[str, ...]) -> Callable[[slice], Floats]:
+def _design_rows(data: Mapping[str, Floats], terms: tuple[str, ...]) -> DesignRows:
+    """Return a function that builds any slice of rows of the design matrix for these `terms`.
+
+    `data` has flat columns by name. A term is one of them, or "constant", or "splines", which
+    stands for a block of flexible controls for assets and comes last. Rows are built on demand, so
+    that a large design need never be held whole.
+    """
     columns = {**data, "constant": np.broadcast_to(1.0, len(data["experience"]))}
-    curves = (
-        [_splines(data["assets"], data["income"], data["jobless"])] if "splines" in terms else []
-    )
-    plain = [columns[term] for term in terms if term != "splines"]
-    return lambda rows: np.column_stack([*(c[rows] for c in plain), *(f(rows) for f in curves)])
+    linear = [columns[term] for term in terms if term != "splines"]
+    if "splines" not in terms:
+        return lambda rows: np.column_stack([column[rows] for column in linear])
+    splines = _spline_basis(data["assets"], data["income"], data["jobless"])
+    return lambda rows: np.column_stack([*(column[rows] for column in linear), splines(rows)])
 
 
 def _regress(
     data: Mapping[str, Floats], names: Iterable[str], solve: Solver
 ) -> dict[str, dict[str, float]]:
+    """Regress consumption on the terms of each of the `REGRESSIONS` in `names`.
+
+    `data` has flat columns, household by household, and "lengths", each household's number of rows.
+    `solve` takes the design, the outcome, each household's first row and whether to cluster errors
+    by household, which all but the paper's regressions (`AS_PUBLISHED`) do. It returns None if the
+    regression is not identified, and that one is left out.
+
+    Each regression's results are its measures of fit, each term's coefficient under the term's
+    name, and its standard error, p-value and 95% interval under names such as "income_se". The
+    splines come last in the design, and are not reported.
+    """
     if not data:
         return {}
-    starts, results = (np.cumsum(data["lengths"]) - data["lengths"]).astype(np.int64), {}
+    starts = (np.cumsum(data["lengths"]) - data["lengths"]).astype(np.int64)
+    results = {}
     for name in names:
         terms = REGRESSIONS[name]
-        design = _design(data, terms)
+        design = _design_rows(data, terms)
         if fit := solve(design, data["consumption"], starts, name not in AS_PUBLISHED):
             results[name] = dict(fit.statistics)
             for i, term in enumerate(term for term in terms if term != "splines"):
                 results[name][term] = fit.estimate[i]
-                results[name] |= {f"{term}_{part}": getattr(fit, part)[i] for part in _PARTS}
+                results[name] |= {
+                    f"{term}_{statistic}": getattr(fit, statistic)[i] for statistic in _INFERENCE
+                }
     return results
 
 
@@ -147,8 +188,12 @@ def scarring(
 
     `panel` is a DataFrame or file with the columns `agent`, `period`, `state`, `income`, `assets`
     and `consumption`. The result has a row for each `regression` and `term`, with `estimate`,
-    `se`, `p`, the 95% interval `low` and `high`, and the regression's fit statistics. Two
-    are the paper's and have no intercept, so on real data use `scarring_model`.
+    `se`, `p`, the 95% interval `low` and `high`, and the regression's fit statistics.
+
+    "scarring1" controls for income, and "scarring2" also for assets. These are the paper's, with no
+    intercept and classical errors, so on real data use `scarring_model`. Two more add an intercept,
+    and the fifth controls for assets by splines; those three cluster errors by household. A warning
+    names any regression that the panel cannot identify.
 
     Parameters
     ----------
@@ -174,25 +219,29 @@ def scarring(
     >>> scars = table[table["term"] == "experience"]
     """
     roles = ("consumption", "income", "assets")
-    read = read_panel(panel, config, roles, columns, states, spacing, unbalanced)
-    data, brief = _observations(config, read.by_length()), read.runs.lengths <= FIRST_PERIOD
-    del read  # It is as large as the data.
-    results = _regress(data, track(REGRESSIONS, "Regressions", len(REGRESSIONS)), summarised)
-    if results and brief.any():
+    user_panel = read_panel(panel, config, roles, columns, states, spacing, unbalanced)
+    data = _observations(config, user_panel.by_length())
+    too_short = user_panel.runs.lengths <= FIRST_EXPERIENCE_AGE
+    del user_panel  # It is as large as the data.
+    results = _regress(
+        data, track(REGRESSIONS, "Regressions", len(REGRESSIONS)), least_squares_of_any_size
+    )
+    if results and too_short.any():
         note(
-            f"left out {counted(brief.sum(), 'household')} with too few periods for any experience"
+            f"left out {count_with_noun(too_short.sum(), 'household')} with too few periods for "
+            "any experience"
         )
     if not results:
         raise InputError(
-            f"the scarring regressions need more than {FIRST_PERIOD} periods and observations "
-            "with some, but not only, past unemployment"
+            f"the scarring regressions need more than {FIRST_EXPERIENCE_AGE} periods and "
+            "observations with some, but not only, past unemployment"
         )
     if missing := [name for name in REGRESSIONS if name not in results]:
         note(f"too little variation in the panel for {', '.join(missing)}")
     return pd.DataFrame(
         {"regression": name, "term": term, "estimate": result[term]}
-        | {part: result[f"{term}_{part}"] for part in _PARTS}
-        | {part: result[part] for part in FIT}
+        | {statistic: result[f"{term}_{statistic}"] for statistic in _INFERENCE}
+        | {statistic: result[statistic] for statistic in FIT_STATISTICS}
         for name, result in results.items()
         for term in REGRESSIONS[name]
         if term in result

@@ -8,21 +8,22 @@ import numpy as np
 import pandas as pd
 
 from ..files.columns.filters import Filter
-from ..files.columns.inputs import Columns, Source, States, measured
+from ..files.columns.inputs import Columns, Source, States
 from ..files.columns.ordering import read_order
+from ..files.columns.panel import checked_amounts
 from ..files.columns.regression_rows import AMOUNTS, ROLES, Sample
-from ..files.columns.roles import Reading, listing
+from ..files.columns.roles import TableReader, comma_list
 from ..files.columns.states import read_states, state_roles
 from ..files.columns.terms import categories, terms
-from ..files.parsing.table import counted, plain_name
+from ..files.parsing.table import count_with_noun, normalised_name
 from ..model.checks import Floats, Ints
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, note
+from ..model.unemployment import FIRST_EXPERIENCE_AGE, experience_index_with_gaps
 from ..runtime.memory import require_memory
 from ..runtime.scope import scoped
 from .effects import absorb, singletons
-from .regression import clustered, redundant
-from .scarring import FIRST_PERIOD, carried_experience
+from .regression import clustered_regression, redundant_columns
 
 Names = str | Sequence[str]
 PANEL_EFFECTS = ("agent", "period")
@@ -31,6 +32,15 @@ _COPIES = 10  # of the design, at the peak of a fit
 
 @dataclass(frozen=True)
 class Specification:
+    """The options of a user's regression, checked, as `scarring_model` describes them.
+
+    - `log` is whether consumption and income are in logs.
+    - `controls` and `effects` are columns' names. An effect may also be "agent" or "period".
+    - `weights` is the column of survey weights, or None.
+    - `where` has the filters that a row must pass.
+    - `experience` is the column to use in place of our index, or None.
+    """
+
     log: bool
     controls: tuple[str, ...]
     effects: tuple[str, ...]
@@ -48,14 +58,22 @@ class Specification:
         where: Names = (),
         experience: str | None = None,
     ) -> "Specification":
+        """Return the specification for `scarring_model`'s arguments, or raise an `InputError`.
+
+        `controls`, `effects` and `where` may each be one string or several, and repeats are
+        dropped. Each of `where` is parsed as a comparison, such as "age>=25". `weights` and
+        `experience` are each a column's name, or None. Whether the columns exist is checked later,
+        when the table is read.
+        """
         if not isinstance(log, bool | np.bool_):
             raise InputError(f"log must be True or False, not {log!r}")
         for what, name in (("weights", weights), ("experience", experience)):
             if name is not None and not (isinstance(name, str) and name.strip()):
                 raise InputError(f"{what} must be the name of one of the panel's columns")
-        tests = tuple(map(Filter.parse, _texts("where", where)))
-        lists = _texts("controls", controls), _texts("effects", effects)
-        return cls(bool(log), *lists, weights, tests, experience)
+        filters = tuple(map(Filter.parse, _as_strings("where", where)))
+        controls = _as_strings("controls", controls)
+        effects = _as_strings("effects", effects)
+        return cls(bool(log), controls, effects, weights, filters, experience)
 
     @property
     def variables(self) -> list[str]:
@@ -65,12 +83,19 @@ class Specification:
 
     @property
     def names(self) -> list[str]:
-        return [*self.variables, *(test.column for test in self.where)]
+        """Every column that the options name, including those in filters."""
+        return [*self.variables, *(condition.column for condition in self.where)]
 
 
-def _texts(what: str, given: Any) -> tuple[str, ...]:
+def _as_strings(what: str, given: Any) -> tuple[str, ...]:
+    """Return `given`, which is None, a string or several strings, as a tuple without repeats.
+
+    Anything else, or a blank string, is an `InputError` that names the argument `what`.
+    """
+    if given is None:
+        return ()
     many = isinstance(given, Iterable) and not isinstance(given, str)
-    texts = list(given) if many else [] if given is None else [given]
+    texts = list(given) if many else [given]
     if not all(isinstance(text, str) and text.strip() for text in texts):
         raise InputError(f"{what} must be a string or a list of strings, none of them blank")
     return tuple(dict.fromkeys(texts))
@@ -99,8 +124,11 @@ def scarring_model(
     `agent`, `period`, `state`, `income`, `assets` and `consumption`. The result is statsmodels'
     `RegressionResults`, with errors clustered by household. Its terms are `constant`,
     `experience`, `income`, `assets` and the controls. With effects, R² is the within R², and
-    errors follow Stata's ``xtreg, fe`` on the rows that are not singletons. Notes count the rows,
-    and name the terms, that cannot be used.
+    errors follow Stata's ``xtreg, fe`` on the rows that are not singletons. Warnings count the
+    rows, and name the terms, that cannot be used.
+
+    The experience index is computed first, from each household's whole history. Only then are rows
+    left out: by the filters, for having no index yet, for unusable values, and as singletons.
 
     Parameters
     ----------
@@ -141,76 +169,116 @@ def scarring_model(
     """
     if not isinstance(config, Config):
         raise InputError(f"config must be a Config, not a {type(config).__name__}")
-    model = Specification.of(log, controls, effects, weights, where, experience)
-    reading = Reading(panel, "panel", ROLES, columns, narrow=True, others=model.names)
-    roles = {role: reading.require(role) for role in AMOUNTS}
-    if roles["consumption"] in map(plain_name, model.variables):
-        title = reading.table.title(roles["consumption"])
-        raise InputError(f"{title} is the outcome, so it can have no other part in the regression")
-    sample = _histories(reading, config, model, states, spacing, unbalanced)
-    sample.filter(model.where)
-    if model.where:
-        reading.facts.append(f"the filter keeps {counted(len(sample.table.rows), 'row')}")
+    specification = Specification.of(log, controls, effects, weights, where, experience)
+    reader = TableReader(
+        panel, "panel", ROLES, columns, narrow=True, extra_columns=specification.names
+    )
+    roles = {role: reader.require(role) for role in AMOUNTS}
+    if roles["consumption"] in map(normalised_name, specification.variables):
+        heading = reader.table.heading(roles["consumption"])
+        raise InputError(
+            f"{heading} is the outcome, so it can have no other part in the regression"
+        )
+    sample = _all_rows(reader, config, specification, states, spacing, unbalanced)
+    sample.filter(specification.where)
+    if specification.where:
+        reader.summary.append(
+            f"the filter keeps {count_with_noun(len(sample.table.row_numbers), 'row')}"
+        )
     if experience is None:
         known = ~np.isnan(sample.arrays["experience"])
-        sample.keep(known, f"with no experience yet, which takes {FIRST_PERIOD} earlier periods")
-        reading.facts.append(f"{counted((~known).sum(), 'row')} too early for any experience")
-    reading.report(unweighted=weights is None)
-    _select(sample, model, roles)
-    factors = _factors(sample, model, reading.taken["agent"])
-    del reading
-    return _fit(sample, model, factors)
+        sample.keep(
+            known, f"with no experience yet, which takes {FIRST_EXPERIENCE_AGE} earlier periods"
+        )
+        reader.summary.append(
+            f"{count_with_noun((~known).sum(), 'row')} too early for any experience"
+        )
+    reader.log_summary(unweighted=weights is None)
+    _keep_usable_rows(sample, specification, roles)
+    factors = _effect_levels(sample, specification, reader.column_of["agent"])
+    del reader  # It refers to the table's text, which the fit frees.
+    return _fit(sample, specification, factors)
 
 
-def _histories(
-    reading: Reading,
+def _all_rows(
+    reader: TableReader,
     config: Config,
-    model: Specification,
+    specification: Specification,
     states: States | None,
     spacing: int,
     unbalanced: bool,
 ) -> Sample:
-    """Every row, with its household, its period and any experience that we compute."""
+    """Return the reader's rows as a sample, with arrays "agent", "period" and perhaps "experience".
+
+    "agent" is the household's index and "period" counts waves from 0. Unless the specification
+    names a column of experience, our index is computed from the income states, which `states` helps
+    to decode; it is NaN early in a household's history. `spacing` is then the distance between
+    waves, and gaps and missing states are errors unless `unbalanced`. With the user's own index,
+    any spacing and any gaps are accepted.
+
+    The arrays are computed in order of household and period, for which ``order.rows`` gives the
+    positions in the table, and are returned in the table's order.
+    """
     arrays: dict[str, Any] = {}
-    if model.experience is None:
+    if specification.experience is None:
         if unbalanced:
-            reading.drop_incomplete(state_roles(reading))
-        jobless = read_states(reading, config, states, unbalanced, indices=False).jobless
-        order = read_order(reading, spacing, unbalanced)
-        reading.facts.append(f"{jobless.mean():.1%} unemployed")
-        arrays["experience"] = carried_experience(
+            reader.drop_incomplete(state_roles(reader))
+        jobless = read_states(reader, config, states, unbalanced, indices=False).jobless
+        order = read_order(reader, spacing, unbalanced)
+        reader.summary.append(f"{jobless.mean():.1%} unemployed")
+        arrays["experience"] = experience_index_with_gaps(
             jobless[order.rows], order.households, order.counts, config.experiment.recency
         )
     else:
-        order = read_order(reading, None, unbalanced=True)
+        order = read_order(reader, None, unbalanced=True)
         if states:
             note("experience comes from a column, so the states that were given have no part in it")
     arrays |= {"agent": order.households, "period": order.counts}
-    back = np.argsort(order.rows)
-    return Sample(reading.table, {name: array[back] for name, array in arrays.items()})
+    table_order = np.argsort(order.rows)
+    return Sample(reader.table, {name: array[table_order] for name, array in arrays.items()})
 
 
-def _select(sample: Sample, model: Specification, roles: dict[str, str]) -> None:
-    """Keep the rows that can be used, and read their amounts."""
-    sample.complete([*roles.values(), *map(plain_name, model.variables)])
-    if model.weights is not None:
-        sample.weigh(plain_name(model.weights))
-    if model.experience is not None:
-        roles = roles | {"experience": plain_name(model.experience)}
-    sample.arrays |= {role: measured(sample.table, role, name) for role, name in roles.items()}
-    for role in ("consumption", "income") if model.log else ():
-        why = f"in which {sample.table.title(roles[role])} is zero or negative, and has no log"
+def _keep_usable_rows(sample: Sample, specification: Specification, roles: dict[str, str]) -> None:
+    """Leave out of `sample` the rows that the regression cannot use, and add its amounts as arrays.
+
+    `roles` maps "consumption", "income" and "assets" to their columns. Each is stored in
+    ``sample.arrays`` under its role, and so are the user's own "experience" and the "weight", if
+    the specification names them. Rows are left out, with warnings, for a missing value in any
+    column that is used, for a weight of zero and, if logs are asked for, for consumption or income
+    that is not positive. Those two are then replaced by their logs.
+    """
+    sample.drop_incomplete([*roles.values(), *map(normalised_name, specification.variables)])
+    if specification.weights is not None:
+        sample.weigh(normalised_name(specification.weights))
+    if specification.experience is not None:
+        roles = roles | {"experience": normalised_name(specification.experience)}
+    sample.arrays |= {
+        role: checked_amounts(sample.table, role, name) for role, name in roles.items()
+    }
+    for role in ("consumption", "income") if specification.log else ():
+        why = f"in which {sample.table.heading(roles[role])} is zero or negative, and has no log"
         sample.drop(sample.arrays[role] <= 0, why)
         sample.arrays[role] = np.log(sample.arrays[role])
 
 
-def _factors(sample: Sample, model: Specification, agent: str) -> dict[str, Ints]:
-    """Each effect's level in each row, once singletons are left out."""
-    names = ["agent" if plain_name(name) == agent else name for name in model.effects]
+def _effect_levels(
+    sample: Sample, specification: Specification, agent_column: str
+) -> dict[str, Ints]:
+    """Return each fixed effect's integer level in each row, after dropping singletons from
+    `sample`.
+
+    The effects "agent" and "period" come from the sample's arrays, and any other from the
+    categories in the column of that name. An effect that names `agent_column`, the column of ids,
+    is the "agent" effect. A singleton is a row that is alone in some level, and which its effect
+    would fit exactly.
+    """
+    names = [
+        "agent" if normalised_name(name) == agent_column else name for name in specification.effects
+    ]
     factors = {
         name: np.unique(sample.arrays[name], return_inverse=True)[1]
         if name in PANEL_EFFECTS
-        else categories(sample.table, plain_name(name))[0]
+        else categories(sample.table, normalised_name(name))[0]
         for name in names
     }
     if not factors:
@@ -220,25 +288,38 @@ def _factors(sample: Sample, model: Specification, agent: str) -> dict[str, Ints
     return {name: codes[~alone] for name, codes in factors.items()}
 
 
-def _regressors(sample: Sample, model: Specification) -> dict[str, Floats]:
-    """The terms by name, with experience last, so that no control gives way to it."""
-    found = {role: sample.arrays[role] for role in ("income", "assets")}
-    for control in dict.fromkeys(map(plain_name, model.controls)):
+def _regressors(sample: Sample, specification: Specification) -> dict[str, Floats]:
+    """Return the regressors by name: income, assets, the controls, and experience last.
+
+    A control that holds categories gives several dummies. A name that is already taken gains "
+    (control)". Collinear terms are later dropped from the right, so with experience last, a control
+    that explains it is reported as an error and is not silently omitted.
+    """
+    regressors = {role: sample.arrays[role] for role in ("income", "assets")}
+    for control in dict.fromkeys(map(normalised_name, specification.controls)):
         for name, values in terms(sample.table, control):
-            while name in (*found, "experience", "constant"):
+            while name in (*regressors, "experience", "constant"):
                 name += " (control)"
-            found[name] = values
-    return found | {"experience": sample.arrays["experience"]}
+            regressors[name] = values
+    return regressors | {"experience": sample.arrays["experience"]}
 
 
-def _identified(names: list[str], spanned: dict[int, list[int]], effects: bool) -> list[int]:
-    """The places of the terms that can be estimated, with experience first."""
+def _estimable_terms(
+    names: list[str], spanned: dict[int, list[int]], has_effects: bool
+) -> list[int]:
+    """Return the indices into `names` of the terms that can be estimated, with experience first.
+
+    "experience" is the last of `names`. `spanned` maps the index of each redundant term to those of
+    the earlier terms that it is collinear with; an empty list means that it is constant or, if
+    `has_effects`, absorbed by the fixed effects. Redundant terms are omitted, with a warning for
+    each cause. If experience is one, that is an `InputError`.
+    """
     causes: dict[str, list[str]] = {}
-    for i, parts in spanned.items():
-        cause = "absorbed by the effects" if effects else "constant in these rows"
-        if parts:
-            others = listing([repr(names[j]) for j in parts])
-            cause = f"collinear with {others}" + " and the effects" * effects
+    for i, components in spanned.items():
+        cause = "absorbed by the effects" if has_effects else "constant in these rows"
+        if components:
+            others = comma_list([repr(names[j]) for j in components])
+            cause = f"collinear with {others}" + (" and the effects" if has_effects else "")
         if names[i] == "experience":
             raise InputError(
                 f"the effect of experience cannot be estimated: it is {cause}. The regression "
@@ -246,16 +327,34 @@ def _identified(names: list[str], spanned: dict[int, list[int]], effects: bool) 
             )
         causes.setdefault(cause, []).append(repr(names[i]))
     for cause, omitted in causes.items():
-        note(f"omitted {listing(omitted, 30)}: {cause}")
-    *others_kept, last = (i for i in range(len(names)) if i not in spanned)
-    return [last, *others_kept]
+        note(f"omitted {comma_list(omitted, 30)}: {cause}")
+    *controls, experience = (i for i in range(len(names)) if i not in spanned)
+    return [experience, *controls]
 
 
-def _fit(sample: Sample, model: Specification, factors: dict[str, Ints]) -> Any:
-    regressors, households = _regressors(sample, model), sample.arrays["agent"]
+def _fit(sample: Sample, specification: Specification, factors: dict[str, Ints]) -> Any:
+    """Fit the regression on `sample`, and return statsmodels' results, clustered by household.
+
+    `factors` has each fixed effect's level in each row. The sample is emptied as it is used, to
+    save memory. `data` has the regressors, with experience last, and then consumption.
+
+    1. Weights are scaled to a mean of 1, and the columns are centred. `spreads`, their weighted
+    norms (exactly 0 for a constant column), are the scale for judging collinearity.
+    2. The effects are removed. `nested` counts the household effects beyond the constant, and
+    `crossed` the other effects that are identified. Without household effects, all rows form one
+    group.
+    3. Redundant regressors are omitted, and experience is put first. Too few rows, or an outcome
+    that no longer varies, is an `InputError`.
+    4. The means are added back, so that the constant is the mean effect, as in Stata's ``xtreg,
+    fe``.
+    """
+    regressors = _regressors(sample, specification)
+    households = sample.arrays["agent"]
     sample.release()
-    names, n, groups = list(regressors), len(households), len(np.unique(households))
-    if groups < 2:
+    names = list(regressors)
+    n = len(households)
+    household_count = len(np.unique(households))
+    if household_count < 2:
         raise InputError("errors clustered by household need at least 2 households, and 1 is left")
     advice = "Use fewer households, or pass categories as effects"
     require_memory(8 * _COPIES * n * (len(names) + 1), "this regression", advice)
@@ -264,23 +363,25 @@ def _fit(sample: Sample, model: Specification, factors: dict[str, Ints]) -> Any:
     data = np.column_stack([*regressors.values(), sample.arrays["consumption"]])
     regressors.clear()
     sample.arrays.clear()
-    means, varies = weights @ data / n, np.ptp(data, axis=0) > 0
+    means = weights @ data / n
+    varies = np.ptp(data, axis=0) > 0
     data -= means
     spreads = np.sqrt(weights @ data**2) * varies
     nested = crossed = 0
     if factors:
-        rest = [codes for name, codes in factors.items() if name != "agent"]
-        crossed = absorb(data, weights, factors.get("agent", np.zeros(n, np.int64)), rest)
-        nested = (groups - 1) * ("agent" in factors)
-    spanned = redundant(data[:, :-1], weights, spreads[:-1])
+        other_factors = [codes for name, codes in factors.items() if name != "agent"]
+        crossed = absorb(data, weights, factors.get("agent", np.zeros(n, np.int64)), other_factors)
+        nested = household_count - 1 if "agent" in factors else 0
+    spanned = redundant_columns(data[:, :-1], weights, spreads[:-1])
     if n <= 1 + len(names) - len(spanned) + nested + crossed:
         raise InputError(f"{n:,} rows are too few for these terms and effects")
-    kept = _identified(names, spanned, bool(factors))
-    if redundant(data[:, -1:], weights, spreads[-1:]):
-        raise InputError("consumption does not vary" + ", given the effects" * bool(factors))
-    data += means  # The constant is then the mean effect.
-    rows = pd.Index(sample.table.rows, name="row")
-    outcome = pd.Series(data[:, -1], rows, name="log " * model.log + "consumption", copy=True)
+    kept = _estimable_terms(names, spanned, bool(factors))
+    if redundant_columns(data[:, -1:], weights, spreads[-1:]):
+        raise InputError("consumption does not vary" + (", given the effects" if factors else ""))
+    data += means
+    rows = pd.Index(sample.table.row_numbers, name="row")
+    outcome_name = "log consumption" if specification.log else "consumption"
+    outcome = pd.Series(data[:, -1], rows, name=outcome_name, copy=True)
     design = pd.DataFrame(
         np.column_stack([np.ones(n), data[:, kept]]),
         rows,
@@ -288,11 +389,16 @@ def _fit(sample: Sample, model: Specification, factors: dict[str, Ints]) -> Any:
         copy=False,
     )
     del data
-    return clustered(outcome, design, weights, households, nested, crossed)
+    return clustered_regression(outcome, design, weights, households, nested, crossed)
 
 
-def tabulated(fit: Any, model: Specification) -> pd.DataFrame:
-    """A row for each term, with the constant last, and what the regression was."""
+def tabulated(fit: Any, specification: Specification) -> pd.DataFrame:
+    """Return statsmodels' results `fit` as a table with a row for each term, and the constant last.
+
+    The constant is the first term of `fit`. Each row has the estimate, its standard error and
+    p-value, and the 95% interval `low` to `high`. The sample's size, R² and the options in
+    `specification` are repeated in every row, so that the saved table says which regression it was.
+    """
     low, high = fit.conf_int().to_numpy().T
     table = pd.DataFrame({"estimate": fit.params, "se": fit.bse, "p": fit.pvalues})
     table = table.assign(low=low, high=high).iloc[np.roll(np.arange(len(table)), -1)]
@@ -300,9 +406,9 @@ def tabulated(fit: Any, model: Specification) -> pd.DataFrame:
         observations=int(fit.nobs),
         households=fit.n_groups,
         r2=fit.rsquared,
-        log=model.log,
-        effects=", ".join(model.effects),
-        weights=model.weights or "",
-        where=" and ".join(test.text for test in model.where),
-        experience=model.experience or "",
+        log=specification.log,
+        effects=", ".join(specification.effects),
+        weights=specification.weights or "",
+        where=" and ".join(condition.text for condition in specification.where),
+        experience=specification.experience or "",
     )

@@ -1,12 +1,11 @@
-"""Both headline experiments on one sample, as named numbers."""
+"""The paper's two experiments, MPCs and scarring, as named statistics of one simulated sample."""
 
 from collections.abc import Iterable
-
-import numpy as np
 
 from ..agents.running.lives import Lives
 from ..model.checks import Floats, Ints
 from ..model.config import Config
+from ..model.unemployment import jobless_indicator
 from .mpc import liquidity_rows
 from .scarring import REGRESSIONS, regress
 
@@ -17,17 +16,29 @@ def statistics(
     rows: slice = slice(None),
     regressions: Iterable[str] = REGRESSIONS,
 ) -> dict[str, float]:
-    """Names are as ``mpc_low_q0`` and ``scarring2_assets``. Undefined ones are absent or NaN."""
+    """Return the MPC and scarring statistics of the households `rows` of `lives`, by name.
+
+    `lives` holds simulated ``(households, periods)`` arrays, which must include MPCs. `regressions`
+    names the scarring regressions to run. Names have the forms ``mpc_low_q0`` (the mean MPC of the
+    unemployed who had low assets in quarter 0) and ``scarring2_assets`` (a regression and a term).
+    A statistic that the sample does not define is absent or NaN.
+    """
     assert lives.mpc is not None
-    own = lives.part(rows)
-    named = mpc_statistics(config, own.assets, own.state, lives.mpc[rows])
-    return named | scarring_statistics(config, own, regressions)
+    sample = lives.part(rows)
+    mpc_results = mpc_statistics(config, sample.assets, sample.state, lives.mpc[rows])
+    return mpc_results | scarring_statistics(config, sample, regressions)
 
 
 def mpc_statistics(config: Config, assets: Floats, states: Ints, mpcs: Floats) -> dict[str, float]:
+    """Return the MPCs of the unemployed by past assets, under names such as ``mpc_low_q0``.
+
+    The arrays are ``(households, periods)``, and `states` are income states. For each quarter q in
+    which households are split at median assets, there are the mean MPCs two years later (``low``
+    and ``high``), their ``gap``, Welch's ``t`` and ``p``, and the counts ``n_low`` and ``n_high``.
+    """
     return {
         f"mpc_{name}_q{row['quarter']}": value
-        for row in liquidity_rows(config, assets, out_of_work(config, states), mpcs)
+        for row in liquidity_rows(config, assets, jobless_indicator(config, states), mpcs)
         for name, value in row.items()
         if name != "quarter"
     }
@@ -36,17 +47,21 @@ def mpc_statistics(config: Config, assets: Floats, states: Ints, mpcs: Floats) -
 def scarring_statistics(
     config: Config, lives: Lives, regressions: Iterable[str]
 ) -> dict[str, float]:
+    """Return the results of the named scarring `regressions`, as in ``scarring2_assets``.
+
+    They regress consumption on past unemployment in `lives`, which holds ``(households, periods)``
+    arrays. Each name is a regression's, followed by a term (for its coefficient), a term and a
+    suffix such as ``_se``, or a measure of fit such as ``r2``. A regression that is not identified
+    is absent.
+    """
     arrays = {name: getattr(lives, name) for name in ("consumption", "income", "assets")}
-    found = regress(config, arrays | {"jobless": out_of_work(config, lives.state)}, regressions)
+    arrays["jobless"] = jobless_indicator(config, lives.state)
+    by_regression = regress(config, arrays, regressions)
     return {
         f"{regression}_{name}": value
-        for regression, results in found.items()
+        for regression, results in by_regression.items()
         for name, value in results.items()
     }
 
 
-def out_of_work(config: Config, states: Ints) -> Floats:
-    """1 for a jobless state, and 0 for any other."""
-    jobless = np.zeros(len(config.income.levels))
-    jobless[list(config.income.jobless_states)] = 1
-    return jobless[states]
+out_of_work = jobless_indicator

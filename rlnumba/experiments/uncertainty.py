@@ -1,4 +1,4 @@
-"""How sure a mean over networks is."""
+"""The sampling error of a mean over independent draws, such as one result for each network."""
 
 import math
 
@@ -8,7 +8,11 @@ from scipy.special import stdtrit
 
 
 def margin(draws: ArrayLike) -> float:
-    """Half the 95% confidence interval for the mean of independent draws; NaN with under two."""
+    """Return half the width of the 95% confidence interval for the mean of independent `draws`.
+
+    It is t × s / sqrt(n), where s is the sample standard deviation of the n finite draws, and t is
+    the 97.5th percentile of Student's t with n - 1 degrees of freedom. It is NaN if n is under 2.
+    """
     values = np.asarray(draws, dtype=float)
     values = values[np.isfinite(values)]
     if len(values) < 2:

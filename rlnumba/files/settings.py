@@ -21,7 +21,7 @@ _LIBRARIES = ("numba", "numpy", "scipy", "pandas", "statsmodels", "matplotlib")
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value. Anything else is taken as a string, since shells strip the quotes."""
+    """Return `text` read as a TOML value, or else as a string, since shells strip the quotes."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -29,6 +29,7 @@ def parse_value(text: str) -> Any:
 
 
 def split_assignment(text: str) -> tuple[str, str]:
+    """Split ``section.key=value`` into the setting's name and the text of its value."""
     name, equals, value = text.partition("=")
     if not equals or not value.strip():
         raise InputError(f"expected section.key=value, not {text!r}")
@@ -36,7 +37,12 @@ def split_assignment(text: str) -> tuple[str, str]:
 
 
 def read_run(path: PathLike | None) -> dict[str, Any]:
-    """A TOML file or a ``run.json`` as a record with at least the key "config"."""
+    """Read a file of settings, and return a dictionary whose key "config" holds them.
+
+    The file is JSON if it begins with a brace, and otherwise TOML. JSON with a "config" key is the
+    ``run.json`` of an earlier run: it is checked and returned whole, with its "command" and
+    "options". Any other file holds only settings. If `path` is None, there are no settings.
+    """
     if path is None:
         return {"config": {}}
     text = read_text(path)
@@ -57,7 +63,12 @@ def read_run(path: PathLike | None) -> dict[str, Any]:
 def load_config(
     path: PathLike | None = None, assignments: Iterable[str] = (), *, preset: str | None = None
 ) -> Config:
-    """The defaults, changed by a `preset`, then a TOML file or ``run.json``, then assignments.
+    """Return the paper's settings, changed by a `preset`, then by a file, then by `assignments`.
+
+    A warning says if the file holds no settings. A ``run.json`` (known by its "command") holds
+    every setting of its run, so another warning names any of the preset's that it overrides. If
+    mean income is far from 1, a third names the default amounts of money that suppose it is about
+    1.
 
     Parameters
     ----------
@@ -79,12 +90,16 @@ def load_config(
     Config(learning.rate=0.002)
     """
     record = read_run(path)
-    base, given = {} if preset is None else preset_settings(preset), flatten(record["config"])
-    if path is not None and not given:
+    from_preset = {} if preset is None else preset_settings(preset)
+    from_file = flatten(record["config"])  # Both map "section.key" to a value.
+    if path is not None and not from_file:
         note(f"{path} holds no settings, so it changes nothing")
-    if "command" in record and (lost := [k for k in base if given.get(k, base[k]) != base[k]]):
+    lost = [
+        name for name in from_preset if from_file.get(name, from_preset[name]) != from_preset[name]
+    ]
+    if "command" in record and lost:
         note(f"{path} holds every setting of its run, and overrides the preset's {', '.join(lost)}")
-    changes = base | given
+    changes = from_preset | from_file
     for name, value in map(split_assignment, assignments):
         changes[name] = parse_value(value)
     config = PAPER.replace(changes)
@@ -93,7 +108,11 @@ def load_config(
 
 
 def write_run(folder: Path, command: str, config: Config, options: Mapping[str, Any]) -> None:
-    """Record what is needed to repeat a run."""
+    """Write ``folder/run.json``, which records what is needed to repeat a run.
+
+    That is the `command`'s name, its `options` (with the seed under a key of its own), every
+    setting in `config`, and the versions of rlnumba, Python and the numerical libraries.
+    """
     versions = {"rlnumba": __version__, "python": platform.python_version()}
     record = {
         "format_version": FORMAT_VERSION,

@@ -5,7 +5,7 @@ from helpers import SMALL
 from scipy import stats
 
 import rlnumba
-from rlnumba.experiments.scarring import experience
+from rlnumba.model.unemployment import experience_index
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +47,7 @@ def test_empty_groups_and_short_panels(panel):
 def test_the_experience_index(power):
     jobless = np.random.default_rng(0).integers(0, 2, (1, 15))
     expected = [by_definition(jobless[0], t, power) for t in range(3, 15)]
-    assert experience(jobless, power)[0] == pytest.approx(expected)
+    assert experience_index(jobless, power)[0] == pytest.approx(expected)
 
 
 def test_regressions_match_the_textbook_formulas(panel):
@@ -83,6 +83,8 @@ def test_splines_clear_rational_households_and_find_a_planted_scar():
 
     assert abs(coefficients(panel)["scarring_flexible"]) < 1e-3
     assert coefficients(panel)["scarring2_intercept"] < -0.03
-    index = np.pad(experience(panel["state"].to_numpy().reshape(300, 50), 1), ((0, 0), (3, 0)))
+    index = np.pad(
+        experience_index(panel["state"].to_numpy().reshape(300, 50), 1), ((0, 0), (3, 0))
+    )
     scarred = panel.assign(consumption=panel["consumption"] - 0.2 * index.ravel())
     assert coefficients(scarred)["scarring_flexible"] == pytest.approx(-0.2, abs=1e-3)

@@ -10,7 +10,7 @@ import statsmodels.api as sm
 from helpers import cli, succeeded
 
 import rlnumba
-from rlnumba.experiments.scarring import carried_experience, experience
+from rlnumba.model.unemployment import experience_index, experience_index_with_gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::rlnumba.RlnumbaWarning")
 
@@ -20,11 +20,11 @@ FLAGS = ["--column", "agent=pid", "--spacing", "2", "--unbalanced"]
 
 def by_definition(frame, recency=1):
     index = pd.Series(np.nan, frame.index)
-    for _, own in frame.groupby("pid"):
-        ages = ((own["year"] - own["year"].min()) // 2).to_numpy()
-        for row, age in zip(own.index, ages, strict=True):
+    for _, history in frame.groupby("pid"):
+        ages = ((history["year"] - history["year"].min()) // 2).to_numpy()
+        for row, age in zip(history.index, ages, strict=True):
             if (past := (ages >= 1) & (ages <= age - 2)).any():
-                jobless = own["unemployed"].to_numpy()[past]
+                jobless = history["unemployed"].to_numpy()[past]
                 index[row] = np.average(jobless, weights=ages[past] ** float(recency))
     return index
 
@@ -32,22 +32,22 @@ def by_definition(frame, recency=1):
 def invented(households=60, waves=10):
     """Dollars, every second year, with gaps, late entries and weights, in no order."""
     rng = np.random.default_rng(0)
-    who, wave = np.divmod(np.arange(households * waves), waves)
-    n = len(who)
+    household, wave = np.divmod(np.arange(households * waves), waves)
+    n = len(household)
     frame = pd.DataFrame(
         {
-            "pid": 1000 + who,
+            "pid": 1000 + household,
             "year": 1999 + 2 * wave,
             "unemployed": (rng.random(n) < 0.25).astype(int),
             "income": rng.lognormal(11, 0.5, n).round(),
             "wealth": rng.lognormal(11, 1.5, n).round() - 20_000,
-            "age": rng.integers(18, 50, households)[who] + 2 * wave,
+            "age": rng.integers(18, 50, households)[household] + 2 * wave,
             "kids": rng.integers(0, 4, n),
             "region": rng.choice(["North", "South", "West"], n),
             "wgt": rng.uniform(500, 9000, n).round(),
         }
     )
-    noise = rng.normal(0, 0.3, households)[who] + 0.02 * wave + rng.normal(0, 0.05, n)
+    noise = rng.normal(0, 0.3, households)[household] + 0.02 * wave + rng.normal(0, 0.05, n)
     frame = frame.assign(noise=noise).sample(frac=0.75, random_state=0).reset_index(drop=True)
     logs = 4 + 0.6 * np.log(frame["income"]) - 0.3 * by_definition(frame).fillna(0)
     return frame.assign(consumption=np.exp(logs + frame.pop("noise")).round())
@@ -105,9 +105,9 @@ def test_effects_and_weights_match_explicit_dummies(effects, weights):
 @pytest.mark.parametrize("recency", [-2, 0, 1, 20])
 def test_experience_carries_across_gaps(recency):
     jobless = np.random.default_rng(0).integers(0, 2, (7, 12))
-    carried = carried_experience(jobless.ravel(), *np.divmod(np.arange(84), 12), recency)
+    carried = experience_index_with_gaps(jobless.ravel(), *np.divmod(np.arange(84), 12), recency)
     assert np.isnan(carried.reshape(7, 12)[:, :3]).all()
-    np.testing.assert_allclose(carried.reshape(7, 12)[:, 3:], experience(jobless, recency))
+    np.testing.assert_allclose(carried.reshape(7, 12)[:, 3:], experience_index(jobless, recency))
     fit = model(config=rlnumba.Config().replace({"experiment.recency": recency}))
     expected = by_definition(SURVEY, recency).dropna()
     assert list(fit.model.data.row_labels - 1) == list(expected.index)
@@ -122,11 +122,11 @@ def test_experience_from_a_column_needs_no_states_or_spacing():
 
 def test_many_households_are_absorbed():
     rng = np.random.default_rng(0)
-    who, when = np.divmod(np.arange(90_000), 3)
-    x, income, assets, noise = rng.normal(size=(4, len(who)))
-    effect = rng.normal(size=30_000)[who] + when
+    household, period = np.divmod(np.arange(90_000), 3)
+    x, income, assets, noise = rng.normal(size=(4, len(household)))
+    effect = rng.normal(size=30_000)[household] + period
     panel = pd.DataFrame(
-        {"id": who, "t": when, "x": x + effect, "income": income, "assets": assets}
+        {"id": household, "t": period, "x": x + effect, "income": income, "assets": assets}
     )
     panel["consumption"] = -0.3 * panel["x"] + effect + 0.1 * noise
     fit = rlnumba.scarring_model(panel, experience="x", effects=["agent", "period"])
@@ -230,14 +230,14 @@ def test_the_command_leads_with_the_users_regression(tmp_path):
     SURVEY.rename(columns={"kids": name}).to_csv(tmp_path / "p.csv", index=False)
     panel = ["scarring", "--panel", tmp_path / "p.csv", *FLAGS]
     options = ["--log", "--control", name, "--effect", "agent", "--weights", "wgt"]
-    shown = succeeded(cli(*panel, *options, "--where", "age>=25", "--out", tmp_path / "a")).stdout
-    assert shown.startswith("Log consumption on") and "for comparison only" in shown
+    printed = succeeded(cli(*panel, *options, "--where", "age>=25", "--out", tmp_path / "a")).stdout
+    assert printed.startswith("Log consumption on") and "for comparison only" in printed
     table = pd.read_csv(tmp_path / "a/data/scarring_model.csv", index_col="term")
     fit = model(log=True, controls="kids", effects="agent", weights="wgt", where="age>=25")
     assert table.loc[f"'{name}", "se"] == pytest.approx(fit.bse["kids"])
     assert r"=kids \& \textless{}b" in (tmp_path / "a/tables/scarring_model.tex").read_text()
     again = cli("scarring", "--config", tmp_path / "a/run.json", "--out", tmp_path / "b")
-    assert succeeded(again).stdout == shown
+    assert succeeded(again).stdout == printed
     plain = succeeded(cli(*panel, "--out", tmp_path / "c")).stdout
     assert plain.startswith("Consumption on") and "Intercept" in plain.split("The paper's")[0]
     assert len({(tmp_path / out / "data/scarring.csv").read_text() for out in "ac"}) == 1

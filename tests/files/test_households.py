@@ -148,9 +148,9 @@ def test_rows_with_blanks_can_be_skipped(read):
     text = "id,assets,wgt\n1,0.5,1\n2,,1\n3,1.25,2\n4,2,\n"
     with pytest.raises(rlnumba.InputError, match=r"row 3: .*\(1 of 4 rows\).*--skip-missing"):
         read(text)
-    with pytest.warns(rlnumba.RlnumbaWarning, match="dropped 2 of 4 rows"):
+    with pytest.warns(rlnumba.RlnumbaWarning, match="left out 2 of 4 rows"):
         assert np.array_equal(read(text, skip_missing=True), [[0.5, 1.25], [1, 2]])
-    with pytest.warns(rlnumba.RlnumbaWarning, match="dropped 2 of 4 rows"):
+    with pytest.warns(rlnumba.RlnumbaWarning, match="left out 2 of 4 rows"):
         assert read("liquid\n1\n\nNA\n2\n\n", skip_missing=True)[0].tolist() == [1, 2]
 
 

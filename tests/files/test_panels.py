@@ -25,15 +25,25 @@ THREE = rlnumba.Config().replace(
 def invented(households=30, periods=12):
     """The unemployed have an MPC of 0.5 if they start poor and 0.3 if not; the employed, 0.1."""
     rng = np.random.default_rng(0)
-    who, when = np.divmod(np.arange(households * periods), periods)
-    state = (rng.random(len(who)) < 0.25).astype(int)
-    assets = np.where(when == 0, 1 + who / households, rng.uniform(0.1, 3, len(who))).round(4)
+    household, period = np.divmod(np.arange(households * periods), periods)
+    state = (rng.random(len(household)) < 0.25).astype(int)
+    assets = np.where(
+        period == 0, 1 + household / households, rng.uniform(0.1, 3, len(household))
+    ).round(4)
     income = np.where(state, 0.472, 1.0)
     return pd.DataFrame(
-        {"id": who + 101, "period": when, "state": state, "income": income, "assets": assets}
+        {
+            "id": household + 101,
+            "period": period,
+            "state": state,
+            "income": income,
+            "assets": assets,
+        }
     ).assign(
-        consumption=(0.4 + 0.4 * income + 0.1 * assets + rng.normal(0, 0.02, len(who))).round(4),
-        mpc=np.where(state, np.where(who < households / 2, 0.5, 0.3), 0.1),
+        consumption=(0.4 + 0.4 * income + 0.1 * assets + rng.normal(0, 0.02, len(household))).round(
+            4
+        ),
+        mpc=np.where(state, np.where(household < households / 2, 0.5, 0.3), 0.1),
     )
 
 
@@ -240,8 +250,8 @@ def test_waves_that_are_not_quarters():
 def test_tables_call_waves_waves():
     assert "8 and 9 quarters after" in panel_mpc(rlnumba.mpc(dated(QUARTERS))).text()
     with pytest.warns(rlnumba.RlnumbaWarning, match="2 years apart"):
-        shown = panel_mpc(rlnumba.mpc(dated(1999 + 2 * np.arange(12)), spacing=2)).text()
-    assert "8 and 9 waves after" in shown and "quarter" not in shown.lower()
+        printed = panel_mpc(rlnumba.mpc(dated(1999 + 2 * np.arange(12)), spacing=2)).text()
+    assert "8 and 9 waves after" in printed and "quarter" not in printed.lower()
 
 
 def test_months_do_not_pass_for_quarters():
@@ -258,20 +268,20 @@ def test_months_do_not_pass_for_quarters():
         assert rlnumba.read_income_history(four).tolist() == [[0, 0, 1, 0]]
 
 
-def spoilt(name, value):
+def with_bad_cell(name, value):
     return CLEAN.assign(**{name: CLEAN[name].mask(CLEAN.index == 8, value)})
 
 
 def test_codes_and_percentages_are_not_averaged():
     for code in (-9, -1, 99):
         with pytest.raises(rlnumba.InputError, match=f"row 9: mpc is {code}, which looks like"):
-            rlnumba.mpc(spoilt("mpc", code))
+            rlnumba.mpc(with_bad_cell("mpc", code))
     with pytest.raises(rlnumba.InputError, match=r"typically 10, and runs to 50\. Are these perc"):
         rlnumba.mpc(CLEAN.assign(mpc=100 * CLEAN["mpc"]))
     with pytest.warns(rlnumba.RlnumbaWarning, match=r"row 9: mpc is 99\.9"):
-        rlnumba.mpc(spoilt("mpc", 99.9))
+        rlnumba.mpc(with_bad_cell("mpc", 99.9))
     with pytest.warns(rlnumba.RlnumbaWarning, match="row 9: consumption is negative only as -999"):
-        rlnumba.scarring(spoilt("consumption", -999))
+        rlnumba.scarring(with_bad_cell("consumption", -999))
     noisy = CLEAN.assign(mpc=np.resize([-1.7, -1, 2, 2.3, 0.4, 0.4], len(CLEAN)))
     assert rlnumba.mpc(noisy).loc[0, "low"] == pytest.approx(
         noisy.query("id <= 115 and state == 1 and 8 <= period <= 9")["mpc"].mean()
@@ -283,7 +293,9 @@ def test_a_code_can_be_marked_missing():
     frame = worded(1, 3).assign(state=lambda f: f["state"].mask(last, f["id"] - 97))
     with pytest.raises(rlnumba.InputError) as refused:
         rlnumba.scarring(frame)
-    assert all(part in str(refused.value) for part in ('"3=S', '"4=S', '"5=S', "say it of 1 too"))
+    assert all(
+        phrase in str(refused.value) for phrase in ('"3=S', '"4=S', '"5=S', "say it of 1 too")
+    )
     states = {3: "missing", 4: "missing", 5: "Missing"}
     with pytest.raises(rlnumba.InputError, match="state is 1, which has no meaning of its own"):
         rlnumba.scarring(frame, states=states, unbalanced=True)
@@ -297,7 +309,7 @@ def test_a_code_can_be_marked_missing():
             assert_matches(
                 rlnumba.scarring(table, states=given, unbalanced=True), ols(CLEAN[~last])
             )
-        assert "dropped 2 of 360 rows" in str(notes[0].message)
+        assert "left out 2 of 360 rows" in str(notes[0].message)
 
 
 def test_no_household_vanishes_or_merges(tmp_path):
@@ -353,11 +365,13 @@ def assert_matches(table, fit):
 
 
 def test_an_unbalanced_panel_uses_each_households_longest_run():
-    who, when = CLEAN["id"], CLEAN["period"]
+    household, period = CLEAN["id"], CLEAN["period"]
     absent = (
-        ((who == 101) & (when > 8)) | ((who == 102) & (when < 2)) | ((who == 103) & (when == 3))
+        ((household == 101) & (period > 8))
+        | ((household == 102) & (period < 2))
+        | ((household == 103) & (period == 3))
     )
-    frame, runs = CLEAN[~absent], CLEAN[~absent & ~((who == 103) & (when < 3))]
+    frame, runs = CLEAN[~absent], CLEAN[~absent & ~((household == 103) & (period < 3))]
     with pytest.raises(rlnumba.InputError, match=r"3 of 30 households lack.*--unbalanced"):
         rlnumba.scarring(frame)
     with pytest.warns(rlnumba.RlnumbaWarning, match=r"3 of 30 .* keeps 351 rows and drops 3"):
@@ -376,7 +390,7 @@ def test_an_unbalanced_panel_uses_each_households_longest_run():
     with pytest.warns(rlnumba.RlnumbaWarning) as notes:
         blanked = CLEAN.assign(consumption=CLEAN["consumption"].mask(absent))
         assert_matches(rlnumba.scarring(blanked, unbalanced=True), ols(runs))
-    assert "dropped 6 of 360 rows" in str(notes[0].message)
+    assert "left out 6 of 360 rows" in str(notes[0].message)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 5e7, 1e13])
@@ -385,8 +399,8 @@ def test_regressions_do_not_depend_on_the_currency(unit):
     ours, clean = rlnumba.scarring(CLEAN.assign(**money)), rlnumba.scarring(CLEAN)
     scale = np.where(clean["term"].isin(["experience", "constant"]), unit, 1)
     assert clean["regression"].nunique() == 5
-    for part in ("estimate", "se"):
-        np.testing.assert_allclose(ours[part], clean[part] * scale, rtol=1e-8)
+    for statistic in ("estimate", "se"):
+        np.testing.assert_allclose(ours[statistic], clean[statistic] * scale, rtol=1e-8)
     np.testing.assert_allclose(ours[["p", "r2"]], clean[["p", "r2"]], atol=1e-9)
 
 

@@ -1,4 +1,4 @@
-"""Tests on a table's rows, such as ``age>=25``. They are parsed, and never run as code."""
+"""Filters on a table's rows, such as ``age>=25``. They are parsed, and never run as code."""
 
 import operator
 import re
@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...model.errors import InputError
-from ..parsing.table import MISSING, Table, plain_name
+from ...model.numerals import parse_number
+from ..parsing.missing import MISSING
+from ..parsing.table import Table, normalised_name
 from .periods import quarter_of
-from .roles import listing
+from .roles import comma_list
 from .terms import categories, holds_categories
 
 _OPERATORS = {
@@ -22,10 +24,9 @@ _OPERATORS = {
     "<": operator.lt,
     ">": operator.gt,
 }
-_WORD = r"""(".+?"|'.+?'|`.+?`|[^<>=!"'`\s][^<>=!]*?)"""
-_TEST = re.compile(rf"{_WORD}\s*({'|'.join(_OPERATORS)})\s*{_WORD}")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
-_FORM = (
+_OPERAND = r"""(".+?"|'.+?'|`.+?`|[^<>=!"'`\s][^<>=!]*?)"""
+_COMPARISON = re.compile(rf"{_OPERAND}\s*({'|'.join(_OPERATORS)})\s*{_OPERAND}")
+_SYNTAX_HELP = (
     "A filter is a column, one of == != < <= > >=, and a value, as in age>=25. Give each "
     "comparison as a filter of its own, and put a name or value that holds such a sign in quotes"
 )
@@ -33,6 +34,12 @@ _FORM = (
 
 @dataclass(frozen=True)
 class Filter:
+    """A comparison of a column with a value.
+
+    `text` is the filter as the user wrote it. `column`, `sign` (a key of `_OPERATORS`) and `value`
+    are its three pieces, as text without quotes.
+    """
+
     text: str
     column: str
     sign: str
@@ -40,39 +47,58 @@ class Filter:
 
     @classmethod
     def parse(cls, text: str) -> "Filter":
-        if not (found := _TEST.fullmatch(text.strip())):
-            raise InputError(f"cannot read the filter {text!r}. {_FORM}")
-        column, value = (word[1:-1] if word[0] in "\"'`" else word for word in found.group(1, 3))
-        return cls(text.strip(), column, found[2], value)
+        """Return the filter that `text`, such as ``age>=25``, states, or raise an `InputError`.
+
+        The pattern's three groups are the column, the sign and the value. The column and the value
+        may be in quotes or backticks, which are removed.
+        """
+        if not (match := _COMPARISON.fullmatch(text.strip())):
+            raise InputError(f"cannot read the filter {text!r}. {_SYNTAX_HELP}")
+        column, value = (word[1:-1] if word[0] in "\"'`" else word for word in match.group(1, 3))
+        return cls(text.strip(), column, match[2], value)
 
     def passes(self, table: Table) -> Any:
-        """Which rows pass. The column may have no missing value."""
-        name, compare = plain_name(self.column), _OPERATORS[self.sign]
-        column, title = table.cells[name], table.title(name)
+        """Return a mask of the rows of `table` for which ``column sign value`` is true.
+
+        The column must have no missing value. If the value and the column are numbers, they are
+        compared as numbers. Otherwise the column is taken as categories: `levels` are their names,
+        and `codes` gives each row's index into them. An inequality then needs the value and every
+        level to be a date or a quarter, no two levels in one quarter, and compares quarters. For ==
+        and !=, the value must match some level, exactly or else ignoring case, so that a
+        misspelling is an error and not an empty sample.
+        """
+        name = normalised_name(self.column)
+        column = table.cells[name]
+        heading = table.heading(name)
+        compare = _OPERATORS[self.sign]
+        is_inequality = compare not in (operator.eq, operator.ne)
         problem = f"{table.source}: in the filter {self.text!r},"
-        if _NUMBER.fullmatch(self.value):
+        if (number := parse_number(self.value)) is not None:
             if column.dtype == np.float32:  # Stata's float 0.1 is not the double 0.1.
                 return compare(column.to_numpy(), np.float32(self.value))
             try:
-                return compare(table.numbers(name), float(self.value))
+                return compare(table.numbers(name), number)
             except InputError:
-                if compare not in (operator.eq, operator.ne):
+                if is_inequality:
                     raise
         if self.value.casefold() in MISSING:
-            raise InputError(f"{problem} there is no need: rows that lack {title} are left out")
+            raise InputError(f"{problem} there is no need: rows that lack {heading} are left out")
         codes, levels = categories(table, name)
-        if compare not in (operator.eq, operator.ne):
-            dates: list[Any] = [quarter_of(text) for text in (self.value, *levels)]
-            if None not in dates and len(set(dates[1:])) == len(levels):  # one date a quarter
-                return compare(np.array(dates[1:]), dates[0])[codes]
-            kind = "text, which allows only == and !=" if holds_categories(table, name) else ""
-            cause = f"{title} holds {kind}" if kind else f"{self.value!r} is not a number"
-            raise InputError(f"{problem} {cause}. {_FORM}")
+        if is_inequality:
+            threshold: Any = quarter_of(self.value)
+            quarters = [quarter_of(level) for level in levels]
+            if None not in (threshold, *quarters) and len(set(quarters)) == len(levels):
+                return compare(np.array(quarters), threshold)[codes]
+            if holds_categories(table, name):
+                cause = f"{heading} holds text, which allows only == and !="
+            else:
+                cause = f"{self.value!r} is not a number"
+            raise InputError(f"{problem} {cause}. {_SYNTAX_HELP}")
         same = np.array([level == self.value for level in levels])
         if not same.any():
             same = np.array([level.casefold() == self.value.casefold() for level in levels])
         if not same.any():
             raise InputError(
-                f"{problem} {title} is never {self.value!r}; it holds {listing(levels, 12)}"
+                f"{problem} {heading} is never {self.value!r}; it holds {comma_list(levels, 12)}"
             )
         return compare(same, True)[codes]

@@ -8,96 +8,153 @@ import pandas as pd
 
 from ...model.checks import Ints, integer
 from ...model.errors import InputError, note
-from ..parsing.table import counted, plain_name
+from ..parsing.table import count_with_noun, normalised_name
 from .periods import Periods, read_periods
-from .roles import Reading, listing
+from .roles import TableReader, comma_list
 
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    ids: pd.Index  # of the households, sorted
-    rows: Ints  # positions in the table, by household and then period
-    starts: Ints  # each household's first period, counted from the panel's
+    """Each household's longest run of consecutive periods.
+
+    - `ids` are the households' ids, sorted.
+    - `rows` are the positions in the table of the runs' rows, by household and then period.
+    - `starts` has each run's first period, where the panel's first is 0.
+    - `lengths` has each run's number of periods.
+    - `periods` is the number of periods from the panel's first to its last.
+    - `quarterly` is false if the table shows that its periods are not quarters.
+    """
+
+    ids: pd.Index
+    rows: Ints
+    starts: Ints
     lengths: Ints
-    periods: int  # from the panel's first to its last
-    quarterly: bool  # as far as the table shows
+    periods: int
+    quarterly: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    ids: pd.Index  # of the households, sorted
-    rows: Ints  # positions in the table, by household and then period
-    households: Ints  # for each of `rows`, as a place in `ids`
-    counts: Ints  # for each of `rows`, its period, counted from the panel's first
-    periods: Periods  # as the table has them
+    """All the rows of a panel, sorted by household and then period.
+
+    - `ids` are the households' ids, sorted.
+    - `rows` are the rows' positions in the table.
+    - `households` has, for each of `rows`, its household's index into `ids`.
+    - `counts` has, for each of `rows`, its period in waves since the panel's first.
+    - `periods` are the periods as the table has them, in the table's order.
+    """
+
+    ids: pd.Index
+    rows: Ints
+    households: Ints
+    counts: Ints
+    periods: Periods
 
 
-def read_order(reading: Reading, spacing: int | None, unbalanced: bool) -> Order:
-    """A duplicate is an error, and so is a gap unless `unbalanced`. Any `spacing` fits None."""
-    table, agent = reading.table, reading.require("agent", reading.grouping)
-    households, ids = reading.households(agent)
-    periods = read_periods(reading)
+def read_order(reader: TableReader, spacing: int | None, unbalanced: bool) -> Order:
+    """Sort the rows of the reader's table by household and period, and number the periods from 0.
+
+    ``periods.counts`` has each row's date as an integer, in quarters if it is dated, and
+    ``periods.label`` writes one as the user does. `spacing` is the distance between waves in those
+    units, and must match the data; if it is None, their greatest common divisor is used. A row's
+    period is (date - first date) / spacing.
+
+    Two rows for one household and period are an `InputError`, which says so if they are different
+    dates in one quarter. Unless `unbalanced`, so is a household that lacks any period; the error
+    names the first such household's first gap. The panel's size is added to the reader's summary
+    for the log.
+    """
+    table = reader.table
+    agent = reader.require("agent", reader.grouping)
+    households, ids = reader.households(agent)
+    periods = read_periods(reader)
     order = np.lexsort((periods.counts, households))
     households, counts = households[order], periods.counts[order]
 
-    def who(i: int) -> str:
-        return f"{table.title(agent)} {table.cell(agent, order[i])}"
+    def household_label(i: int) -> str:
+        return f"{table.heading(agent)} {table.cell_text(agent, order[i])}"
 
-    same = households[1:] == households[:-1]
-    if (repeated := same & (counts[1:] == counts[:-1])).any():
+    same_household = households[1:] == households[:-1]
+    if (repeated := same_household & (counts[1:] == counts[:-1])).any():
         i = int(repeated.argmax())
-        name = reading.taken.get("period") or reading.taken.get("quarter") or reading.taken["year"]
-        dates = [table.cell(name, row) for row in order[i : i + 2]]
-        when = f"{periods.title} {periods.spell(int(counts[i]))}"
-        problem = f"duplicate of row {table.rows[order[i]]}: {who(i)} appears twice in {when}"
+        name = (
+            reader.column_of.get("period")
+            or reader.column_of.get("quarter")
+            or reader.column_of["year"]
+        )
+        dates = [table.cell_text(name, row) for row in order[i : i + 2]]
+        when = f"{periods.heading} {periods.label(int(counts[i]))}"
+        problem = (
+            f"duplicate of row {table.row_numbers[order[i]]}: {household_label(i)} appears twice "
+            f"in {when}"
+        )
         if periods.unit == "quarters" and dates[0] != dates[1]:
             problem = (
-                f"{_frequency(repeated)}{who(i)} has both {dates[0]} and {dates[1]}, which are in "
-                "the same quarter. Keep or aggregate to one row in each quarter"
+                f"{_describe_frequency(repeated)}{household_label(i)} has both {dates[0]} and "
+                f"{dates[1]}, which are in the same quarter. Keep or aggregate to one row in each "
+                "quarter"
             )
-        raise table.error(order[i + 1], problem)
+        raise table.row_error(order[i + 1], problem)
     first, last = int(counts.min()), int(counts.max())
     if spacing is None:
         spacing = max(int(np.gcd.reduce(pd.unique(counts) - first)), 1)
     else:
-        spacing = _checked_spacing(reading, periods, integer("spacing", spacing, 1, 10**12))
+        spacing = _checked_spacing(reader, periods, integer("spacing", spacing, 1, 10**12))
     counts = (counts - first) // spacing
-    length = (last - first) // spacing + 1
-    reading.facts.append(
-        f"{counted(len(ids), 'household')}; {counted(length, 'period')}, from "
-        f"{periods.spell(first)} to {periods.spell(last)}"
+    period_count = (last - first) // spacing + 1
+    reader.summary.append(
+        f"{count_with_noun(len(ids), 'household')}; {count_with_noun(period_count, 'period')}, "
+        f"from {periods.label(first)} to {periods.label(last)}"
     )
-    short = np.flatnonzero(np.bincount(households) != length)
-    if len(short) and not unbalanced:
-        own = np.flatnonzero(households == short[0])
-        gap = int((counts[own] == np.arange(len(own))).sum())
-        raise table.error(
-            order[own[min(gap, len(own) - 1)]],
-            f"gap in the panel: {who(own[0])} is missing {periods.title} "
-            f"{periods.spell(first + gap * spacing)}. {len(short):,} of {len(ids):,} households "
-            f"lack a period between {periods.spell(first)} and {periods.spell(last)}. To go on "
-            "with what there is, pass --unbalanced, or unbalanced=True in Python",
+    incomplete = np.flatnonzero(np.bincount(households) != period_count)
+    if len(incomplete) and not unbalanced:
+        household_rows = np.flatnonzero(households == incomplete[0])
+        # Its periods run 0, 1, 2, ... up to the first gap, and exceed their index after it.
+        gap = int((counts[household_rows] == np.arange(len(household_rows))).sum())
+        raise table.row_error(
+            order[household_rows[min(gap, len(household_rows) - 1)]],
+            f"gap in the panel: {household_label(household_rows[0])} is missing {periods.heading} "
+            f"{periods.label(first + gap * spacing)}. {len(incomplete):,} of {len(ids):,} "
+            f"households lack a period between {periods.label(first)} and {periods.label(last)}. "
+            "To go on with what there is, pass --unbalanced, or unbalanced=True in Python",
         )
     return Order(ids, order, households, counts, periods)
 
 
-def read_runs(reading: Reading, spacing: int, unbalanced: bool) -> Runs:
-    """As `read_order`, keeping only each household's longest run."""
-    found = read_order(reading, integer("spacing", spacing, 1, 10**12), unbalanced)
-    order, households, counts, periods = found.rows, found.households, found.counts, found.periods
+def read_runs(reader: TableReader, spacing: int, unbalanced: bool) -> Runs:
+    """Return each household's longest run of consecutive periods in the reader's table.
+
+    `read_order` sorts the rows by household and period, and gives each one's position in the table
+    (`rows`), its household's index and its period from 0 (`counts`). `spacing` is the distance
+    between waves, and a gap is an error unless `unbalanced`. A run begins wherever the household
+    changes or a period is skipped. The periods are taken as quarters unless they are spaced out,
+    are years, or are plain counts in a column named "wave".
+    """
+    order = read_order(reader, integer("spacing", spacing, 1, 10**12), unbalanced)
+    rows, households, counts = order.rows, order.households, order.counts
     begins = np.flatnonzero(np.r_[True, (np.diff(households) != 0) | (np.diff(counts) != 1)])
-    lengths = np.diff(begins, append=len(order))
-    ranked = np.lexsort((-lengths, households[begins]))  # Of equal runs, the earliest is first.
-    best = ranked[np.unique(households[begins][ranked], return_index=True)[1]]
-    if len(best) < len(begins):
-        order = order[np.repeat(np.isin(np.arange(len(begins)), best), lengths)]
-    waves = periods.unit == "years" or (not periods.unit and plain_name(periods.title) == "wave")
-    length, quarterly = int(counts.max()) + 1, spacing == 1 and not waves
-    return Runs(found.ids, order, counts[begins[best]], lengths[best], length, quarterly)
+    lengths = np.diff(begins, append=len(rows))
+    # The runs are ranked by household and then longest first. The sort is stable, so of equal
+    # runs the earliest leads.
+    ranked = np.lexsort((-lengths, households[begins]))
+    longest = ranked[np.unique(households[begins][ranked], return_index=True)[1]]
+    if len(longest) < len(begins):
+        rows = rows[np.repeat(np.isin(np.arange(len(begins)), longest), lengths)]
+    unit = order.periods.unit
+    named_wave = not unit and normalised_name(order.periods.heading) == "wave"
+    quarterly = spacing == 1 and unit != "years" and not named_wave
+    period_count = int(counts.max()) + 1
+    return Runs(order.ids, rows, counts[begins[longest]], lengths[longest], period_count, quarterly)
 
 
-def _frequency(repeated: Any) -> str:
-    """What to say of the data, given which rows are in the quarter of the row before."""
+def _describe_frequency(repeated: Any) -> str:
+    """Return the start of a message that says how frequent the data are, or "" if it is unclear.
+
+    `repeated` says, for each sorted row after the first, whether it has the household and the
+    quarter of the row before. In monthly data two rows in three do, so under 40% suggests only a
+    stray duplicate. Three in succession mean at least four dates in a quarter, which is more than
+    monthly.
+    """
     if repeated.mean() < 0.4:
         return ""
     if (repeated[:-2] & repeated[1:-1] & repeated[2:]).any():
@@ -105,24 +162,33 @@ def _frequency(repeated: Any) -> str:
     return "the data are monthly: "
 
 
-def _checked_spacing(reading: Reading, periods: Periods, spacing: int) -> int:
+def _checked_spacing(reader: TableReader, periods: Periods, spacing: int) -> int:
+    """Return `spacing`, the user's distance between waves, after checking it against the data.
+
+    ``periods.counts`` has each row's date as an integer, in ``periods.unit`` ("quarters", "years",
+    or "" for a plain count). The true spacing, `step`, is the greatest common divisor of the gaps
+    between distinct dates, and any other `spacing` is an `InputError`. So are plain counts that are
+    always 28 or more apart with no common divisor, which look like dates stored as days. A warning
+    says if waves that are spaced out, or a year apart, are taken as successive model periods.
+    """
     waves = np.sort(pd.unique(periods.counts))
     step = int(np.gcd.reduce(np.diff(waves))) if len(waves) > 1 else spacing
     if step == 1 and not periods.unit and len(waves) > 2 and np.diff(waves).min() >= 28:
         raise InputError(
-            f"{reading.source}: {periods.title} ({listing(waves.tolist(), 3)}) looks like a count "
-            "of days, as Excel and Stata store dates. Save it as dates, such as 2016-03-31"
+            f"{reader.source}: {periods.heading} ({comma_list(waves.tolist(), 3)}) looks like a "
+            "count of days, as Excel and Stata store dates. Save it as dates, such as 2016-03-31"
         )
     if step != spacing:
         unit = periods.unit.removesuffix("s") if step == 1 else periods.unit
         apart = f"{step} {unit}".strip()
-        shown = listing([periods.spell(int(wave)) for wave in waves], 3)
+        examples = comma_list([periods.label(int(wave)) for wave in waves], 3)
+        contrast = f", not {spacing}" if spacing > 1 else ""
         raise InputError(
-            f"{reading.source}: the waves in {periods.title} are {apart} apart ({shown})"
-            + f", not {spacing}" * (spacing > 1)
-            + f". To take each as one period, pass --spacing {step}, or spacing={step} in Python"
+            f"{reader.source}: the waves in {periods.heading} are {apart} apart "
+            f"({examples}){contrast}. To take each as one period, pass --spacing {step}, or "
+            f"spacing={step} in Python"
         )
-    if spacing > 1 or reading.taken.get("period") == "year":
+    if spacing > 1 or reader.column_of.get("period") == "year":
         apart = f"{spacing} {periods.unit}".strip() if spacing > 1 else "a year"
-        note(f"{reading.source}: waves {apart} apart are taken as successive model periods")
+        note(f"{reader.source}: waves {apart} apart are taken as successive model periods")
     return spacing

@@ -1,4 +1,7 @@
-"""Periods as economists write them: counts, quarters and dates."""
+"""Reading periods as economists write them: counts, quarters and dates.
+
+A dated period is held as a *quarter count*: 4 × year + quarter - 1.
+"""
 
 import calendar
 import contextlib
@@ -12,8 +15,8 @@ import pandas as pd
 
 from ...model.checks import Ints
 from ...model.errors import InputError, note
-from ..parsing.table import Table, spelled
-from .roles import Reading
+from ..parsing.table import Table, as_text
+from .roles import TableReader
 
 ROLES = ("period", "year", "quarter")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -31,156 +34,237 @@ _EITHER_ORDER = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}){_TIME}", re.IGNO
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    title: str
-    counts: Ints  # for each row; quarters since the year 0, if they are dated
-    unit: str  # "quarters", "years", or empty for a plain count
-    spell: Callable[[int], str]
+    """The period of each row of a table.
+
+    - `heading` is the column's name, as the user spells it.
+    - `counts` has an integer for each row: 4 × year + quarter - 1 if the periods are dated, and
+      otherwise the number in the table.
+    - `unit` is "quarters" if they are dated, "years", or "" for a plain count.
+    - `label` writes a count as the table would, for messages.
+    """
+
+    heading: str
+    counts: Ints
+    unit: str
+    label: Callable[[int], str]
 
 
-def read_periods(reading: Reading) -> Periods:
-    """From a column of periods, or from a year and the quarter within it."""
-    table, years = reading.table, reading.candidates("year")
+def read_periods(reader: TableReader) -> Periods:
+    """Return the period of each row of the reader's table, and record which columns gave it.
+
+    The column is the one that the user named as the quarter; or else the one named as the year, if
+    there is no column of periods; or else the column of periods. If it holds quarters 1 to 4 and
+    the table also has a year, the two are combined. Where two columns could be the period, they
+    must agree on the time elapsed since the first row.
+    """
+    table, year_columns = reader.table, reader.candidates("year")
 
     def read(name: str) -> Periods:
-        if years and name != years[0] and (periods := _with_year(table, years[0], name)):
-            reading.taken["year"] = years[0]
+        """Return the periods in the column `name`, with the year's column if it needs one."""
+        if (
+            year_columns
+            and name != year_columns[0]
+            and (periods := _from_year_and_quarter(table, year_columns[0], name))
+        ):
+            reader.column_of["year"] = year_columns[0]
             return periods
-        return _alone(table, name)
+        return _from_one_column(table, name)
 
-    def steps(name: str) -> Ints:
+    def elapsed(name: str) -> Ints:
         counts = read(name).counts
         return counts - counts[0]
 
-    if reading.named.get("quarter") is not None:
-        name = reading.require("quarter")
-    elif reading.named.get("year") is not None and not reading.candidates("period"):
-        name = reading.require("year")
+    if reader.user_columns.get("quarter") is not None:
+        name = reader.require("quarter")
+    elif reader.user_columns.get("year") is not None and not reader.candidates("period"):
+        name = reader.require("year")
     else:
-        name = reading.require("period", steps)
+        name = reader.require("period", elapsed)
     return read(name)
 
 
-def _with_year(table: Table, year: str, name: str) -> Periods | None:
-    codes, values = table.distinct(name)
-    found = [re.fullmatch(r"q?0?([1-4])(?:[.,]0+)?", spelled(v), re.IGNORECASE) for v in values]
-    if not all(found):
+def _from_year_and_quarter(table: Table, year_column: str, name: str) -> Periods | None:
+    """Return periods from a column of years and the column `name` of quarters, such as 3 or Q3.
+
+    Each count is 4 × year + quarter - 1. Returns None if `name` is not the quarter within the year:
+    it holds something other than 1 to 4, or `year_column` is itself dated by quarter, or each of
+    its values occurs in only one year. The last are a survey's waves, unless the column is called
+    "quarter" or "qtr".
+    """
+    codes, values = table.factorize(name)
+    matches = [re.fullmatch(r"q?0?([1-4])(?:[.,]0+)?", as_text(v), re.IGNORECASE) for v in values]
+    if not all(matches):
         return None
-    within = np.array([int(match[1]) for match in found if match])[codes]
-    years = _alone(table, year)
-    # Waves 1 to 4 that each fall in one year of their own are not quarters of the year.
-    waves = len(np.unique(4 * years.counts + within)) == len(values)
-    if years.unit == "quarters" or (waves and name not in ("quarter", "qtr")):
+    quarter = np.array([int(match[1]) for match in matches if match])[codes]
+    years = _from_one_column(table, year_column)
+    are_waves = len(np.unique(4 * years.counts + quarter)) == len(values)
+    if years.unit == "quarters" or (are_waves and name not in ("quarter", "qtr")):
         return None
-    title = table.title(name)
-    counts = 4 * years.counts + within - 1
-    return Periods(title, counts, "quarters", lambda n: f"{n // 4}Q{n % 4 + 1}")
+    heading = table.heading(name)
+    counts = 4 * years.counts + quarter - 1
+    return Periods(heading, counts, "quarters", lambda n: f"{n // 4}Q{n % 4 + 1}")
 
 
-def _alone(table: Table, name: str) -> Periods:
-    codes, values = table.distinct(name)
-    title, texts = table.title(name), [spelled(value) for value in values]
+def _from_one_column(table: Table, name: str) -> Periods:
+    """Return the periods in the column `name`, which holds numbers, quarters or dates.
+
+    If its first value is text for a quarter or a date, all must be, and each becomes the count 4 ×
+    year + quarter - 1. The first that cannot be read raises an `InputError` that names its row.
+    Only the distinct values are parsed, and `codes` gives each row's index into them. In messages,
+    a quarter is written as the table has it or, if the table lacks it, in the style of the first
+    value.
+    """
+    codes, values = table.factorize(name)
+    heading, texts = table.heading(name), [as_text(value) for value in values]
     if pd.api.types.is_numeric_dtype(values) or not _is_dated(texts[0]):
-        return _counted(table, name)
-    quarters = _in_either_order(texts) or [quarter_of(text) for text in texts]
+        return _from_numbers(table, name)
+    quarters = _from_day_month_dates(texts) or [quarter_of(text) for text in texts]
     if None in quarters:
         i = quarters.index(None)
         problem = "which is not a quarter such as 2016Q1 or a date such as 2016-03-31"
         if _EITHER_ORDER.fullmatch(texts[i]):
             problem = "and it is unclear which part is the month. Write dates as 2016-03-31"
-        raise table.error((codes == i).argmax(), f"{title} is {texts[i]!r}, {problem}")
+        raise table.row_error((codes == i).argmax(), f"{heading} is {texts[i]!r}, {problem}")
     counts = np.array(quarters, np.int64)
-    seen = dict(zip(counts.tolist(), texts, strict=True))
-    return Periods(title, counts[codes], "quarters", lambda n: seen.get(n) or _like(texts[0], n))
+    text_by_count = dict(zip(counts.tolist(), texts, strict=True))
+    return Periods(
+        heading,
+        counts[codes],
+        "quarters",
+        lambda n: text_by_count.get(n) or _format_like(texts[0], n),
+    )
 
 
 def _is_dated(text: str) -> bool:
     return quarter_of(text) is not None or bool(_EITHER_ORDER.fullmatch(text))
 
 
-def _counted(table: Table, name: str) -> Periods:
-    title = table.title(name)
+def _from_numbers(table: Table, name: str) -> Periods:
+    """Return the periods in the column `name`, which holds numbers.
+
+    Years (1800 to 2200) with fractions in quarters, such as 2016.25, become the count 4 × year +
+    quarter - 1. Any other number must be whole. Those that are a year followed by 1, 2 or 4 more
+    digits (`scale` is 10, 100 or 10,000) become that count too, if the digits are a quarter, a
+    month, or a month and a day. 201601 to 201604 within one year could be months or quarters, and
+    are taken as quarters with a warning. Anything else is kept as it is, as years or as a plain
+    count.
+    """
+    heading = table.heading(name)
     try:
         values = table.numbers(name)
     except InputError as error:
         raise InputError(f"{error}. A period is a whole number, 2016Q1 or 2016-03-31") from None
-    low, high, whole = values.min(), values.max(), values % 1 == 0
+    low, high = values.min(), values.max()
+    whole = values % 1 == 0
     calendar_years = low >= 1800 and high <= 2200
     if calendar_years and not whole.all() and (values % 0.25 == 0).all():  # R's time series
-        return Periods(title, (4 * values).astype(np.int64), "quarters", lambda n: f"{n / 4:g}")
+        return Periods(heading, (4 * values).astype(np.int64), "quarters", lambda n: f"{n / 4:g}")
     if (wrong := ~whole | (np.abs(values) > 1e12)).any():
-        raise table.error(wrong.argmax(), f"{title} must be a whole number")
+        raise table.row_error(wrong.argmax(), f"{heading} must be a whole number")
     counts = values.astype(np.int64)
     for scale in (10, 100, 10_000):  # 20161, 201603 and 20160331
-        if low > 1800 * scale and high < 2200 * scale and (found := _packed(title, counts, scale)):
+        starts_with_year = low > 1800 * scale and high < 2200 * scale
+        if starts_with_year and (periods := _from_packed_digits(heading, counts, scale)):
             if scale == 100 and low // 100 == high // 100 and low < high and high % 100 <= 4:
                 note(
-                    f"{table.source}: {title} runs from {low:.0f} to {high:.0f}, which are taken "
+                    f"{table.source}: {heading} runs from {low:.0f} to {high:.0f}, which are taken "
                     "as quarters and not as months. If they are months, keep one in each quarter"
                 )
-            return found
-    return Periods(title, counts, "years" if calendar_years else "", str)
+            return periods
+    return Periods(heading, counts, "years" if calendar_years else "", str)
 
 
-def _packed(title: str, numbers: Ints, scale: int) -> Periods | None:
-    """Numbers that are a year followed by a quarter, a month, or a month and a day."""
+def _from_packed_digits(heading: str, numbers: Ints, scale: int) -> Periods | None:
+    """Return the periods in `numbers` of the form year × `scale` + ending, or None if they are not.
+
+    `scale` is 10, 100 or 10,000. If every ending is from 1 to 4, they are quarters. Otherwise they
+    must be valid months (201603) or months and days (20160331); one digit is never taken as a
+    month. Each period becomes the count 4 × year + quarter - 1. `heading` is the column's name. The
+    last field of `Periods` writes a count for messages, as the table does where it can.
+    """
     codes, distinct = pd.factorize(numbers)
-    years, rests = divmod(distinct, scale)
-    if rests.min() >= 1 and rests.max() <= 4:
-        counts = (4 * years + rests - 1)[codes]
-        return Periods(title, counts, "quarters", lambda n: str(n // 4 * scale + n % 4 + 1))
-    months, days = divmod(rests, 100) if scale > 100 else (rests, np.ones_like(rests))
+    years, endings = divmod(distinct, scale)
+    if endings.min() >= 1 and endings.max() <= 4:
+        counts = (4 * years + endings - 1)[codes]
+        return Periods(heading, counts, "quarters", lambda n: str(n // 4 * scale + n % 4 + 1))
+    months, days = divmod(endings, 100) if scale > 100 else (endings, np.ones_like(endings))
     try:
-        quarters = list(map(_of_date, years.tolist(), months.tolist(), days.tolist()))
+        quarters = list(map(_quarter_of_date, years.tolist(), months.tolist(), days.tolist()))
     except ValueError:
         return None
-    seen = dict(zip(quarters, map(str, distinct), strict=True))
+    text_by_count = dict(zip(quarters, map(str, distinct), strict=True))
     dated = Periods(
-        title, np.array(quarters)[codes], "quarters", lambda n: seen.get(n) or _like("", n)
+        heading,
+        np.array(quarters)[codes],
+        "quarters",
+        lambda n: text_by_count.get(n) or _format_like("", n),
     )
     return dated if scale > 10 else None
 
 
 def quarter_of(text: str) -> int | None:
-    """Quarters since the year 0, if `text` is a quarter or a date."""
+    """Return 4 × year + quarter - 1 if `text` is a quarter or a date, and otherwise None.
+
+    The patterns cover such forms as 2016Q1, Q1 2016, 2016-03-31, 2016m3, 2016h1 and 31mar2016. Each
+    has a year, and a quarter, a half-year, or a month (a number or three letters) with perhaps a
+    day. A half-year counts as its first quarter, 1 or 3. An impossible date gives None.
+    """
     for pattern in (*_QUARTERS, *_DATES):
-        if found := re.fullmatch(pattern, text.casefold()):
-            parts = found.groupdict()
-            year, month = int(parts["year"]), parts.get("month", "")
+        if match := re.fullmatch(pattern, text.casefold()):
+            fields = match.groupdict()
+            year, month = int(fields["year"]), fields.get("month", "")
             if not month:
-                return 4 * year + int(parts.get("quarter") or 2 * int(parts["half"]) - 1) - 1
+                return 4 * year + int(fields.get("quarter") or 2 * int(fields["half"]) - 1) - 1
             with contextlib.suppress(ValueError):
                 number = int(month) if month.isdigit() else _MONTHS.index(month) + 1
-                return _of_date(year, number, int(parts.get("day") or 1))
+                return _quarter_of_date(year, number, int(fields.get("day") or 1))
     return None
 
 
-def _of_date(year: int, month: int, day: int) -> int:
+def _quarter_of_date(year: int, month: int, day: int) -> int:
+    """Return 4 × year + quarter - 1 for a date. An impossible date raises `ValueError`."""
     return 4 * year + (datetime.date(year, month, day).month - 1) // 3
 
 
-def _in_either_order(texts: list[str]) -> list[int | None] | None:
-    """Dates such as 1/4/2016, if only one order of day and month gives each its own quarter."""
-    found = [_EITHER_ORDER.fullmatch(text) for text in texts]
-    readings: set[tuple[int | None, ...]] = set()
-    for month, day in ((1, 2), (2, 1)) if all(found) else ():
-        with contextlib.suppress(ValueError):
-            readings.add(tuple(_of_date(int(m[3]), int(m[month]), int(m[day])) for m in found if m))
-    if len(readings) > 1:
-        readings = {quarters for quarters in readings if len(set(quarters)) == len(texts)}
-    return list(readings.pop()) if len(readings) == 1 else None
+def _from_day_month_dates(texts: list[str]) -> list[int | None] | None:
+    """Return 4 × year + quarter - 1 for each of the distinct dates `texts`, written like 1/4/2016.
+
+    The month may come first or second, and an order that makes any date impossible is ruled out. If
+    both orders remain and give different quarters, we keep one only if it alone puts each date in a
+    different quarter, as a quarterly panel requires. Returns None if the order is still unclear, or
+    if any text has another form.
+    """
+    matches = [match for text in texts if (match := _EITHER_ORDER.fullmatch(text))]
+    if len(matches) < len(texts):
+        return None
+    dates = [tuple(map(int, match.groups())) for match in matches]
+    candidates: set[tuple[int | None, ...]] = set()
+    with contextlib.suppress(ValueError):
+        candidates.add(tuple(_quarter_of_date(year, month, day) for month, day, year in dates))
+    with contextlib.suppress(ValueError):
+        candidates.add(tuple(_quarter_of_date(year, month, day) for day, month, year in dates))
+    if len(candidates) > 1:
+        candidates = {quarters for quarters in candidates if len(set(quarters)) == len(texts)}
+    return list(candidates.pop()) if len(candidates) == 1 else None
 
 
-def _like(example: str, count: int) -> str:
-    """A quarter that the file lacks, written as it writes the others."""
+def _format_like(example: str, count: int) -> str:
+    """Return the quarter `count` (4 × year + quarter - 1) as text in the style of `example`.
+
+    It serves in messages about a quarter that the file lacks. If `example` is a quarter, such as
+    "2016q1", its year and quarter are replaced. If it is a date such as "2016-03-31", the result
+    has the same month within the quarter and the same day, where a day after the 28th means the
+    month's end. Any other style gives "2016Q1".
+    """
     year, quarter = count // 4, count % 4 + 1
     for pattern in _QUARTERS:
-        if found := re.fullmatch(pattern, example, re.IGNORECASE):
+        if match := re.fullmatch(pattern, example, re.IGNORECASE):
             letters = list(example)
-            letters[slice(*found.span("year"))] = f"{year:04}"
-            letters[found.start("quarter")] = str(quarter)
+            letters[slice(*match.span("year"))] = f"{year:04}"
+            letters[match.start("quarter")] = str(quarter)
             return "".join(letters)
-    if found := re.match(r"\d{4}-(\d\d)-(\d\d)", example):
-        month = 3 * quarter - 2 + (int(found[1]) - 1) % 3
-        day = calendar.monthrange(year, month)[1] if int(found[2]) > 28 else int(found[2])
+    if match := re.match(r"\d{4}-(\d\d)-(\d\d)", example):
+        month = 3 * quarter - 2 + (int(match[1]) - 1) % 3
+        day = calendar.monthrange(year, month)[1] if int(match[2]) > 28 else int(match[2])
         return f"{year:04}-{month:02}-{day:02}"
     return f"{year}Q{quarter}"

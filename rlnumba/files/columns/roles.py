@@ -1,4 +1,8 @@
-"""Which column plays which role, and the account that every read gives of itself."""
+"""Finding which column of a user's table plays which role, and logging what was read.
+
+A *role* is a quantity that rlnumba needs, such as "agent" or "assets", whatever the user calls its
+column.
+"""
 
 import logging
 import os
@@ -11,7 +15,7 @@ import pandas as pd
 
 from ...model.checks import Ints
 from ...model.errors import InputError, note, suggestion, unknown
-from ..parsing.table import Table, counted, from_frame, plain_name
+from ..parsing.table import Table, as_numbers, count_with_noun, from_frame, normalised_name
 from ..storing.atomic import PathLike
 
 
@@ -26,7 +30,7 @@ Columns: TypeAlias = Mapping[str, str | None]  # role to name; None for "do not 
 
 LOG = logging.getLogger("rlnumba")
 
-# Besides its own, a role goes by these names. A later group counts only if no earlier one is there.
+# Other usual names for a role's column. A later group counts only if no earlier one is there.
 ALIASES: dict[str, list[tuple[str, ...]]] = {
     "agent": [("household", "id", "agent_id", "household_id", "hhid")],
     "period": [("quarter", "t", "time"), ("qtr", "qdate", "yq", "date"), ("wave",), ("year",)],
@@ -36,7 +40,7 @@ ALIASES: dict[str, list[tuple[str, ...]]] = {
     "value": [("target", "estimate")],
     "se": [("standard_error", "std_error", "std_err", "stderr", "s_e")],
 }
-# An unused column that matches draws a note.
+# An unused column whose normalised name matches a role's pattern draws a warning.
 _LOOKALIKES = {
     "weight": r"weight|wgt|wght|wt\d*$|^wt|^pw$",
     "se": r"(^|_)(se|s_e|sd|std|stdev|stderr|err|errors?)(_|$)",
@@ -44,39 +48,57 @@ _LOOKALIKES = {
     "agent": r"^(household|id|agent_id|household_id|hhid)$",
     "value": r"^(target|estimate)$",
 }
-_LISTED = 12  # unused columns
+_MOST_UNUSED_LISTED = 12
 
 
-def how_to_name(role: str, name: str = "NAME") -> str:
+def naming_advice(role: str, name: str = "NAME") -> str:
+    """Return the words, for a message, that tell how to give `role` to the column `name`."""
     assignment = f'"{role}={name}"' if " " in name else f"{role}={name}"
     return f"--column {assignment}, or columns= in Python"
 
 
-def listing(items: Sequence[Any], most: int = 5) -> str:
+def comma_list(items: Sequence[Any], most: int = 5) -> str:
+    """Return the first `most` items joined by commas, then "and N more" if there are more."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + more
 
 
-def load(
+def load_table(
     source: Source | Table,
     what: str,
     roles: Sequence[str],
     names: Iterable[str | None],
     narrow: bool,
 ) -> Table:
-    """The table. If `narrow`, only the columns with these `names` or usual for `roles` load."""
+    """Return `source`, a file's path, a data frame or a `Table` already loaded, as a `Table`.
+
+    `what` names a data frame in messages, as in "panel". A file's header is found by the usual
+    column names for `roles` and by `names`, the columns that the user named (None is skipped). If
+    `narrow`, only those columns are loaded. The file readers are imported here because Arrow is
+    slow to load.
+    """
     from ..parsing.formats import read_table
 
     if isinstance(source, Table):
         return source
     if not isinstance(source, str | os.PathLike):
         return _in_memory(source, f"the {what}")
-    usual = [name for role in roles for group in _names(role) for name in group]
+    usual = [name for role in roles for group in _usual_names(role) for name in group]
     return read_table(source, usual + [str(name) for name in names if name is not None], narrow)
 
 
-class Reading:
-    """A table being read for some roles, and `others` that have none. Columns go by plain names."""
+class TableReader:
+    """A user's table, and the record of which column has been given each role.
+
+    Columns go by their normalised names, except in `user_columns`.
+
+    - `table` is the table, which shrinks as rows are left out, and `source` its name in messages.
+    - `roles` are the roles that the caller may ask for.
+    - `user_columns` maps a role to the column that the user named for it, or to None for no column.
+    - `column_of` maps each role found so far to its column.
+    - `extra_columns` are used, but have no role. A regression's controls are an example.
+    - `summary` collects phrases about the data, for the log.
+    """
 
     def __init__(
         self,
@@ -85,127 +107,205 @@ class Reading:
         roles: Sequence[str],
         columns: Columns | None = None,
         narrow: bool = False,
-        others: Sequence[str] = (),
+        extra_columns: Sequence[str] = (),
     ) -> None:
+        """Load `source`, a path, a data frame or a `Table`, and check the columns that were named.
+
+        `what` names the table in messages, as in "panel". `columns` maps some of the `roles` to the
+        user's column for each, or to None for no column. `extra_columns` are needed too, but have
+        no role. If `narrow`, only the columns that could be needed are loaded. An unknown role, or
+        a named column that the table lacks, is an `InputError`. A column that the user named for
+        one role is *claimed*, and cannot be found for another by its usual name.
+        """
         if not isinstance(columns, Mapping | None):
             raise InputError(f"columns must map roles to names, as in {{{roles[0]!r}: 'NAME'}}")
-        self.roles, self.named = roles, dict(columns or {})
-        self.taken: dict[str, str] = {}
-        self.facts: list[str] = []
-        for role in self.named:
+        self.roles = roles
+        self.user_columns = dict(columns or {})
+        self.column_of: dict[str, str] = {}
+        self.summary: list[str] = []
+        for role in self.user_columns:
             if role not in roles:
                 raise unknown(f"role in the {what}", role, roles)
-        self.table = load(source, what, roles, [*self.named.values(), *others], narrow)
+        self.table = load_table(
+            source, what, roles, [*self.user_columns.values(), *extra_columns], narrow
+        )
         self.source = self.table.source
-        self._claimed = {plain_name(n): r for r, n in self.named.items() if n is not None}
-        for role, name in self.named.items():
-            if name is not None and plain_name(name) not in self.table.cells:
-                raise self.absent(role, str(name))
-        self.others = list(dict.fromkeys(map(plain_name, others)))
-        for name in others:  # Signs count here, or "-age" would be taken for "age".
-            plain = plain_name(name)
-            if plain not in self.table.cells or _signs(name) != _signs(self.table.title(plain)):
-                raise self.absent(name, name)
+        self._claimed = {
+            normalised_name(name) for name in self.user_columns.values() if name is not None
+        }
+        for role, name in self.user_columns.items():
+            if name is not None and normalised_name(name) not in self.table.cells:
+                raise self.no_column_error(role, str(name))
+        self.extra_columns = list(dict.fromkeys(map(normalised_name, extra_columns)))
+        for name in extra_columns:  # Punctuation counts here, or "-age" would be taken for "age".
+            normalised = normalised_name(name)
+            if normalised not in self.table.cells or _punctuation(name) != _punctuation(
+                self.table.heading(normalised)
+            ):
+                raise self.no_column_error(name, name)
 
-    def absent(self, role: str, name: str | None = None) -> InputError:
-        titles = {plain_name(title): title for title in self.table.header if title}
-        hint = suggestion(plain_name(name or role), titles, "")
+    def no_column_error(self, role: str, name: str | None = None) -> InputError:
+        """Return the error for a missing column: `name` if the user named one, or else that for
+        `role`.
+
+        It suggests the nearest column, in the user's spelling, or else lists them all. `suggestion`
+        returns "did you mean 'x'?" if some normalised name x is close, so x is the text between its
+        quotes.
+        """
+        headings = {normalised_name(heading): heading for heading in self.table.header if heading}
+        hint = suggestion(normalised_name(name or role), headings, "")
         if hint.endswith("?"):
-            hint = f"did you mean {titles[hint.split(chr(39))[1]]!r}?"
+            nearest = hint.split("'")[1]
+            hint = f"did you mean {headings[nearest]!r}?"
         else:
-            hint = f"its columns are {listing(list(titles.values()), 30)}."
-        advice = "" if name else f" Name it with {how_to_name(role)}"
+            hint = f"its columns are {comma_list(list(headings.values()), 30)}."
+        advice = "" if name else f" Name it with {naming_advice(role)}"
         return InputError(f"{self.source} has no column {name or role!r}; {hint}{advice}")
 
     def candidates(self, role: str) -> list[str]:
-        """The column named for the role, or else those with the likeliest of its usual names."""
-        if role in self.named:
-            return [] if self.named[role] is None else [plain_name(self.named[role])]
-        for group in _names(role):
-            if found := [n for n in group if n in self.table.cells and n not in self._claimed]:
-                return found
+        """Return the normalised names of the columns that could play `role`. There may be none.
+
+        If the user named a column for it, or None for no column, that decides. Otherwise the role's
+        usual names are tried in groups, likeliest first, and the first group with any column in the
+        table gives them. Columns that the user named for other roles (`_claimed`) are passed over.
+        """
+        if role in self.user_columns:
+            return (
+                []
+                if self.user_columns[role] is None
+                else [normalised_name(self.user_columns[role])]
+            )
+        for group in _usual_names(role):
+            names = [
+                name for name in group if name in self.table.cells and name not in self._claimed
+            ]
+            if names:
+                return names
         return []
 
     def find(self, role: str, read: Callable[[str], Any] | None = None) -> str | None:
-        """Take the role's column, if it has one. Rivals must agree, when `read`."""
-        names, read = self.candidates(role), read or self.table.numbers
+        """Return the normalised name of the column for `role`, or None, and record it in
+        `column_of`.
+
+        If several columns have an equal claim, such as "id" and "hhid", they must agree, and the
+        first is used. They are compared by ``read(name)``, which gives the column's numbers by
+        default. If they differ, or one cannot be read, an `InputError` asks the user to choose.
+        """
+        names = self.candidates(role)
+        read = read or self.table.numbers
         for rival in names[1:]:
             try:
                 same = np.array_equal(read(names[0]), read(rival))
             except InputError:
                 same = False
             if not same:
-                first, second = self.table.title(names[0]), self.table.title(rival)
+                first, second = self.table.heading(names[0]), self.table.heading(rival)
                 raise InputError(
                     f"{self.source}: {first!r} and {second!r} could each be the {role}, and they "
-                    f"disagree. Choose with {how_to_name(role, first)}"
+                    f"disagree. Choose with {naming_advice(role, first)}"
                 )
         if names:
-            self.taken[role] = names[0]
+            self.column_of[role] = names[0]
         return names[0] if names else None
 
     def require(self, role: str, read: Callable[[str], Any] | None = None) -> str:
+        """Return the name of the column for `role`, as `find` does, but raise if there is none."""
         if (name := self.find(role, read)) is None:
-            raise self.absent(role)
+            raise self.no_column_error(role)
         return name
 
     def drop_incomplete(self, roles: Iterable[str]) -> None:
-        """Leave out, with a note, the rows that lack a value for any of `roles`."""
+        """Leave out, with a warning, the rows that lack a value for any of `roles`."""
         names = [name for role in roles for name in self.candidates(role)]
-        self.drop({name: self.table.missing(name) for name in names})
+        self.drop({name: self.table.is_missing(name) for name in names})
 
-    def drop(self, gaps: Mapping[str, Any]) -> None:
-        """Leave out, with a note, the rows that `gaps` marks as missing in any column."""
-        table = self.table
-        if lacking := [table.title(name) for name in gaps if gaps[name].any()]:
-            keep = ~np.logical_or.reduce(list(gaps.values()))
-            note(
-                f"{self.source}: dropped {(~keep).sum():,} of {len(keep):,} rows, from row "
-                f"{table.rows[keep.argmin()]}, in which {' or '.join(lacking)} is missing"
-            )
-            self.table = table.take(keep)
+    def drop(self, missing: Mapping[str, Any]) -> None:
+        """Leave out of `self.table`, with one warning, the rows that lack a value in any column.
+
+        `missing` maps a column's normalised name to a mask of the rows that lack it.
+        """
+        headings = [self.table.heading(name) for name, rows in missing.items() if rows.any()]
+        if headings:
+            incomplete = np.logical_or.reduce(list(missing.values()))
+            why = f"in which {' or '.join(headings)} is missing"
+            self.table = self.table.drop(incomplete, why)
 
     def grouping(self, name: str) -> Ints:
-        """Equal for two columns that group the rows alike."""
-        return self.table.distinct(name)[0]
+        """Return a code for each row, such that two columns that group the rows alike give the
+        same.
+        """
+        return self.table.factorize(name)[0]
 
     def households(self, name: str) -> tuple[Ints, pd.Index]:
-        """Each row's household as a rank among the sorted ids, and those ids."""
-        codes, ids = self.table.distinct(name)
+        """Return each row's household as an index into the sorted, distinct ids, and those ids.
+
+        `name` is the column of ids. Ids in text become numbers where that is safe, so that 9 sorts
+        before 10, and whole floats become integers. Converting can merge two spellings of one id,
+        such as "1" and "1.0", so the distinct values are ranked again; `codes` gives each row's
+        index into them.
+        """
+        codes, ids = self.table.factorize(name)
         if not pd.api.types.is_numeric_dtype(ids):
-            ids = _as_numbers(ids, f"{self.source}: {self.table.title(name)}")
+            ids = _numeric_ids(ids, f"{self.source}: {self.table.heading(name)}")
         if ids.dtype.kind == "f" and (ids % 1 == 0).all() and abs(ids).max() < 2**63:
             ids = ids.astype(np.int64)
         ranks, ids = pd.factorize(ids, sort=True)
         return ranks[codes], ids
 
-    def report(self, unweighted: bool = False) -> None:
-        """Log what was taken, and note each unused column that looks as if it should be used."""
-        table, used = self.table, {*self.taken.values(), *self.others}
+    def log_summary(self, unweighted: bool = False) -> None:
+        """Log the table's size and the columns used, and warn of any that seem to be overlooked.
+
+        An unused column draws a warning if its name matches the pattern in `_LOOKALIKES` for one of
+        this table's roles, unless the user named that role's column. If `unweighted`, the caller
+        takes no survey weights, and a column that looks like weights draws a warning that says so.
+        `column_of` maps each role to its column, and `summary` holds phrases about the data.
+        """
+        table, used = self.table, {*self.column_of.values(), *self.extra_columns}
         unused = [name for name in table.data_columns() if name not in used]
         for role, pattern in _LOOKALIKES.items():
-            alike = [table.title(name) for name in unused if re.search(pattern, name)]
+            alike = [table.heading(name) for name in unused if re.search(pattern, name)]
             if role == "weight" and unweighted and alike:
                 note(f"{self.source}: {alike[0]!r} is not used; households count equally")
-            elif role in self.roles and role not in self.named and alike:
-                instead = f" {table.title(self.taken[role])!r} is." if role in self.taken else ""
-                note(
-                    f"{self.source}: {listing(list(map(repr, alike)))} is not used as the {role}."
-                    f"{instead} To use it, name it with {how_to_name(role, alike[0])}"
+            elif role in self.roles and role not in self.user_columns and alike:
+                instead = (
+                    f" {table.heading(self.column_of[role])!r} is."
+                    if role in self.column_of
+                    else ""
                 )
-        facts = [counted(len(table.rows), "row"), *table.remarks, *self.facts]
-        roles = [f"{r} = {table.title(self.taken[r])}" for r in self.roles if r in self.taken]
-        roles += [table.title(name) for name in self.others if name not in self.taken.values()]
-        spare = listing([table.title(name) or "(unnamed)" for name in unused], _LISTED) or "none"
+                note(
+                    f"{self.source}: {comma_list(list(map(repr, alike)))} is not used as the "
+                    f"{role}.{instead} To use it, name it with {naming_advice(role, alike[0])}"
+                )
+        facts = [count_with_noun(len(table.row_numbers), "row"), *table.remarks, *self.summary]
+        roles = [
+            f"{role} = {table.heading(self.column_of[role])}"
+            for role in self.roles
+            if role in self.column_of
+        ]
+        roles += [
+            table.heading(name)
+            for name in self.extra_columns
+            if name not in self.column_of.values()
+        ]
+        unused_list = (
+            comma_list([table.heading(name) or "(unnamed)" for name in unused], _MOST_UNUSED_LISTED)
+            or "none"
+        )
         message = "Read %s: %s.\n  Columns: %s. Unused: %s."
-        LOG.info(message, self.source, "; ".join(facts), ", ".join(roles), spare)
+        LOG.info(message, self.source, "; ".join(facts), ", ".join(roles), unused_list)
 
 
 def _in_memory(source: Any, what: str) -> Table:
+    """Return a pandas DataFrame, or any table that exports Arrow's stream interface, as a `Table`.
+
+    The second kind includes polars and DuckDB. `what` names the table in messages. Integer columns
+    with nulls are kept as Python integers, since floats would round long ids. A lazy frame, which
+    has `collect`, is refused with that advice.
+    """
     if not isinstance(source, pd.DataFrame):
         kind = type(source).__name__
         if not hasattr(source, "__arrow_c_stream__"):
-            advice = "; call its collect() first" * hasattr(source, "collect")
+            advice = "; call its collect() first" if hasattr(source, "collect") else ""
             raise InputError(f"{what} must be a path or a DataFrame, not a {kind}{advice}")
         import pyarrow as pa
 
@@ -216,26 +316,33 @@ def _in_memory(source: Any, what: str) -> Table:
     return from_frame(source, what)
 
 
-def _signs(name: str) -> str:
+def _punctuation(name: str) -> str:
     return re.sub(r"[\w\s]", "", name)
 
 
-def _names(role: str) -> Iterable[Sequence[str]]:
+def _usual_names(role: str) -> Iterable[Sequence[str]]:
+    """Return the usual names for a role's column in groups, with the likeliest first."""
     return [(role,), *ALIASES.get(role, [])]
 
 
-def _as_numbers(ids: pd.Index, column: str) -> pd.Index:
-    """Ids in text as numbers, so that 9 comes before 10, unless that could merge two of them."""
+def _numeric_ids(ids: pd.Index, column: str) -> pd.Index:
+    """Return distinct text `ids` as numbers, so that 9 sorts before 10, or unchanged if that is
+    unsafe.
+
+    A spreadsheet's formatting is removed first: marks between thousands ("1,234") and a zero
+    fraction ("12.0"). The ids stay text if any is not a number, if they need floats and reach 2**53
+    (where floats skip integers), or if two that still differ, such as "01" and "1", would become
+    one number. The last draws a warning, which begins with `column`.
+    """
     grouped = r"\d{1,3}(?:[, \xa0\u202f'\u2019]\d{3})+"
-    bare = ids.where(~ids.str.fullmatch(grouped), ids.str.replace(r"\D", "", regex=True))
-    bare = bare.str.replace(r"^(\d+)[.,]0{1,2}$", r"\1", regex=True)
-    try:
-        numbers = pd.Index(pd.to_numeric(bare.astype(object)))
-    except (ValueError, OverflowError):
+    digits = ids.where(~ids.str.fullmatch(grouped), ids.str.replace(r"\D", "", regex=True))
+    digits = digits.str.replace(r"^(\d+)[.,]0{1,2}$", r"\1", regex=True)
+    numbers = as_numbers(digits)
+    if numbers is None:
         return ids
     if numbers.dtype.kind not in "iu" and not abs(numbers).max() < 2**53:
         return ids
-    if (alike := numbers.duplicated() & ~bare.duplicated()).any():
+    if (alike := numbers.duplicated() & ~digits.duplicated()).any():
         i = alike.argmax()
         first = ids[(numbers == numbers[i]).argmax()]
         note(f"{column} has both {first!r} and {ids[i]!r}, which are taken as two households")

@@ -1,1 +1,1 @@
-"""From a user's file, in any format, to a table. Start at `formats.py`."""
+"""Reading a user's file, in any format, into a `Table`. Start at `formats.read_table`."""

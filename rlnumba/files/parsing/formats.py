@@ -1,4 +1,4 @@
-"""The one way in for users' tables. It tells the format from the content."""
+"""The entry point for reading a user's table. It tells the format from the file's content."""
 
 import contextlib
 import csv
@@ -16,21 +16,39 @@ from ..storing.atomic import PathLike
 from . import compressed
 from .delimited import read_delimited
 from .stata import read_stata
-from .table import Table, from_frame, kept, plain_name, require_rows
+from .table import Table, columns_to_load, from_frame, normalised_name, require_memory_for_rows
 from .text import read_bytes
 from .workbook import read_workbook
 
-_FOREIGN = (".xls", ".xlsb", ".ods", ".rds", ".rdata", ".sav", ".sas7bdat", ".7z", ".xz", ".bz2")
-_LAYERS = 3  # of archives within archives
+_UNSUPPORTED = (
+    ".xls",
+    ".xlsb",
+    ".ods",
+    ".rds",
+    ".rdata",
+    ".sav",
+    ".sas7bdat",
+    ".7z",
+    ".xz",
+    ".bz2",
+)
+_MOST_NESTED_ARCHIVES = 3
 
 
 def read_table(path: PathLike, expected: Collection[str], narrow: bool = False) -> Table:
-    """In text, the header is the row with most `expected` names. If `narrow`, only those load."""
-    names, source = {plain_name(name) for name in expected}, str(path)
+    """Read the table at `path`, in any supported format, unpacking any gzip or zip around it.
+
+    `path` may go on to name a member or a sheet, as in ``all.zip/survey.xlsx/Panel``. `expected`
+    are the column names that the caller looks for; in text and workbooks, the header is the row
+    that holds most of them. If `narrow`, only those columns are loaded. Every failure becomes an
+    `InputError` that names the file. Unpacked copies are deleted on return.
+    """
+    names = {normalised_name(name) for name in expected}
+    source = str(path)
     try:
         with contextlib.ExitStack() as stack:
-            file, source, part = _unpacked(Path(path), source, stack)
-            return _read(file, source, part, names, names if narrow else None)
+            file, source, sheet = _unpack(Path(path), source, stack)
+            return _read_by_format(file, source, sheet, names, names if narrow else None)
     except InputError:
         raise
     except MemoryError as error:
@@ -41,53 +59,81 @@ def read_table(path: PathLike, expected: Collection[str], narrow: bool = False) 
         raise InputError(f"{source} is damaged or not a table: {error}") from error
 
 
-def _unpacked(path: Path, source: str, stack: contextlib.ExitStack) -> tuple[Path, str, str | None]:
-    """A plain file that can be read more than once, what to call it, and any part named in it."""
+def _unpack(path: Path, source: str, stack: contextlib.ExitStack) -> tuple[Path, str, str | None]:
+    """Unpack `path` until it is an ordinary file that can be read more than once.
 
-    def folder() -> Path:
+    Returns that file, what to call it in messages (`source`, followed by the name of any zip
+    member), and the sheet that the user named after the file's name, or None. A named pipe is
+    copied, since it can be read only once. Gzip (whose first bytes are 1f 8b) and zip may be
+    nested; an Excel workbook is a zip too, but stays packed. The copies are in temporary folders
+    that last until `stack` closes.
+    """
+
+    def temporary_folder() -> Path:
         return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rlnumba-")))
 
-    path, part = compressed.split_part(path)
-    source = str(path) if part else source
+    path, member = compressed.split_member(path)
+    source = str(path) if member else source
     if path.is_fifo():
         with path.open("rb") as stream:
-            path = compressed.copy(stream, folder() / path.name, source)
-    for _ in range(_LAYERS):
+            path = compressed.copy_within_limit(stream, temporary_folder() / path.name, source)
+    for _ in range(_MOST_NESTED_ARCHIVES):
         if read_bytes(path, 2) == b"\x1f\x8b":
-            path = compressed.gunzip(path, source, folder())
+            path = compressed.gunzip(path, source, temporary_folder())
         elif _is_zip(path) and not compressed.is_workbook(path):
-            path, name, part = compressed.unzip(path, source, folder(), part)
+            path, name, member = compressed.unzip(path, source, temporary_folder(), member)
             source = f"{source}/{name}"
-    return path, source, part
+    return path, source, member
 
 
 def _is_zip(path: Path) -> bool:
-    return read_bytes(path, 4) == b"PK\x03\x04" and path.suffix.lower() not in (".npz", *_FOREIGN)
+    """Return whether the file begins as a zip does, and is not a format built on zip, as .npz is.
+
+    Excel's .xlsx does count as a zip here, since a workbook may come under any name.
+    """
+    return read_bytes(path, 4) == b"PK\x03\x04" and path.suffix.lower() not in (
+        ".npz",
+        *_UNSUPPORTED,
+    )
 
 
-def _read(
-    path: Path, source: str, part: str | None, expected: set[str], only: set[str] | None
+def _read_by_format(
+    path: Path, source: str, sheet: str | None, expected: set[str], only: set[str] | None
 ) -> Table:
-    start, suffix = read_bytes(path, 16), path.suffix.lower()
-    if suffix in _FOREIGN:
+    """Read the unpacked file `path` with the reader that its first bytes or its suffix call for.
+
+    `source` names the file in messages, and `sheet` is the sheet that the user named, which only a
+    workbook can have. `expected` are normalised column names by which to find the header in text
+    and workbooks. If `only` is given, just those columns are loaded. Anything that is not a
+    workbook, Parquet, Stata or NumPy's .npz is read as delimited text.
+
+    `require_memory_for_rows` refuses a table that will not fit in memory, given its rows and the
+    bytes of its cells: about 20 for a Parquet cell, and 8 for an .npz entry. Parquet columns named
+    ``__index...`` are pandas' row index, and "format_version" marks a panel that rlnumba wrote;
+    neither is a column of data.
+    """
+    first_bytes, suffix = read_bytes(path, 16), path.suffix.lower()
+    if suffix in _UNSUPPORTED:
         raise InputError(f"{source} is not CSV, Stata, Parquet or .xlsx; save it as one of those")
     if _is_zip(path) or suffix == ".xlsx":
-        return read_workbook(path, source, part, expected, only)
-    if part:
-        raise InputError(f"{source} is not a folder, an archive or a workbook, so it has no {part}")
-    if start.startswith(b"PAR1") or suffix == ".parquet":
+        return read_workbook(path, source, sheet, expected, only)
+    if sheet:
+        raise InputError(
+            f"{source} is not a folder, an archive or a workbook, so it has no {sheet}"
+        )
+    if first_bytes.startswith(b"PAR1") or suffix == ".parquet":
         with parquet.ParquetFile(path) as file:
             header, rows = file.schema_arrow.names, file.metadata.num_rows
-        names = [header[i] for i in kept(header, only)]
-        require_rows(source, rows, 20 * rows * len(names))
+        names = [header[i] for i in columns_to_load(header, only)]
+        require_memory_for_rows(source, rows, 20 * rows * len(names))
         frame = pd.read_parquet(path, columns=names, use_threads=False)
         return from_frame(frame, source, [n.strip() for n in header if not n.startswith("__index")])
-    if start.startswith(b"<stata_dta>") or suffix == ".dta":
+    if first_bytes.startswith(b"<stata_dta>") or suffix == ".dta":
         return read_stata(path, source, only)
     if suffix == ".npz":
         with zipfile.ZipFile(path) as archive:
             sizes = [member.file_size for member in archive.infolist()]
-        require_rows(source, max(sizes) // 8, sum(sizes))
+        require_memory_for_rows(source, max(sizes) // 8, sum(sizes))
         arrays = read_arrays(path, "table")
         arrays.pop("format_version", None)
         return from_frame(pd.DataFrame(arrays, copy=False), source)

@@ -1,4 +1,4 @@
-"""Stata files, with their value labels and date formats."""
+"""Reading Stata files, with their value labels and date formats."""
 
 import re
 from collections.abc import Collection
@@ -7,53 +7,76 @@ from pathlib import Path
 import pandas as pd
 
 from ...progress.tasks import task
-from .table import Table, from_frame, kept, plain_name, require_rows
+from .table import Table, columns_to_load, from_frame, normalised_name, require_memory_for_rows
 
 _CHUNK_BYTES = 2e7
-_IN_A_YEAR = {"q": 4, "m": 12, "h": 2}
+_PERIODS_PER_YEAR = {"q": 4, "m": 12, "h": 2}
 
 
-def _dated(column: pd.Series, style: str) -> pd.Series:
-    """A count of periods since 1960, as Stata shows it or as a date."""
-    found = re.match(r"%-?(?:t([qmhwdcC])|(d))", style)
-    if not found or not pd.api.types.is_numeric_dtype(column):
+def _dates_as_text(column: pd.Series, display_format: str) -> pd.Series:
+    """Return a Stata column as the text of its dates, or unchanged if it does not hold dates.
+
+    Stata stores a date as a count of periods since the start of 1960, and the variable's
+    `display_format` gives the period: %tq quarters, %tm months, %th half-years, %tw weeks, %td (or
+    the older %d) days, and %tc or %tC milliseconds. The first three become text such as "2016q1",
+    and the rest the day, as "2016-03-31". Missing values stay missing.
+    """
+    match = re.match(r"%-?(?:t([qmhwdcC])|(d))", display_format)
+    if not match or not pd.api.types.is_numeric_dtype(column):
         return column
-    unit = found[1] or found[2]
+    frequency = match[1] or match[2]
 
-    def shown(count: int) -> str:
-        if unit in _IN_A_YEAR:
-            year, part = divmod(count, _IN_A_YEAR[unit])
-            return f"{1960 + year}{unit}{part + 1}"
-        year, days = 1960, count // 86_400_000 if unit in "cC" else count
-        if unit == "w":
+    def date_text(count: int) -> str:
+        """Return the date that is `count` periods after the start of 1960, as text.
+
+        `frequency` is the letter of Stata's format. Quarters, months and half-years (q, m, h) give
+        text such as "2016q1". Milliseconds (c, C), weeks (w) and days give "2016-03-31". Stata's
+        year has exactly 52 weeks, the first of which starts on 1 January.
+        """
+        if frequency in _PERIODS_PER_YEAR:
+            year, within_year = divmod(count, _PERIODS_PER_YEAR[frequency])
+            return f"{1960 + year}{frequency}{within_year + 1}"
+        year, days = 1960, count // 86_400_000 if frequency in "cC" else count
+        if frequency == "w":
             year, days = 1960 + count // 52, count % 52 * 7
         return str(pd.Period(f"{year}-01-01", "D") + days)
 
-    return column.map({count: shown(int(count)) for count in column.dropna().unique()})
+    return column.map({count: date_text(int(count)) for count in column.dropna().unique()})
 
 
 def read_stata(path: Path, source: str, only: Collection[str] | None) -> Table:
+    """Read the Stata file `path` as a `Table`, which `source` names in messages.
+
+    If `only` is given, just the columns of those normalised names are loaded. A table that will not
+    fit in memory, at 16 bytes a cell (the chunks, and their concatenation), is refused first. The
+    rows are read in chunks of about `_CHUNK_BYTES` of the file, so that unwanted columns are never
+    all held. Dates become text. Labelled codes stay numbers, and each column's labels are kept as a
+    mapping from code to text. Stata keeps labels in named sets, which `label_sets` assigns to the
+    columns.
+    """
     options = {"convert_categoricals": False, "convert_dates": False}
     with pd.read_stata(path, iterator=True, **options) as reader:
         header = list(reader.variable_labels())
-        # pandas has no public way to tell a variable's format, or which labels are its own.
-        styles = dict(zip(header, reader._fmtlist, strict=True))
+        # pandas has no public way to tell a variable's format, or its set of labels.
+        formats = dict(zip(header, reader._fmtlist, strict=True))
         label_sets = dict(zip(header, reader._lbllist, strict=True))
-        rows, names = int(reader._nobs), [header[i] for i in kept(header, only)]
-        require_rows(source, rows, 16 * rows * len(names))
-        step, chunks = max(int(_CHUNK_BYTES * rows / path.stat().st_size), 1), []
-        with task("Reading rows", rows) as shown:
-            for _ in range(0, rows, step):
-                chunks.append(reader.read(step, columns=names))
-                shown.advance(len(chunks[-1]))
+        rows = int(reader._nobs)
+        names = [header[i] for i in columns_to_load(header, only)]
+        require_memory_for_rows(source, rows, 16 * rows * len(names))
+        chunk_rows = max(int(_CHUNK_BYTES * rows / path.stat().st_size), 1)
+        chunks = []
+        with task("Reading rows", rows) as progress:
+            for _ in range(0, rows, chunk_rows):
+                chunks.append(reader.read(chunk_rows, columns=names))
+                progress.advance(len(chunks[-1]))
         labels = reader.value_labels()
     frame = pd.concat(chunks) if chunks else pd.DataFrame(columns=names)
     for name in names:
-        if styles[name].lstrip("%-").startswith(("t", "d")):
-            frame[name] = _dated(frame[name], styles[name])
-    own = {
-        plain_name(name): {int(code): text for code, text in labels[label_sets[name]].items()}
+        if formats[name].lstrip("%-").startswith(("t", "d")):
+            frame[name] = _dates_as_text(frame[name], formats[name])
+    value_labels = {
+        normalised_name(name): {int(code): text for code, text in labels[label_sets[name]].items()}
         for name in names
         if label_sets[name] in labels
     }
-    return from_frame(frame, source, header, value_labels=own)
+    return from_frame(frame, source, header, value_labels=value_labels)

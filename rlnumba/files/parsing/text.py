@@ -9,7 +9,7 @@ from ...model.errors import InputError
 from ..storing.atomic import PathLike
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -20,6 +20,7 @@ BLOCK = 1 << 21  # characters read at a time
 
 
 def read_bytes(path: PathLike, size: int = -1) -> bytes:
+    """Return the file's first `size` bytes, or all of them. A failure is an `InputError`."""
     try:
         with Path(path).open("rb") as file:
             return file.read(size)
@@ -27,8 +28,14 @@ def read_bytes(path: PathLike, size: int = -1) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
 
 
-def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
+def _detect_encoding(raw: bytes) -> str:
+    """Return the name of the Unicode encoding that a file's first bytes, `raw`, indicate.
+
+    A byte-order mark decides. Without one, mostly ASCII text in UTF-16 has a zero in every other
+    byte: at even offsets if it is big-endian, and at odd ones if little-endian. So it is UTF-16 if
+    more than half of either set is zero in the first 400 bytes, and otherwise UTF-8.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return encoding
     even, odd = raw[:400:2].count(0), raw[1:400:2].count(0)
@@ -37,17 +44,24 @@ def _encoding(raw: bytes) -> str:
     return "utf-8"
 
 
-def _choices(start: bytes) -> tuple[str, ...]:
-    """The encodings to try, in order.
+def _encodings_to_try(start: bytes) -> tuple[str, ...]:
+    """Return the encodings to try, in order, for a file whose first bytes are `start`.
 
-    Bytes that are not UTF-8 are read as Windows-1252. Numbers and the names that rlnumba looks
-    for are ASCII, so a wrong code page cannot change a result.
+    Bytes that are not UTF-8 are read as Windows-1252, or else Latin-1, which accepts any byte.
+    Numbers and the names that rlnumba looks for are ASCII, so a wrong code page cannot change a
+    result.
     """
-    encoding = _encoding(start)
+    encoding = _detect_encoding(start)
     return (encoding, "cp1252", "latin-1") if encoding.startswith("utf-8") else (encoding,)
 
 
-def _tidy(text: str, source: PathLike) -> str:
+def _clean_text(text: str, source: PathLike) -> str:
+    """Return decoded text with plain newlines, and without the marks that Windows puts at its ends.
+
+    Those are a byte-order mark at the start (which looks like three letters if UTF-8's was decoded
+    as Windows-1252), and DOS's end-of-file character, 1a. A NUL character means that the file
+    `source` is binary, and is an `InputError`.
+    """
     if "\0" in text:
         raise InputError(f"{source} is not a text file")
     if "\r" in text:  # Python's csv module doubles the \r on Windows.
@@ -56,32 +70,45 @@ def _tidy(text: str, source: PathLike) -> str:
 
 
 def read_text(path: PathLike) -> str:
-    """The file's text, with ``\\n`` line ends."""
+    """Return the whole file's text, with plain newlines, in the first encoding that decodes it."""
     raw = read_bytes(path)
-    for encoding in _choices(raw):
+    for encoding in _encodings_to_try(raw):
         with contextlib.suppress(UnicodeDecodeError):
-            return _tidy(raw.decode(encoding), path)
+            return _clean_text(raw.decode(encoding), path)
     raise InputError(f"{path} is not readable as text")
 
 
-def survey(path: Path, source: str) -> tuple[str, int]:
-    """The file's encoding and its number of lines, found without holding it in memory."""
-    for encoding in _choices(read_bytes(path, 400)):
+def encoding_and_lines(path: Path, source: str) -> tuple[str, int]:
+    """Return the file's encoding and its number of lines, without holding the file in memory.
+
+    The encoding is the first likely one that decodes the whole file. Lines are counted by newlines,
+    or by carriage returns in a chunk that has no newline, as in old Mac files. The count is only
+    for the memory check and the progress bar, and may be one too many. `source` names the file in
+    errors.
+    """
+    for encoding in _encodings_to_try(read_bytes(path, 400)):
         with contextlib.suppress(UnicodeError), path.open(encoding=encoding, newline="") as file:
-            pieces = iter(lambda: file.read(BLOCK), "")
-            return encoding, sum(piece.count("\n") or piece.count("\r") for piece in pieces) + 1
+            chunks = iter(lambda: file.read(BLOCK), "")
+            return encoding, sum(chunk.count("\n") or chunk.count("\r") for chunk in chunks) + 1
     raise InputError(f"{source} is not readable as text")
 
 
 def blocks(path: Path, encoding: str, source: str) -> Iterator[str]:
-    """The text in pieces of whole lines. A line break inside quotes does not end a piece."""
+    """Yield the file's text, with plain newlines, in blocks of whole lines.
+
+    A block is `BLOCK` characters and the rest of that line. If lines end in CR CR LF, as Python's
+    csv module writes them on Windows, `readline` stops at the first CR and is called again. While
+    the block has an odd number of quotation marks it ends inside a quoted cell, so it takes further
+    lines, up to the end of the file or about 1,000 lines; beyond that the mark is a stray one.
+    `source` names the file in errors.
+    """
     with path.open(encoding=encoding, newline="") as file:
         while text := file.read(BLOCK):
-            parts = [text, file.readline()]
-            if parts[-1].endswith("\r") and "\r\r\n" in text:
-                parts.append(file.readline())
-            quotes = sum(part.count('"') for part in parts)
-            while quotes % 2 and parts[-1] and len(parts) < 1000:  # or else it is a stray quote
-                parts.append(file.readline())
-                quotes += parts[-1].count('"')
-            yield _tidy("".join(parts), source)
+            pieces = [text, file.readline()]
+            if pieces[-1].endswith("\r") and "\r\r\n" in text:
+                pieces.append(file.readline())
+            quotes = sum(piece.count('"') for piece in pieces)
+            while quotes % 2 and pieces[-1] and len(pieces) < 1000:
+                pieces.append(file.readline())
+                quotes += pieces[-1].count('"')
+            yield _clean_text("".join(pieces), source)

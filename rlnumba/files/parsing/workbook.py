@@ -1,4 +1,4 @@
-"""Excel workbooks. Each cell keeps the type that it was saved with."""
+"""Reading Excel workbooks. Each cell keeps the type that it was saved with."""
 
 import contextlib
 import csv
@@ -18,29 +18,43 @@ import pandas as pd
 from ...model.errors import InputError
 from ...progress.tasks import track
 from ...runtime.memory import require_memory
-from .compressed import choose, within_limit
+from .compressed import choose_member, require_within_limit
 from .delimited import read_delimited
-from .headers import NO_SEPARATOR, SEARCHED, find_header, header_names
-from .rows import Sieve, unnamed
-from .table import Table, kept, plain_name, require_rows
+from .headers import HEADER_SEARCH_LINES, NO_SEPARATOR, find_header, header_names
+from .rows import RowFilter, default_names
+from .table import Table, columns_to_load, normalised_name, require_memory_for_rows
 
 _CELL_BYTES = 40  # a Python object, and the pointer to it
-_CHECKED = 10_000  # rows between checks of memory
+_ROWS_PER_MEMORY_CHECK = 10_000
 _UNSAVED = object()  # a formula that no spreadsheet has calculated
 
 
 def read_workbook(
-    path: Path, source: str, part: str | None, expected: Collection[str], only: set[str] | None
+    path: Path,
+    source: str,
+    sheet_name: str | None,
+    expected: Collection[str],
+    only: set[str] | None,
 ) -> Table:
-    """The one sheet with `expected` names, or the `part` named."""
+    """Read one sheet of the .xlsx file `path` as a `Table`, which `source` names in messages.
+
+    The sheet is `sheet_name` if given. Otherwise it is the only one whose first
+    `HEADER_SEARCH_LINES` rows hold any of the `expected` (normalised) column names or, if none
+    does, the only one that is not empty. If `only` is given, just those columns are loaded.
+
+    openpyxl streams the sheets but holds the rest of the file, such as the shared strings, at up to
+    about 20 times its size, so that is checked against the free memory first. It opens a workbook
+    either for its saved values or for its formulas; the second is opened only if a cell holds one
+    of the `placeholders` that an uncalculated formula leaves.
+    """
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
         sizes = {member.filename: member.file_size for member in archive.infolist()}
-        within_limit(source, sum(sizes.values()))
-        held = sum(size for name, size in sizes.items() if "worksheets/" not in name)
-        require_memory(20 * held, f"the workbook {source}", "Save the sheet as CSV")
-        doubtful = _unsaved_values(archive)
+        require_within_limit(source, sum(sizes.values()))
+        shared_bytes = sum(size for name, size in sizes.items() if "worksheets/" not in name)
+        require_memory(20 * shared_bytes, f"the workbook {source}", "Save the sheet as CSV")
+        placeholders = _formula_placeholders(archive)
     with contextlib.ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
@@ -51,109 +65,166 @@ def read_workbook(
             return openpyxl.load_workbook(file, read_only=True, data_only=values)
 
         def rows(title: str) -> Iterator[list[Any]]:
-            return _rows(source, lambda values: book(values)[title], doubtful)
+            return _row_values(source, lambda values: book(values)[title], placeholders)
 
         titles = [sheet.title for sheet in book(True).worksheets]
-        tops = {title: list(itertools.islice(rows(title), SEARCHED)) for title in titles}
-        words = {t: {plain_name(cell) for row in top for cell in row} for t, top in tops.items()}
+        top_rows = {
+            title: list(itertools.islice(rows(title), HEADER_SEARCH_LINES)) for title in titles
+        }
+        words = {
+            title: {normalised_name(cell) for row in top for cell in row}
+            for title, top in top_rows.items()
+        }
         likely = [title for title in titles if words[title].intersection(expected)]
-        title = choose(source, "sheet", [title for title in titles if words[title]], likely, part)
-        return _table(f"{source}/{title}", tops[title], rows(title), expected, only)
+        title = choose_member(
+            source, "sheet", [title for title in titles if words[title]], likely, sheet_name
+        )
+        return _sheet_table(f"{source}/{title}", top_rows[title], rows(title), expected, only)
 
 
-def _unsaved_values(archive: zipfile.ZipFile) -> tuple[int | None, ...]:
-    """What a formula that was never calculated could hold, if the workbook has any formulas."""
+def _formula_placeholders(archive: zipfile.ZipFile) -> tuple[int | None, ...]:
+    """Return the values that a formula which was never calculated could show in this workbook.
+
+    They are none if no sheet has a formula, which is an XML element ``<f>``. Otherwise such a
+    formula shows None, or also 0 if the workbook asks Excel to recalculate on loading. Each sheet
+    is searched a megabyte at a time, with two bytes carried over in case a tag straddles two
+    chunks.
+    """
     # Libraries that cannot calculate ask Excel to, and some save each formula's value as 0.
     stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
     for name in (name for name in archive.namelist() if "worksheets/" in name):
         with archive.open(name) as stream:
             text = b""
-            while piece := stream.read(1 << 20):
-                if re.search(rb"[<:]f[\s/>]", text := text[-2:] + piece):
+            while chunk := stream.read(1 << 20):
+                text = text[-2:] + chunk
+                if re.search(rb"[<:]f[\s/>]", text):
                     return (None, 0) if stale else (None,)
     return ()
 
 
 def _cells(sheet: Callable[[bool], Any], values: bool) -> Iterator[tuple[Any, ...]]:
+    """Yield every row of cells from ``sheet(values)``: saved values if `values`, else formulas."""
     opened = sheet(values)
     opened.reset_dimensions()  # Some programs record too few rows.
     yield from opened.iter_rows(min_row=1, min_col=1)
 
 
-def _rows(
-    source: str, sheet: Callable[[bool], Any], doubtful: tuple[int | None, ...]
+def _row_values(
+    source: str, sheet: Callable[[bool], Any], placeholders: tuple[int | None, ...]
 ) -> Iterator[list[Any]]:
-    """Each row's values up to its last, with "" for an empty cell."""
+    """Yield each row of a sheet as a list of values up to its last, with "" for an empty cell.
+
+    ``sheet(True)`` opens the sheet for its saved values, and ``sheet(False)`` for its formulas. A
+    cell whose value is among `placeholders` (None, and perhaps 0) may be a formula that was never
+    calculated. The same row of formulas is then looked up, and if the cell is one (type "f"), its
+    value becomes the marker `_UNSAVED`.
+
+    `size` estimates the sheet's bytes if written as text, at 8 for a number and 1 for each
+    separator. A sheet beyond the limit on unpacked size raises an `InputError` that names `source`.
+    """
     from openpyxl.cell.read_only import EMPTY_CELL
 
     # openpyxl gives either values or formulas. The second pass goes only as far as there is doubt.
-    formulas, size = enumerate(_cells(sheet, values=False)), 0
+    formulas = enumerate(_cells(sheet, values=False))
+    size = 0
     for number, cells in enumerate(_cells(sheet, values=True)):
         row: list[Any] = []
-        written = None
+        formula_row = None
         for i, cell in enumerate(cells):
             if cell is EMPTY_CELL:
                 continue
             value = cell.value
-            if value in doubtful and cell.data_type != "str":  # That is a formula's saved "".
-                written = written or next(found for n, found in formulas if n == number)
-                value = _UNSAVED if written[i].data_type == "f" else value
+            if value in placeholders and cell.data_type != "str":  # That is a formula's saved "".
+                formula_row = formula_row or next(
+                    candidate for n, candidate in formulas if n == number
+                )
+                value = _UNSAVED if formula_row[i].data_type == "f" else value
             if value is not None and value != "":
                 row += [""] * (i - len(row)) + [value]
                 size += len(value) if isinstance(value, str) else 8
         # Shared text and empty cells take no room in the file.
-        within_limit(source, size := size + len(cells) + 1)
+        size += len(cells) + 1
+        require_within_limit(source, size)
         yield row
 
 
-def _line(row: list[Any]) -> str:
-    """A row as text, to find the header by. No value is read from it."""
-    shown = (0 if cell is _UNSAVED else " ".join(str(cell).splitlines()) for cell in row)
-    csv.writer(line := io.StringIO(), "excel-tab", lineterminator="").writerow(shown)
+def _as_tab_separated(row: list[Any]) -> str:
+    """Return a sheet's row as one line of tab-separated text, in which to look for the header.
+
+    No value is read from it. An uncalculated formula is written as 0, so that it counts as data.
+    """
+    texts = (0 if cell is _UNSAVED else " ".join(str(cell).splitlines()) for cell in row)
+    line = io.StringIO()
+    csv.writer(line, "excel-tab", lineterminator="").writerow(texts)
     return line.getvalue()
 
 
-def _table(
+def _sheet_table(
     source: str,
-    top: list[list[Any]],
+    top_rows: list[list[Any]],
     rows: Iterator[list[Any]],
     expected: Collection[str],
     only: set[str] | None,
 ) -> Table:
-    lines = [_line(row) for row in top]
+    """Return a sheet as a `Table`, which `source` names in messages.
+
+    `rows` yields every row's values, and `top_rows` repeats the first few. The header is found
+    among those as in a text file, by the `expected` (normalised) column names. If `only` is given,
+    just those columns are loaded. If the header is one cell that holds a separator, and so is the
+    row below, Excel has opened a text file without splitting it, and the sheet is read as that
+    text. A column with an uncalculated formula (`_UNSAVED`) is recorded as a fault, which is an
+    error only if the column is used.
+    """
+    lines = [_as_tab_separated(row) for row in top_rows]
     header, separator = find_header(source, lines, expected)
     if header is None:
-        names = unnamed(source, max(top, key=len))
+        names = default_names(source, max(top_rows, key=len))
     else:
         names = header_names(lines[header], "\t")
-    below = [] if header is None else [row for row in top[header + 1 :] if row]
+    below = [] if header is None else [row for row in top_rows[header + 1 :] if row]
     if len(names) == 1 and separator != NO_SEPARATOR and below and separator in str(below[0][0]):
-        return _unsplit(source, rows, expected, only)
-    sieve = Sieve(source, names, kept(names, only))
+        return _read_as_text(source, rows, expected, only)
+    row_filter = RowFilter(source, names, columns_to_load(names, only))
     unsaved: dict[str, str] = {}
 
-    def body() -> Iterator[tuple[int, list[Any]]]:
+    def data_rows() -> Iterator[tuple[int, list[Any]]]:
+        """Yield the number (from 1) and the cells of each row below the header, padded to its
+        width.
+
+        `header` is the header's index among `rows`, or None, and `names` are its column names.
+        Every so often the cells loaded so far are checked against the free memory, since a sheet's
+        length is not known in advance. For each column, the first formula with no saved value
+        (`_UNSAVED`) puts an error message in `unsaved`.
+        """
         numbered = enumerate(track(rows, "Reading cells"), 1)
         for number, row in itertools.islice(numbered, 0 if header is None else header + 1, None):
-            if number % _CHECKED == 0:
-                require_rows(source, number, _CELL_BYTES * number * len(sieve.wanted))
+            if number % _ROWS_PER_MEMORY_CHECK == 0:
+                require_memory_for_rows(
+                    source, number, _CELL_BYTES * number * len(row_filter.wanted)
+                )
             for name, cell in zip(names, row, strict=False):
-                if cell is _UNSAVED and plain_name(name) not in unsaved:
-                    unsaved[plain_name(name)] = (
+                if cell is _UNSAVED and normalised_name(name) not in unsaved:
+                    unsaved[normalised_name(name)] = (
                         f"{source}, row {number}: {name} is missing, since its formula has no "
                         "saved value. Open the workbook in a spreadsheet, recalculate and save it"
                     )
             yield number, row + [""] * (len(names) - len(row))
 
-    columns, numbers, empty = sieve.sift(body())
+    columns, row_numbers, empty_rows = row_filter.select(data_rows())
     cells = [pd.Series(column, dtype=object).infer_objects() for column in columns]
-    return sieve.table(cells, numbers, empty, header is not None, faults=unsaved)
+    return row_filter.table(cells, row_numbers, empty_rows, header is not None, faults=unsaved)
 
 
-def _unsplit(
+def _read_as_text(
     source: str, rows: Iterator[list[Any]], expected: Collection[str], only: set[str] | None
 ) -> Table:
-    """A text table that Excel opened with the wrong separator, so that each line is one cell."""
+    """Read a sheet in which each row is one cell that holds a whole line of a text table.
+
+    Excel makes such a sheet when it opens a text file with the wrong separator. The lines are
+    written to a temporary file and read as delimited text, with the `expected` column names,
+    loading `only` some if given. A row that Excel did split, or turned into a number, cannot be
+    restored, and raises an `InputError` that names `source`.
+    """
     with tempfile.TemporaryDirectory(prefix="rlnumba-") as folder:
         path = Path(folder, "sheet.txt")
         with path.open("w", encoding="utf-8") as file:

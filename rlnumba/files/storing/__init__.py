@@ -1,1 +1,1 @@
-"""Our own files: atomic writing, archives, panels, settings and the cache."""
+"""Writing rlnumba's files: atomic replacement, archives, result tables, panels and the cache."""

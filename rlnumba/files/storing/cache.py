@@ -13,15 +13,18 @@ from ...kernels.tools.cache import cache_folder as cache_folder
 PACKAGE = Path(__file__).parents[2]
 
 
-def digest(*parts: Any) -> str:
-    """A short name for the content of `parts`: anything JSON holds, and arrays."""
-    text = json.dumps(parts, sort_keys=True, default=lambda array: np.asarray(array).tolist())
+def digest(*contents: Any) -> str:
+    """Return 24 hex digits of the SHA-256 of `contents`: anything that JSON holds, and arrays."""
+    text = json.dumps(contents, sort_keys=True, default=lambda array: np.asarray(array).tolist())
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
 @functools.cache
 def source_digest(*patterns: str) -> str:
-    """A name for the package's source files that match `patterns`, so no result outlives them."""
+    """Return a hash of the package's source files that match the glob `patterns`.
+
+    A cache key that includes it changes with that code, so that no stale result is served.
+    """
     groups = [sorted(PACKAGE.glob(pattern)) for pattern in patterns]
     assert all(groups), f"one of {patterns} matches no file"
     return digest([path.read_text(encoding="utf-8") for group in groups for path in group])

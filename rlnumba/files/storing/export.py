@@ -4,22 +4,26 @@ import re
 
 import pandas as pd
 
+from ...model.numerals import parse_number
 from .atomic import PathLike, write_text
 
-Tables = dict[str, pd.DataFrame]  # what an experiment returns
+Tables = dict[str, pd.DataFrame]  # an experiment's result tables, by name
 
 _FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def _inert(cell: object) -> object:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
+def _escape_formula(cell: object) -> object:
+    """Return the cell, with a leading apostrophe if it is text that a spreadsheet would run.
+
+    Such text begins with =, +, @, -, a tab or a carriage return. A signed number is left as it is.
+    """
+    if isinstance(cell, str) and _FORMULA.match(cell) and parse_number(cell) is None:
         return f"'{cell}"
     return cell
 
 
 def write_csv(path: PathLike, table: pd.DataFrame) -> None:
+    """Write `table` without its index, escaping any cell or name that looks like a formula."""
     texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
-    table = table.assign(**{name: table[name].map(_inert) for name in texts})
-    write_text(path, table.rename(columns=_inert).to_csv(index=False, lineterminator="\n"))
+    table = table.assign(**{name: table[name].map(_escape_formula) for name in texts})
+    write_text(path, table.rename(columns=_escape_formula).to_csv(index=False, lineterminator="\n"))

@@ -18,13 +18,19 @@ _LEAST_ROW_BYTES = {"csv": 50, "parquet": 10, "dta": 48, "npz": 64}  # on disk
 
 
 def require_room(path: Path, rows: int) -> None:
-    """Refuse, before any work, a panel that cannot fit in memory or on the disk."""
-    kind = path.suffix[1:]
-    what = f"a panel of {rows:,} rows as {kind}"
+    """Raise an `InputError` if a panel of so many `rows` cannot be written to `path`.
+
+    It is called before any simulation. The suffix of `path` gives the format. Stata and NumPy files
+    are built in memory, which takes `_COPIES` times the panel's size; CSV and Parquet are streamed,
+    and need none. The disk must have room for a lower bound on the file's size. It is measured at
+    the nearest folder above `path` that already exists.
+    """
+    file_format = path.suffix[1:]
+    what = f"a panel of {rows:,} rows as {file_format}"
     advice = "Use --format parquet or csv, which stream"
-    require_memory(rows * ROW_BYTES * _COPIES.get(kind, 0), what, advice)
+    require_memory(rows * ROW_BYTES * _COPIES.get(file_format, 0), what, advice)
     folder = next(parent for parent in path.absolute().parents if parent.exists())
-    need, free = rows * _LEAST_ROW_BYTES[kind], shutil.disk_usage(folder).free
+    need, free = rows * _LEAST_ROW_BYTES[file_format], shutil.disk_usage(folder).free
     if need > free:
         raise InputError(
             f"{what} would need at least {need / 1e9:,.2f} GB of disk, "
@@ -33,7 +39,14 @@ def require_room(path: Path, rows: int) -> None:
 
 
 def write_panel(path: Path, chunks: Iterable[pd.DataFrame]) -> None:
-    """Write in the format of the path's suffix. CSV and Parquet hold one chunk at a time."""
+    """Write the rows of `chunks` to one file, in the format of its suffix: npz, dta, csv or
+    parquet.
+
+    The file appears atomically. CSV and Parquet hold one chunk in memory at a time, and the others
+    hold all. Stata's format 118 is that of Stata 14 and later. We write the CSV header ourselves,
+    because Arrow would quote the names. In Parquet, only the columns with few distinct values are
+    dictionary-encoded.
+    """
     if path.suffix == ".npz":
         panel = pd.concat(chunks)
         write_archive(path, FORMAT_VERSION, {name: panel[name].to_numpy() for name in panel})
@@ -45,7 +58,7 @@ def write_panel(path: Path, chunks: Iterable[pd.DataFrame]) -> None:
         import pyarrow as pa
         from pyarrow import csv, parquet
 
-        tables = (pa.Table.from_pandas(c, preserve_index=False, nthreads=1) for c in chunks)
+        tables = (pa.Table.from_pandas(chunk, preserve_index=False, nthreads=1) for chunk in chunks)
         first = next(tables)
         if path.suffix == ".csv":
             file.write((",".join(first.column_names) + "\n").encode())
