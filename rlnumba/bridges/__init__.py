@@ -1,1 +1,1 @@
-"""Anchored learners inside other libraries' models: sequence-jacobian and HARK."""
+"""Anchored learners inside the models of sequence-jacobian and HARK."""

@@ -1,4 +1,4 @@
-"""The settings of learners whose economy belongs to another library."""
+"""The settings of anchored learners whose economy comes from sequence-jacobian or HARK."""
 
 import math
 from collections.abc import Mapping
@@ -9,15 +9,17 @@ from ..model.config import Config, check_setting, flatten
 from ..model.errors import InputError
 from ..model.presets import PRESETS
 
-_OWN = (
+# The settings that a user may change. All others describe the economy, or pre-training.
+_LEARNER_SETTINGS = (
     *("learning.rate", "learning.decay", "learning.optimizer", "learning.argmax"),
     *("network.hidden", "network.precision", "network.init", "network.first_layer_scale"),
     *("anchor.centre", "anchor.scale", "anchor.step"),
 )
-_NUMERICAL = ("network.precision", "learning.argmax", "anchor.step")  # These leave the fit alone.
+# These affect only speed and accuracy, so a learner still matches the paper's MPCs if they change.
+_NUMERICAL_SETTINGS = ("network.precision", "learning.argmax", "anchor.step")
 
-# Quarterly changes to the anchored preset. Each rate is `estimate`'s for the paper's two MPCs:
-# `python -m bench.learners rates`.
+# Quarterly learners that all match the paper's two MPCs, as changes to the anchored preset. Each
+# rate comes from `estimate`: run `python -m bench.learners rates`.
 LEARNERS: dict[str, dict[str, Any]] = {
     "preset": {"learning.rate": 0.0088},
     "centre 1": {"anchor.centre": 1.0, "learning.rate": 0.016},
@@ -26,66 +28,100 @@ LEARNERS: dict[str, dict[str, Any]] = {
     "scale 2": {"anchor.scale": 2.0, "learning.rate": 0.022},
     "8 units": {"network.hidden": 8, "learning.rate": 0.018},
     "32 units": {"network.hidden": 32, "learning.rate": 0.0043},
-    "no decay": {name: x for name, x in PRESETS["constant-gain"].items() if name in _OWN},
+    "no decay": {
+        name: x for name, x in PRESETS["constant-gain"].items() if name in _LEARNER_SETTINGS
+    },
 }
 
-# Steps add up to about rate * periods ** (1 - decay). This share of that exponent is undone; it is
-# fitted, not derived: see docs/learners.md.
-_UNDONE = 2 / 3
+# Steps add up to about rate * periods ** (1 - decay). When the length of a period changes, the
+# rate offsets this share of that exponent. It is fitted, not derived: see docs/learners.md.
+_EXPONENT_SHARE = 2 / 3
 
 
 def learner_config(
     rate: float | None, settings: Mapping[str, Any] | None, periods_per_year: float = 4
 ) -> Config:
-    """The anchored preset with a user's changes, of which none may be about the economy.
+    """Return the anchored preset for periods of this length, with a user's changes.
 
-    The preset's own values are converted to the period. The user's are used as they are.
+    `settings` may change only the learner, not the economy, and `rate` is another way to give
+    ``learning.rate``. The preset is quarterly, so its rate and input scaling are first converted to
+    `periods_per_year`. That conversion depends on the decay, so a user's decay is applied before
+    it. All of the user's values are applied after it, and so are used as they are given.
     """
-    changes = _checked(settings)
+    changes = _checked_settings(settings)
     if rate is not None:
         if "learning.rate" in changes:
             raise InputError("give the learning rate once: as learning_rate, or in settings")
         changes["learning.rate"] = rate
     decay = {name: value for name, value in changes.items() if name == "learning.decay"}
-    return _converted(Config.preset("anchored").replace(decay), periods_per_year).replace(changes)
+    return _converted_to_period(Config.preset("anchored").replace(decay), periods_per_year).replace(
+        changes
+    )
 
 
 def matched_configs(
     settings: Mapping[str, Any] | None, periods_per_year: float = 4
 ) -> dict[str, Config]:
-    """Each of `LEARNERS` in this period, with only those `settings` that leave its fit alone."""
-    kept = {name: value for name, value in _checked(settings).items() if name in _NUMERICAL}
+    """Return, by name, the config of each learner in `LEARNERS`, which all match the paper's MPCs.
+
+    `LEARNERS` holds changes to the quarterly anchored preset. Each result is converted to
+    `periods_per_year`. Of the user's `settings`, only the precision, the argmax and the grid's step
+    (`_NUMERICAL_SETTINGS`) are kept, since any other would undo the match.
+    """
+    numerical = {
+        name: value
+        for name, value in _checked_settings(settings).items()
+        if name in _NUMERICAL_SETTINGS
+    }
     return {
-        name: _converted(Config.preset("anchored").replace(own | kept), periods_per_year)
-        for name, own in LEARNERS.items()
+        name: _converted_to_period(
+            Config.preset("anchored").replace(changes | numerical), periods_per_year
+        )
+        for name, changes in LEARNERS.items()
     }
 
 
-def _checked(settings: Mapping[str, Any] | None) -> dict[str, Any]:
+def _checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Return a user's `settings` keyed by "section.key", if all of them concern the learner.
+
+    `check_setting` raises `InputError` for an unknown name. So does this function for a known one
+    outside `_LEARNER_SETTINGS`, because the economy comes from the user's model instead.
+    """
     changes = flatten(settings or {})
     for name in map(check_setting, changes):
-        if name not in _OWN:
-            raise InputError(f"{name} has no effect here; settings may hold {', '.join(_OWN)}")
+        if name not in _LEARNER_SETTINGS:
+            raise InputError(
+                f"{name} has no effect here; settings may hold {', '.join(_LEARNER_SETTINGS)}"
+            )
     return changes
 
 
-def _converted(quarterly: Config, periods_per_year: float) -> Config:
-    """The learner on whom a year has about the same effect as on a `quarterly` one.
+def _converted_to_period(quarterly: Config, periods_per_year: float) -> Config:
+    """Return the `quarterly` anchored learner, rescaled so that a year teaches it about as much.
 
-    The network's input is log(1 + a / one period's income). Once centred and scaled, it keeps its
-    value and its slope where a is a quarter's income.
+    A period lasts q = 4 / `periods_per_year` quarters. The network's input is ``(x - centre) /
+    scale`` with x = log(1 + a / one period's income). Where savings a are a quarter's income, x is
+    log 2 for the quarterly learner and log(1 + 1/q) for the new one, and the new slope in a is
+    ``stretch = 2 / (1 + q)`` times the old. The new centre and scale keep the input's value and
+    slope at that point.
+
+    The rate is multiplied by `stretch` too, which keeps the effect of a step on the slope of EV in
+    x. Steps fall as t ** -decay, so n of them add up to about n ** (1 - decay), and a year has 1/q
+    times as many. The rate makes up for `_EXPONENT_SHARE` (2/3, fitted by simulation) of that
+    exponent. Raise `InputError` if a converted setting is out of its bounds.
     """
     if number("periods_per_year", periods_per_year) <= 0:
         raise InputError(f"periods_per_year must be above 0, not {periods_per_year}")
     if periods_per_year == 4:
         return quarterly
-    quarters, anchor, learning = 4 / float(periods_per_year), quarterly.anchor, quarterly.learning
+    quarters = 4 / float(periods_per_year)
+    anchor, learning = quarterly.anchor, quarterly.learning
     stretch = 2 / (1 + quarters)
-    growth = max(1 - learning.decay, 0)  # Past a decay of 1, more steps add up to no more.
+    exponent = max(1 - learning.decay, 0)  # Past a decay of 1, more steps add up to no more.
     changes = {
         "anchor.scale": anchor.scale * stretch,
         "anchor.centre": math.log1p(1 / quarters) + (anchor.centre - math.log(2)) * stretch,
-        "learning.rate": learning.rate * stretch * quarters ** (_UNDONE * growth),
+        "learning.rate": learning.rate * stretch * quarters ** (_EXPONENT_SHARE * exponent),
     }
     try:
         return quarterly.replace(changes)

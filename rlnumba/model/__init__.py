@@ -1,1 +1,1 @@
-"""Frozen, validated descriptions of the model. Nothing here computes or touches a file."""
+"""The model's settings, errors and published numbers. Nothing here simulates or touches a file."""

@@ -1,4 +1,4 @@
-"""Where a finite Markov chain ends up."""
+"""The long-run distribution of a finite Markov chain, which need not be irreducible."""
 
 import numpy as np
 
@@ -6,16 +6,30 @@ from .checks import Floats, Ints
 
 
 def closed_classes(matrix: Floats) -> list[Ints]:
-    """The groups of states that lead to each other, and that nobody leaves."""
-    reach = (matrix > 0) | np.eye(len(matrix), dtype=bool)
-    for middle in range(len(matrix)):
-        reach |= reach[:, middle, None] & reach[middle]
-    closed = (reach <= reach.T).all(axis=1)
-    return [np.flatnonzero(reach[first]) for first in np.unique(reach[closed].argmax(axis=1))]
+    """Return the closed communicating classes of a Markov chain, each as an array of states.
+
+    ``matrix[i, j]`` is the probability of moving from state i to state j. Warshall's algorithm
+    finds ``reachable[i, j]``: whether j can be reached from i in any number of steps. A state is in
+    a closed class if every state that it reaches leads back to it. Its class is then all that it
+    reaches, and is identified by its lowest state, which also orders the list.
+    """
+    reachable = (matrix > 0) | np.eye(len(matrix), dtype=bool)
+    for via in range(len(matrix)):
+        reachable |= reachable[:, via, None] & reachable[via]
+    closed = (reachable <= reachable.T).all(axis=1)
+    return [
+        np.flatnonzero(reachable[first]) for first in np.unique(reachable[closed].argmax(axis=1))
+    ]
 
 
 def invariant(matrix: Floats) -> Floats:
-    """Shares that the chain keeps as they are. Of several, those with the least sum of squares."""
+    """Return a stationary distribution p of the chain whose row i is the distribution after state
+    i.
+
+    It solves ``p @ matrix = p`` and ``sum(p) = 1`` together by least squares. If there are several
+    solutions, that gives the one with the least sum of squares. Clipping and dividing by the sum
+    only remove rounding error.
+    """
     count = len(matrix)
     system = np.vstack([matrix.T - np.eye(count), np.ones(count)])
     shares = np.linalg.lstsq(system, np.eye(count + 1)[-1], rcond=None)[0].clip(min=0)
@@ -23,15 +37,26 @@ def invariant(matrix: Floats) -> Floats:
 
 
 def long_run(matrix: Floats, classes: list[Ints], start: Floats | None) -> Floats:
-    """The shares that `start` leads to, or without one those of `invariant`."""
-    passing = np.setdiff1d(np.arange(len(matrix)), np.concatenate(classes))
+    """Return the long-run share of each state of a Markov chain that starts from the shares
+    `start`.
+
+    ``matrix[i, j]`` is the probability of moving from i to j, and `classes` lists the states of
+    each closed class. All other states are transient, and get a share of 0. If there is one class
+    the start is irrelevant, and if `start` is None it is unknown; `invariant`, which returns a
+    stationary distribution of a matrix, then gives the answer.
+
+    Otherwise the expected visits to transient states solve ``visits = start + visits @ Q``, where Q
+    is the matrix among those states. A class ends up with the mass that starts in it plus the mass
+    that flows in from those visits, spread by the class's stationary distribution.
+    """
+    transient = np.setdiff1d(np.arange(len(matrix)), np.concatenate(classes))
     if start is None or len(classes) == 1:
         shares = invariant(matrix)
-        shares[passing] = 0
+        shares[transient] = 0
         return shares
-    staying = matrix[np.ix_(passing, passing)]
-    visits = np.linalg.solve(np.eye(len(passing)) - staying.T, start[passing])
-    arrivals, shares = start + visits @ matrix[passing], np.zeros(len(matrix))
+    among_transient = matrix[np.ix_(transient, transient)]
+    visits = np.linalg.solve(np.eye(len(transient)) - among_transient.T, start[transient])
+    arrivals, shares = start + visits @ matrix[transient], np.zeros(len(matrix))
     for states in classes:
         shares[states] = arrivals[states].sum() * invariant(matrix[np.ix_(states, states)])
     return shares

@@ -16,32 +16,54 @@ from .presets import preset_settings
 from .section import Section, setting
 
 MAX_HIDDEN = 1024  # Kernels keep a few rows of this length on the stack.
-_ANY_NETWORK = ("network.hidden", "network.precision", "network.init", "network.first_layer_scale")
+# The network's settings that anchored learners use too. The rest only concern pre-training.
+_USED_WITHOUT_PRETRAINING = (
+    "network.hidden",
+    "network.precision",
+    "network.init",
+    "network.first_layer_scale",
+)
 
 
 @dataclass(frozen=True)
 class Household(Section):
+    """The settings ``household.*``: CRRA preferences and the return on savings.
+
+    `beta` is the discount factor and `interest_rate` the net rate r, both for one period.
+    `risk_aversion` is γ, where 1 is log utility.
+    """
+
     beta: float = setting(0.9703, above=0, high=1)
     interest_rate: float = setting(0.00985, above=-1)
     risk_aversion: float = setting(1.0, above=0, high=50)
 
     @property
     def gross_rate(self) -> float:
+        """R = 1 + r."""
         return 1 + self.interest_rate
 
 
 def most_patient(household: Household) -> float:
-    """The highest beta that a search or a type may take, at which βR stays below 1."""
+    """Return the highest β that estimation or a discount-factor type may use.
+
+    It keeps βR at most 0.998 and β at most 0.999, so that assets and value stay finite.
+    """
     return min(0.998 / household.gross_rate, 0.999)
 
 
 @dataclass(frozen=True)
 class Grid(Section):
+    """The settings ``grid.*``: a fitted learner picks its savings from `choices` even points.
+
+    They run from `min_assets`, which is every household's borrowing limit, to `max_assets`.
+    """
+
     min_assets: float = setting(0.0)
     max_assets: float = setting(4.5)
     choices: int = setting(8750, low=2, high=10_000_000)
 
     def check(self) -> None:
+        """Raise `InputError` unless the grid's highest savings are above its lowest."""
         if self.max_assets <= self.min_assets:
             raise InputError(
                 f"grid.max_assets ({self.max_assets}) must be above grid.min_assets "
@@ -51,6 +73,26 @@ class Grid(Section):
 
 @dataclass(frozen=True)
 class Network(Section):
+    """The settings ``network.*``: the two-layer ReLU network for EV, and its pre-training.
+
+    Attributes
+    ----------
+    hidden, precision
+        The units in each hidden layer, and the floating-point type in which households learn.
+    inputs, init, first_layer_scale
+        How inputs are scaled, how initial weights are drawn, and a factor on the first layer's.
+    tolerance
+        The largest held-out error in EV that pre-training accepts.
+    points, max_assets, batch
+        Training points for each income state, their highest savings, and the minibatch size.
+    fit_rate, final_fit_rate
+        Pre-training's first and last step sizes, between which the step falls geometrically.
+    epochs, stop_early
+        The length of one attempt, and whether it ends as soon as the tolerance is met.
+    attempts, accept_best
+        The most attempts, and whether to use the best one if none meets the tolerance.
+    """
+
     hidden: int = setting(80, low=1, high=MAX_HIDDEN)
     precision: str = setting("float64", options=("float64", "float32"))
     inputs: str = setting("standardised", options=("standardised", "raw", "unit"))
@@ -70,6 +112,14 @@ class Network(Section):
 
 @dataclass(frozen=True)
 class Learning(Section):
+    """The settings ``learning.*``: the TD update, whose step at age t is ``rate * (t + 1) **
+    -decay``.
+
+    `optimizer` is Adam or plain SGD. `adam_state` says whether Adam's moments start at zero or
+    carry over from pre-training. With `argmax` "dense", every savings point is evaluated; "exact"
+    finds the same choice faster.
+    """
+
     rate: float = setting(1.1e-3, low=0)
     decay: float = setting(0.5, low=0)
     optimizer: str = setting("adam", options=("adam", "sgd"))
@@ -79,6 +129,14 @@ class Learning(Section):
 
 @dataclass(frozen=True)
 class Anchor(Section):
+    """The settings ``anchor.*``. If `enabled`, EV is the rational EV plus what a network learns.
+
+    The network's first input is `features`, one number for each income state, derived from income
+    if None. Its second is ``(x - centre) / scale``, where x is the log of 1 plus savings above the
+    borrowing limit in mean incomes. `step` is the savings grid's step in x, and `max_assets` an
+    optional cap on savings.
+    """
+
     enabled: bool = setting(False)
     features: tuple[float, ...] | None = setting(None, kind=tuple)
     centre: float = setting(2.0, low=-100, high=100)
@@ -89,6 +147,11 @@ class Anchor(Section):
 
 @dataclass(frozen=True)
 class Rational(Section):
+    """The settings ``rational.*``: the solver's grid `points`, and an optional cap on savings.
+
+    `pessimism` is the factor by which a pessimist overstates each probability of unemployment.
+    """
+
     points: int = setting(3000, low=10, high=100_000)
     max_assets: float | None = setting(None, kind=float)
     pessimism: float = setting(1.5, above=0)
@@ -96,6 +159,13 @@ class Rational(Section):
 
 @dataclass(frozen=True)
 class Rivals(Section):
+    """The settings ``rivals.*``: the one parameter of each model that is compared with learning.
+
+    Discount-factor types span β ± `beta_spread`. `present_bias` is the extra discount on all future
+    periods, `splurge` the share of income spent at once, and `experience` the weight of a
+    household's past unemployment in its beliefs.
+    """
+
     beta_spread: float = setting(0.05, low=0, high=1)
     present_bias: float = setting(0.9, above=0, high=1)
     splurge: float = setting(0.249, low=0, high=0.99)
@@ -104,6 +174,13 @@ class Rivals(Section):
 
 @dataclass(frozen=True)
 class Experiment(Section):
+    """The settings ``experiment.*``. One replication follows `agents` households for `periods`.
+
+    MPCs are measured from a windfall of `transfer`. `recency` is the exponent λ on the weights of
+    the experience index. `classify` says whether households are split by their assets at "each"
+    quarter of classification, or always by those at the "start".
+    """
+
     agents: int = setting(50, low=1, high=MAX_AGENTS)
     periods: int = setting(50, low=1, high=MAX_PERIODS)
     transfer: float = setting(0.784, above=0)
@@ -113,6 +190,8 @@ class Experiment(Section):
 
 @dataclass(frozen=True)
 class Firm(Section):
+    """The settings ``firm.*``: the Cobb-Douglas firm that `equilibrium` uses."""
+
     capital_share: float = setting(0.36, above=0, high=0.99)
     depreciation: float = setting(0.025, low=0, high=1)
 
@@ -143,46 +222,55 @@ class Config:
     rivals: Rivals = field(default_factory=Rivals)
 
     def __post_init__(self) -> None:
+        """Check the rules that span sections, and raise `InputError` if one fails.
+
+        Every field must be an instance of its section's class. Mean income must be positive, and so
+        must `subsistence`: the lowest income plus interest at the borrowing limit. If that is
+        exactly 0 because a state pays nothing, such incomes are raised to a tiny floor, with a
+        warning; ``object.__setattr__`` is how a frozen dataclass changes a field. No section's
+        optional cap on savings may be below the grid's top, and ``anchor.features``, if given,
+        needs one number for each income state.
+        """
         for section in dataclasses.fields(self):
             if type(getattr(self, section.name)) is not section.default_factory:
                 raise InputError(f"set {section.name} with Config().replace({{...}})")
-        limit, lowest = self.grid.min_assets, min(self.income.levels)
-        if lowest == 0 and self.income.mean() == 0:
+        borrowing_limit, lowest_income = self.grid.min_assets, min(self.income.levels)
+        if lowest_income == 0 and self.income.mean() == 0:
             raise InputError(
                 "income.levels is 0 in every state that households would ever be in. If they are "
                 "born in others, set income.initial"
             )
-        if lowest == 0 and self.subsistence == 0:
-            object.__setattr__(self, "income", self.income.with_pittance())
+        if lowest_income == 0 and self.subsistence == 0:
+            object.__setattr__(self, "income", self.income.with_income_floor())
             note(
                 f"an income of 0 is taken as {min(self.income.levels):.3g}, so that a household "
                 "that has run out of assets can still consume"
             )
         if self.subsistence <= 0:
             raise InputError(
-                f"no feasible consumption in income state {self.income.levels.index(lowest)}: "
-                f"its level, {lowest} in income.levels, plus interest at the borrowing limit, "
-                f"grid.min_assets = {limit}, must be positive"
+                f"no feasible consumption in income state {self.income.levels.index(lowest_income)}: "
+                f"its level, {lowest_income} in income.levels, plus interest at the borrowing limit, "
+                f"grid.min_assets = {borrowing_limit}, must be positive"
             )
         for name in ("network", "rational", "anchor"):
-            top = getattr(self, name).max_assets
-            if top is not None and top < self.grid.max_assets:
+            cap = getattr(self, name).max_assets
+            if cap is not None and cap < self.grid.max_assets:
                 raise InputError(f"{name}.max_assets must be at least grid.max_assets")
-        given = self.anchor.features
-        if given is not None and len(given) != len(self.income.levels):
+        features = self.anchor.features
+        if features is not None and len(features) != len(self.income.levels):
             raise InputError(
                 f"anchor.features needs one number for each of the {len(self.income.levels)} "
-                f"income.levels, not {len(given)}"
+                f"income.levels, not {len(features)}"
             )
 
     def __repr__(self) -> str:
-        """The settings that are not the paper's."""
-        changed = [f"{name}={_brief(value)}" for name, value in departures(self).items()]
+        """Show only the settings that differ from the paper's."""
+        changed = [f"{name}={_short_repr(value)}" for name, value in departures(self).items()]
         return f"Config({', '.join(changed)})"
 
     @classmethod
     def preset(cls, name: str) -> "Config":
-        """The defaults, changed by a named set of settings."""
+        """Return the paper's settings with the changes of the preset `name`, such as "anchored"."""
         return cls().replace(preset_settings(name))
 
     @property
@@ -192,15 +280,24 @@ class Config:
 
     @property
     def anchored_top(self) -> float:
-        """The most that an anchored household can save. Like a rational one, it has no grid top."""
+        """The lower of the anchor's and the rational solver's caps on savings, or infinity.
+
+        It is the most that an anchored household can save: ``grid.max_assets`` does not bind it.
+        """
         caps = (self.anchor.max_assets, self.rational.max_assets)
         return min((cap for cap in caps if cap is not None), default=math.inf)
 
     def bears_on_learners(self, name: str) -> bool:
-        """Whether this config's learners, fitted or anchored, use the setting `name`."""
+        """Return False if the setting `name`, as "section.key", is for the other kind of learner.
+
+        Fitted learners, which are the paper's, ignore ``anchor.*``. Anchored learners are not
+        pre-trained and have a savings grid of a different kind. So they ignore ``grid.choices``,
+        ``learning.adam_state``, and all of ``network.*`` but the width, precision and initial
+        weights, which `_USED_WITHOUT_PRETRAINING` lists.
+        """
         if self.anchor.enabled:
-            fitting = name.startswith("network.") and name not in _ANY_NETWORK
-            return not fitting and name not in ("grid.choices", "learning.adam_state")
+            for_pretraining = name.startswith("network.") and name not in _USED_WITHOUT_PRETRAINING
+            return not for_pretraining and name not in ("grid.choices", "learning.adam_state")
         return not name.startswith("anchor.")
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
@@ -208,14 +305,19 @@ class Config:
         return dataclasses.asdict(self)
 
     def replace(self, changes: Mapping[str, Any]) -> "Config":
-        """A copy with `changes`, given as ``{"learning.rate": 0.002}`` or nested by section."""
-        grouped: dict[str, dict[str, Any]] = {}
+        """Return a copy with `changes`, given as ``{"learning.rate": 0.002}`` or nested by section.
+
+        An unknown name raises `InputError`. A section's changes are applied together, and the new
+        sections too, so settings that must agree, such as income's levels and transition matrix,
+        are checked only once all have changed.
+        """
+        by_section: dict[str, dict[str, Any]] = {}
         for name, value in flatten(changes).items():
             section, key = check_setting(name).split(".")
-            grouped.setdefault(section, {})[key] = value
+            by_section.setdefault(section, {})[key] = value
         sections = {
-            section: dataclasses.replace(getattr(self, section), **keys)
-            for section, keys in grouped.items()
+            section: dataclasses.replace(getattr(self, section), **section_changes)
+            for section, section_changes in by_section.items()
         }
         return dataclasses.replace(self, **sections)
 
@@ -230,14 +332,19 @@ class Config:
         return dataclasses.replace(self, income=from_chain(chain, log))
 
 
-def _brief(value: Any) -> str:
+def _short_repr(value: Any) -> str:
+    """Return a setting's value for display: six digits of a float, or the shape of a long tuple."""
     if isinstance(value, tuple) and len(repr(value)) > 40:
         return f"<{' × '.join(map(str, np.shape(value)))} numbers>"
     return f"{value:.6g}" if isinstance(value, float) else repr(value)
 
 
 def flatten(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """``{"a": {"b": 1}}`` as ``{"a.b": 1}``."""
+    """Return `settings` with one level of nesting removed: ``{"a": {"b": 1}}`` gives ``{"a.b":
+    1}``.
+
+    Entries whose values are not mappings are kept, with their names as strings.
+    """
     flat: dict[str, Any] = {}
     for name, value in settings.items():
         if isinstance(value, Mapping):
@@ -248,12 +355,17 @@ def flatten(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def departures(config: Config) -> dict[str, Any]:
-    """The settings that are not the paper's."""
-    ours = flatten(config.to_dict())
-    return {name: value for name, value in ours.items() if value != DEFAULTS[name]}
+    """Return the settings of `config` that differ from the paper's, keyed by "section.key"."""
+    settings = flatten(config.to_dict())
+    return {name: value for name, value in settings.items() if value != DEFAULTS[name]}
 
 
 def check_setting(name: str) -> str:
+    """Return `name` if it is a setting, as "section.key", and otherwise raise `InputError`.
+
+    `DEFAULTS` is keyed by every setting's name. The error suggests a setting with the same key in
+    any section if there is one, and otherwise the nearest spelling.
+    """
     if name in DEFAULTS:
         return name
     for known in DEFAULTS:  # The right key in the wrong section, or in none.

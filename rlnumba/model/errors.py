@@ -46,15 +46,19 @@ class DivergenceError(RlnumbaError, RuntimeError):
 
     Examples
     --------
-    >>> wild = rlnumba.Config().replace({"learning": {"rate": 100, "optimizer": "sgd"}})
+    >>> unstable = rlnumba.Config().replace({"learning": {"rate": 100, "optimizer": "sgd"}})
     >>> try:
-    ...     rlnumba.simulate(wild)
+    ...     rlnumba.simulate(unstable)
     ... except rlnumba.DivergenceError as error:
     ...     message = str(error)
     """
 
     @classmethod
     def at(cls, household: int, period: int) -> "DivergenceError":
+        """Return the error for the learner, numbered `household`, whose value blew up in `period`.
+
+        The message names both and the usual remedy, a lower learning rate. The caller raises it.
+        """
         return cls(
             f"learning diverged for household {household} in period {period}: its expected value "
             "blew up. Lower learning.rate"
@@ -62,28 +66,29 @@ class DivergenceError(RlnumbaError, RuntimeError):
 
 
 class RlnumbaWarning(UserWarning):
-    """A *note*: the run goes on, but something bears on how to read it.
+    """A warning: the run goes on, but something affects how its results should be read.
 
     Examples
     --------
     >>> import warnings
     >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", rlnumba.RlnumbaWarning)  # Stop at any note.
+    ...     warnings.simplefilter("error", rlnumba.RlnumbaWarning)  # Stop at any warning.
     ...     panel = rlnumba.simulate(agent="rational")
     """
 
 
 def note(message: str) -> None:
+    """Issue an `RlnumbaWarning`, attributed to the caller of the function that called this one."""
     warnings.warn(message, RlnumbaWarning, stacklevel=3)
 
 
 def suggestion(name: object, known: Iterable[str], lead: str = "choose from") -> str:
-    """The nearest of `known`, or else all of them."""
+    """Return a hint for a wrong `name`: the nearest spelling in `known`, or `lead` and them all."""
     known = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.6)
     return f"did you mean {nearest[0]!r}?" if nearest else f"{lead} {', '.join(known)}"
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`."""
+    """Return the error for a `name` that is not among `known`. `kind` is a noun, as "preset"."""
     return InputError(f"unknown {kind} {name!r}; {suggestion(name, known)}")

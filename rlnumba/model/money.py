@@ -1,25 +1,34 @@
-"""Whether the settings that are sums of money are in the same unit as pay."""
+"""Warn if income is in another currency than the settings that are sums of money."""
 
 from .config import DEFAULTS, Config
 from .errors import note
 
-OTHER_UNIT = 5  # Mean pay this many times above or below 1 is not in the paper's unit.
-_POWERS = {"grid.max_assets": 1, "experiment.transfer": 1, "assets.unit": -1}
+_OTHER_CURRENCY_RATIO = 5  # Mean income this many times above or below 1 is not the paper's.
+# Each of these settings scales with this power of income.
+_POWER_OF_INCOME = {"grid.max_assets": 1, "experiment.transfer": 1, "assets.unit": -1}
 
 
 def note_money(config: Config) -> None:
-    """Name the defaults that suppose a quarter's pay of about 1, if it is far from that."""
-    pay = config.income.mean()
-    if 1 / OTHER_UNIT < pay < OTHER_UNIT:
+    """Warn if income is far from 1 while other sums of money keep defaults that suppose it is 1.
+
+    Far means that mean income is off by a factor of `_OTHER_CURRENCY_RATIO` (5) or more. For each
+    setting in `_POWER_OF_INCOME` that still has the paper's value (`DEFAULTS`), the warning advises
+    that value times the employed's income to the given power. The power is 1 for amounts of money,
+    and -1 for ``assets.unit``, which is dollars per model unit.
+    """
+    mean_income = config.income.mean()
+    if 1 / _OTHER_CURRENCY_RATIO < mean_income < _OTHER_CURRENCY_RATIO:
         return
-    unit, advice = config.income.levels[config.income.employed_state], []
-    for name, power in _POWERS.items():
+    employed_income = config.income.levels[config.income.employed_state]
+    advice = []
+    for name, power in _POWER_OF_INCOME.items():
         section, key = name.split(".")
         if getattr(getattr(config, section), key) == DEFAULTS[name]:
-            advice.append(f"{name} from {DEFAULTS[name]:g} to {DEFAULTS[name] * unit**power:.6g}")
+            rescaled = DEFAULTS[name] * employed_income**power
+            advice.append(f"{name} from {DEFAULTS[name]:g} to {rescaled:.6g}")
     if advice:
         note(
-            f"mean income is {pay:.6g}, but other sums of money are still set for pay of about 1, "
-            "so assets and MPCs are not comparable with the paper's. To keep its proportions, "
-            f"change {', '.join(advice)}"
+            f"mean income is {mean_income:.6g}, but other sums of money are still set for pay of "
+            "about 1, so assets and MPCs are not comparable with the paper's. To keep its "
+            f"proportions, change {', '.join(advice)}"
         )

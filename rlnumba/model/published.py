@@ -6,6 +6,8 @@ arXiv:2510.20748: its two MPC tables, its scarring table and its direction table
 
 QUARTERS = tuple(range(0, 45, 5))  # when households are classified by liquidity
 
+# For each of those quarters: the MPCs of the unemployed whose liquidity was low and high, their
+# difference, and Welch's t statistic for it.
 _LOW = (0.501, 0.589, 0.585, 0.528, 0.571, 0.531, 0.516, 0.454, 0.559)
 _HIGH = (0.343, 0.334, 0.400, 0.470, 0.520, 0.492, 0.522, 0.468, 0.587)
 _GAP = (0.158, 0.255, 0.185, 0.058, 0.051, 0.038, -0.007, -0.014, -0.028)
@@ -29,6 +31,7 @@ HEADLINE = {
     "scarring2_r2": 0.835,
 }
 
+# The coefficients' 95% confidence intervals.
 _INTERVALS = {
     "scarring1_experience": (-0.108, -0.069),
     "scarring1_income": (1.020, 1.026),
@@ -36,6 +39,7 @@ _INTERVALS = {
     "scarring2_income": (0.985, 0.989),
     "scarring2_assets": (0.123, 0.130),
 }
+# Statistics of fit, for regressions (1) and (2).
 _FIT = {
     "observations": (4692, 4692),
     "adjusted_r2": (0.658, 0.835),
@@ -60,5 +64,5 @@ EMPIRICAL_MPC = {"mpc_low_q0": 0.53, "mpc_high_q0": 0.29}
 EMPIRICAL_SCARRING = -0.280
 # Kaplan and Violante (2022), one- and two-asset rational models, as the paper quotes them.
 LITERATURE_MPC = (0.03, 0.16)
-# Consumption, then the MPC, against the rational household.
+# Which way the paper says that consumption, and then the MPC, differ from the rational household's.
 DIRECTIONS = {"learner": ("down", "up"), "pessimistic": ("down", "down"), "rational": ("none",) * 2}

@@ -1,4 +1,4 @@
-"""The machinery behind a validated section of the configuration."""
+"""The base class of `Config`'s sections, which checks each setting against its declared rule."""
 
 import dataclasses
 import math
@@ -19,12 +19,27 @@ def setting(
     above: float | None = None,
     options: tuple[str, ...] = (),
 ) -> Any:
-    """A field whose values must be of the default's type (or `kind`) and within the bounds."""
+    """Return a dataclass field with this `default`, and with a rule for its values in its metadata.
+
+    `Section` enforces the rule on construction. A value must be of the type `kind`, which is by
+    default that of `default`; `set` stands for one whole number or several. A number must lie in
+    ``[low, high]``, and strictly above `above` if that is given. A string must be among `options`.
+    None is allowed only if it is the default.
+    """
     rule = {"kind": kind or type(default), "bounds": (low, high), "above": above}
     return dataclasses.field(default=default, metadata={**rule, "options": options})
 
 
-def _clean(name: str, value: Any, field: dataclasses.Field[Any]) -> Any:
+def _checked_value(name: str, value: Any, field: dataclasses.Field[Any]) -> Any:
+    """Return `value` in the form in which the setting `name` is stored, or raise `InputError`.
+
+    ``field.metadata`` holds the setting's rule: the "options" allowed for a string, the "kind" of
+    value, inclusive "bounds" (low, high) and an optional strict lower bound, "above". None passes
+    only if it is the default. Arrays become tuples of floats, so that settings can be hashed, and
+    are matrices if the default is one. The kind `set` takes one whole number, or several, which
+    become a sorted tuple without repeats. `floats`, `integer` and `number` convert a value, and
+    raise if it is not finite or is out of bounds.
+    """
     rule = field.metadata
     default: Any = field.default
     if value is None and default is None:
@@ -53,12 +68,18 @@ def _clean(name: str, value: Any, field: dataclasses.Field[Any]) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class Section:
-    """Cleans every field on construction, then calls `check` for rules that span fields."""
+    """A frozen group of settings. Its lower-case class name is the "section" in "section.key".
+
+    Construction converts and checks each field by the rule that `setting` gave it, and then calls
+    `check` for the rules that span fields.
+    """
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             name = f"{type(self).__name__.lower()}.{field.name}"
-            object.__setattr__(self, field.name, _clean(name, getattr(self, field.name), field))
+            object.__setattr__(
+                self, field.name, _checked_value(name, getattr(self, field.name), field)
+            )
         self.check()
 
     def check(self) -> None:
