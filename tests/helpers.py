@@ -1,3 +1,5 @@
+"""Small configurations, test networks, and ways to run commands, which many tests share."""
+
 import dataclasses
 import os
 import subprocess
@@ -14,10 +16,12 @@ from rlnumba_cli import main
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 
+# The paper's economy with a small network and a loose fit, which pre-trains in a moment.
 QUICK = {"network.hidden": 16, "network.points": 100, "network.tolerance": 0.03}
 SMALL = rlnumba.Config().replace(QUICK)
-SMALL_FLAGS = [part for key, value in QUICK.items() for part in ("--set", f"{key}={value}")]
+SMALL_FLAGS = [word for key, value in QUICK.items() for word in ("--set", f"{key}={value}")]
 
+# An economy without the paper's special cases: three states, debt, and utility that is not log.
 GENERAL = SMALL.replace(
     {
         "household": {"beta": 0.95, "interest_rate": 0.02, "risk_aversion": 2.0},
@@ -30,6 +34,12 @@ GENERAL = SMALL.replace(
 
 
 def random_network(rng, hidden):
+    """Return a network with `hidden` units a layer and normal weights from the generator `rng`.
+
+    Weights after the first layer are divided by the root of the width, so that the output is of
+    order 1. The two inputs get arbitrary means and scales, so that a kernel that ignored them would
+    fail.
+    """
     return rlnumba.Network(
         w1=rng.normal(size=(hidden, 2)),
         b1=rng.normal(size=hidden),
@@ -43,6 +53,14 @@ def random_network(rng, hidden):
 
 
 def awkward(kind, rng, hidden):
+    """Return a random network with `hidden` units a layer, changed to be a hard case for the
+    argmax.
+
+    `kind` is one of `AWKWARD`, and "plain" changes nothing. Dead units have biases so low that they
+    never activate. Coinciding kinks repeat each unit three times. Kinks on the limit remove the
+    income input and half of the first layer's biases, and all of the second's, so that those units
+    switch at savings of 0. Jagged multiplies the output by 10, which gives many local maxima.
+    """
     network = random_network(rng, hidden)
     arrays = {name: getattr(network, name) for name in plain.LEARNED}
     if kind == "dead units":
@@ -73,8 +91,9 @@ AWKWARD = [
 
 
 def cli(*args, small=True):
-    """Run a command in this process."""
-    return CliRunner().invoke(main, [*map(str, args), *SMALL_FLAGS * small, "--quiet"])
+    """Run ``rlnumba <args> --quiet`` in this process, with the `QUICK` settings if `small`."""
+    settings = SMALL_FLAGS if small else []
+    return CliRunner().invoke(main, [*map(str, args), *settings, "--quiet"])
 
 
 def succeeded(result):
@@ -83,8 +102,11 @@ def succeeded(result):
 
 
 def python(*args, cwd=None, timeout=600, **environment):
-    """Run Python in a new process and return what it printed."""
-    done = subprocess.run(
+    """Run Python with `args` in a new process, assert that it succeeds, and return its stdout.
+
+    `environment` is added to this process's variables, and `timeout` is in seconds.
+    """
+    process = subprocess.run(
         [sys.executable, *map(str, args)],
         cwd=cwd,
         env=os.environ | {name: str(value) for name, value in environment.items()},
@@ -92,5 +114,5 @@ def python(*args, cwd=None, timeout=600, **environment):
         text=True,
         timeout=timeout,
     )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    assert process.returncode == 0, process.stderr
+    return process.stdout

@@ -91,7 +91,7 @@ class HarkLearners:
         return len(self._age)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Restore a pickle or a copy, sharing neither arrays nor the random generator with `state`."""
+        """Restore a pickle or a copy, which shares no array and no generator with the original."""
         vars(self).update(own_arrays(state), _rng=copy.deepcopy(state["_rng"]))
 
     def __repr__(self) -> str:

@@ -122,7 +122,7 @@ def _parameter(agent: Any, name: str, t: int) -> Any:
 
 
 def _income_outcomes(agent: Any, t: int) -> tuple[Floats, Floats, Floats]:
-    """Return each income shock's probability, permanent growth factor and transitory income at `t`."""
+    """Return each shock's probability, permanent growth factor and transitory income at `t`."""
     shocks = _parameter(agent, "IncShkDstn", t)
     growth = _parameter(agent, "PermGroFac", t) * shocks.atoms[0]
     return np.array(shocks.pmv), growth, np.array(shocks.atoms[1])

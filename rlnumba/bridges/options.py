@@ -105,10 +105,10 @@ def _converted_to_period(quarterly: Config, periods_per_year: float) -> Config:
     ``stretch = 2 / (1 + q)`` times the old. The new centre and scale keep the input's value and
     slope at that point.
 
-    The rate is multiplied by `stretch` too, which keeps the effect of a step on the slope of EV in
-    x. Steps fall as t ** -decay, so n of them add up to about n ** (1 - decay), and a year has 1/q
-    times as many. The rate makes up for `_EXPONENT_SHARE` (2/3, fitted by simulation) of that
-    exponent. Raise `InputError` if a converted setting is out of its bounds.
+    The rate is multiplied by ``stretch * q ** (2/3 * (1 - decay))``, a rule fitted by simulation
+    and not derived. Steps fall as t ** -decay, so n of them add up to about n ** (1 - decay), and a
+    year has 1/q times as many; the rule offsets `_EXPONENT_SHARE` = 2/3 of that exponent. Raise
+    `InputError` if a converted setting is out of its bounds.
     """
     if number("periods_per_year", periods_per_year) <= 0:
         raise InputError(f"periods_per_year must be above 0, not {periods_per_year}")

@@ -234,7 +234,8 @@ class Config:
         for section in dataclasses.fields(self):
             if type(getattr(self, section.name)) is not section.default_factory:
                 raise InputError(f"set {section.name} with Config().replace({{...}})")
-        borrowing_limit, lowest_income = self.grid.min_assets, min(self.income.levels)
+        borrowing_limit = self.grid.min_assets
+        lowest_income = min(self.income.levels)
         if lowest_income == 0 and self.income.mean() == 0:
             raise InputError(
                 "income.levels is 0 in every state that households would ever be in. If they are "
@@ -248,8 +249,9 @@ class Config:
             )
         if self.subsistence <= 0:
             raise InputError(
-                f"no feasible consumption in income state {self.income.levels.index(lowest_income)}: "
-                f"its level, {lowest_income} in income.levels, plus interest at the borrowing limit, "
+                "no feasible consumption in income state "
+                f"{self.income.levels.index(lowest_income)}: its level, {lowest_income} in "
+                "income.levels, plus interest at the borrowing limit, "
                 f"grid.min_assets = {borrowing_limit}, must be positive"
             )
         for name in ("network", "rational", "anchor"):
@@ -301,7 +303,7 @@ class Config:
         return not name.startswith("anchor.")
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
-        """The settings by section, as a TOML file would hold them."""
+        """Return the settings by section, as a TOML file would hold them."""
         return dataclasses.asdict(self)
 
     def replace(self, changes: Mapping[str, Any]) -> "Config":
@@ -322,12 +324,12 @@ class Config:
         return dataclasses.replace(self, **sections)
 
     def with_income(self, chain: Any, *, log: bool | None = None) -> "Config":
-        """A copy with another library's income process.
+        """Return a copy with an income process from QuantEcon, sequence-jacobian or two arrays.
 
         `chain` is a QuantEcon ``MarkovChain``, sequence-jacobian's ``(levels, stationary,
         transition)``, or ``(levels, transition)``. If `log`, its values are exponentiated; by
         default they are if any is negative, as with QuantEcon's ``tauchen`` and ``rouwenhorst``.
-        The shares in the middle become ``income.initial``, unless the chain itself implies them.
+        The `stationary` shares become ``income.initial``, unless the chain itself implies them.
         """
         return dataclasses.replace(self, income=from_chain(chain, log))
 

@@ -91,7 +91,7 @@ FACTS = {
         for month, pair in enumerate(zip(_SPENDING, _SPENDING_SE, strict=True), start=1)
     },
     "scarring_psid": Fact("scarring", "Scarring, as in the PSID", EMPIRICAL_SCARRING, 0.112),
-    # The PSID's coefficient again, for a simulated survey whose interviews record last year's flows.
+    # The PSID's coefficient again, for simulated interviews that record last year's flows.
     # Its family is not in `FAMILIES`, so no model is scored on it.
     "scarring_psid_recalled": Fact(
         "recalled", "Scarring, PSID with last year's flows", EMPIRICAL_SCARRING, 0.112

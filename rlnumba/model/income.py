@@ -117,7 +117,7 @@ class Income(Section):
         return int(shares.argmax())
 
     def stationary(self) -> Floats:
-        """Return the long-run share of each state. If some states never mix, `initial` decides it."""
+        """Return each state's long-run share. If some states never mix, `initial` decides it."""
         return self._long_run.copy()
 
     def births(self) -> Floats:

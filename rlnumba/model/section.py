@@ -75,6 +75,11 @@ class Section:
     """
 
     def __post_init__(self) -> None:
+        """Replace each field by its checked value, or raise `InputError`, and then call `check`.
+
+        Messages name a setting as "section.key", after the class. The dataclass is frozen, so
+        fields are set through ``object.__setattr__``.
+        """
         for field in dataclasses.fields(self):
             name = f"{type(self).__name__.lower()}.{field.name}"
             object.__setattr__(

@@ -1,4 +1,4 @@
-"""The topics, in the order of the page."""
+"""Every section of the report, in the order of the page."""
 
 from .topics import (
     claims,

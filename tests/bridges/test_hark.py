@@ -38,15 +38,15 @@ def test_frozen_households_are_harks_own(name):
     consumer.track_vars = ["aNrm", "pLvl", "t_age"]
     consumer.initialize_sim()
     consumer.simulate()
-    theirs = pd.DataFrame({key: path.ravel() for key, path in consumer.history.items()})
-    theirs["age"] = theirs["t_age"].astype(int) - 1  # HARK records it after the birthday.
-    a, b = (
-        panel.assign(aLvl=panel["aNrm"] * panel["pLvl"]).groupby("age") for panel in (ours, theirs)
+    harks = pd.DataFrame({key: path.ravel() for key, path in consumer.history.items()})
+    harks["age"] = harks["t_age"].astype(int) - 1  # HARK records it after the birthday.
+    our_ages, hark_ages = (
+        panel.assign(aLvl=panel["aNrm"] * panel["pLvl"]).groupby("age") for panel in (ours, harks)
     )
     for column in ("aNrm", "aLvl"):
-        error = np.hypot(a[column].sem(), b[column].sem())
-        assert ((a[column].mean() - b[column].mean()).abs() < 4 * error + 1e-5).all()
-    assert ((a.size() - b.size()).abs() < 4 * np.sqrt(2 * b.size())).all()
+        error = np.hypot(our_ages[column].sem(), hark_ages[column].sem())
+        assert ((our_ages[column].mean() - hark_ages[column].mean()).abs() < 4 * error + 1e-5).all()
+    assert ((our_ages.size() - hark_ages.size()).abs() < 4 * np.sqrt(2 * hark_ages.size())).all()
 
 
 def test_a_short_life_with_its_own_discounting_has_harks_td_errors():
@@ -108,14 +108,14 @@ def test_seasons_are_those_that_hark_solved_for(cycles):
     world.solution, world.track_vars = consumer.solution, ["aNrm", "pLvl", "t_age"]
     world.initialize_sim()
     world.simulate(9)
-    theirs = pd.DataFrame({key: path[:9].ravel() for key, path in world.history.items()})
-    theirs["age"] = theirs["t_age"].astype(int) - 1
+    harks = pd.DataFrame({key: path[:9].ravel() for key, path in world.history.items()})
+    harks["age"] = harks["t_age"].astype(int) - 1
     ages = 4 if cycles else 9  # HARK's simulation repeats the first cycle's policies.
-    a, b = (panel[panel["age"] < ages].groupby("age") for panel in (ours, theirs))
+    our_ages, hark_ages = (panel[panel["age"] < ages].groupby("age") for panel in (ours, harks))
     for column in ("aNrm", "pLvl"):
-        error = np.hypot(a[column].sem(), b[column].sem())
-        assert ((a[column].mean() - b[column].mean()).abs() < 4 * error + 1e-4).all()
-    for panel in (ours, theirs):
+        error = np.hypot(our_ages[column].sem(), hark_ages[column].sem())
+        assert ((our_ages[column].mean() - hark_ages[column].mean()).abs() < 4 * error + 1e-4).all()
+    for panel in (ours, harks):
         first = panel.assign(t=ours["period"] if panel is ours else np.repeat(range(9), 3000))
         alive = first.query("age == t").groupby("age").size().to_numpy()
         np.testing.assert_allclose(alive[1:5] / alive[:4], [0.9, 0.97, 0.85, 0.99], atol=0.025)
@@ -128,8 +128,8 @@ def test_harks_own_seasonal_example():
     assert_harks_policy(consumer, panel)
 
 
-def ending_with(cash, spent, floor=0.0, marginal=None):
-    policy = LinearInterp(cash, spent)
+def ending_with(cash, consumption, floor=0.0, marginal=None):
+    policy = LinearInterp(cash, consumption)
     slope = MargValueFuncCRRA(marginal or policy, 2.0)
     limits = {"mNrmMin": floor, "hNrm": 0.0, "MPCmin": 1.0, "MPCmax": 1.0}
     consumer = hark.IndShockConsumerType(cycles=2, AgentCount=200)
@@ -150,7 +150,7 @@ def test_a_terminal_policy_of_ones_own_is_followed(terminal):
 
 
 @pytest.mark.parametrize("gamma", [1.0, 2.0])
-def test_ending_on_the_infinite_horizons_policy_changes_no_surprise(gamma):
+def test_ending_on_the_infinite_horizons_policy_changes_no_td_error(gamma):
     same = {"CRRA": gamma, "AgentCount": 300, "aXtraMax": 2000, "aXtraCount": 200}
     endless, ending = (hark.IndShockConsumerType(cycles=n, **same) for n in (0, 3))
     endless.solve()
@@ -169,8 +169,8 @@ def test_newborns_may_come_from_continuous_distributions():
     consumer.track_vars = ["mNrm", "pLvl"]
     consumer.initialize_sim()
     consumer.simulate(1)
-    for name, theirs in consumer.history.items():
-        quantiles = (np.quantile(x, [0.1, 0.5, 0.9]) for x in (ours[name], theirs[0]))
+    for name, harks in consumer.history.items():
+        quantiles = (np.quantile(x, [0.1, 0.5, 0.9]) for x in (ours[name], harks[0]))
         np.testing.assert_allclose(*quantiles, rtol=0.04)
 
 
@@ -189,11 +189,11 @@ def test_newborns_who_cannot_live_are_refused():
             rlnumba.from_hark(consumer)
 
 
-def test_learners_travel_without_harks_objects():
+def test_a_pickle_of_learners_holds_none_of_harks_objects():
     assert b"HARK" not in pickle.dumps(rlnumba.from_hark(solved({"cycles": 0}), agents=2))
 
 
-def test_learners_have_the_same_luck_and_go_on_where_they_stopped():
+def test_learners_have_the_same_income_draws_and_resume_where_they_stopped():
     consumer = solved({"cycles": 0})
     people, again = (rlnumba.from_hark(consumer, agents=200) for _ in range(2))
     whole = people.simulate(20, threads=1)

@@ -23,7 +23,9 @@ def test_each_learner_has_about_the_papers_mpcs(name):
 
 def test_quarters_change_nothing():
     assert learner_config(None, None) == learner_config(None, {}, 4.0) == ANCHORED
-    assert matched_configs(None) == {name: ANCHORED.replace(own) for name, own in LEARNERS.items()}
+    assert matched_configs(None) == {
+        name: ANCHORED.replace(changes) for name, changes in LEARNERS.items()
+    }
     near = learner_config(None, None, 4 + 1e-9)
     assert (near.learning.rate, near.anchor.centre, near.anchor.scale) == pytest.approx(
         (0.01, 2, 1)
@@ -32,13 +34,15 @@ def test_quarters_change_nothing():
 
 @pytest.mark.parametrize("per_year", [0.5, 1, 12, 52])
 def test_the_input_is_the_same_near_a_quarters_income(per_year):
-    def seen(config, per_year):
+    def network_input(config, per_year):
         years = np.array([0.249, 0.25, 0.251])
         return (np.log1p(years * per_year) - config.anchor.centre) / config.anchor.scale
 
     for name, config in matched_configs(None, per_year).items():
         quarterly = ANCHORED.replace(LEARNERS[name])
-        np.testing.assert_allclose(seen(config, per_year), seen(quarterly, 4), atol=2e-5)
+        np.testing.assert_allclose(
+            network_input(config, per_year), network_input(quarterly, 4), atol=2e-5
+        )
 
 
 def test_only_defaults_are_converted():
@@ -50,7 +54,7 @@ def test_only_defaults_are_converted():
     assert rates[0] > rates[1] == annual.learning.rate > rates[2] == rates[3]
 
 
-def test_matched_learners_keep_only_settings_that_leave_the_fit_alone():
+def test_matched_learners_keep_only_numerical_settings():
     kept = {"network.precision": "float32", "learning.argmax": "dense", "anchor.step": 0.01}
     dropped = {"learning": {"rate": 1, "decay": 1, "optimizer": "sgd"}, "network.hidden": 4}
     expected = {name: config.replace(kept) for name, config in matched_configs(None, 12).items()}
@@ -76,12 +80,14 @@ def test_ten_years_of_learning_do_about_the_same_in_any_period():
         config = bench["in_periods"](KRUSELL_SMITH, learner, per_year)
         return bench["lives"](config, per_year, 11, 1000, 7)
 
-    def effects(per_year, told):
-        learners = lives(matched_configs(None, told)["no decay"], per_year)
-        found = bench["effects"](learners, lives(learner_config(0, None), per_year))
-        return np.array([found["gap 10"], found["s.d. 10"], found["MPC gap"]])
+    def effects(per_year, converted_for):
+        learners = lives(matched_configs(None, converted_for)["no decay"], per_year)
+        measured = bench["effects"](learners, lives(learner_config(0, None), per_year))
+        return np.array([measured["gap 10"], measured["s.d. 10"], measured["MPC gap"]])
 
     quarterly = effects(4, 4)
     for per_year in (1, 12):
-        miss, unconverted = (abs(effects(per_year, told) - quarterly) for told in (per_year, 4))
+        miss, unconverted = (
+            abs(effects(per_year, converted_for) - quarterly) for converted_for in (per_year, 4)
+        )
         assert (miss < unconverted).all() and miss[1] < quarterly[1] / 4

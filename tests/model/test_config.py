@@ -50,7 +50,7 @@ def test_bad_settings_name_their_cause(changes, message):
         PAPER.replace(changes)
 
 
-def test_the_papers_row_is_renormalised_once_with_a_note():
+def test_the_papers_row_is_renormalised_once_with_a_warning():
     with pytest.warns(rlnumba.RlnumbaWarning, match="0.9997; renormalised"):
         config = PAPER.replace({"income.transition": [[0.939, 0.0607], [0.392, 0.608]]})
     assert config.income.transition[0] == pytest.approx((0.939 / 0.9997, 0.0607 / 0.9997))
@@ -59,8 +59,8 @@ def test_the_papers_row_is_renormalised_once_with_a_note():
 
 def test_income_chain_closed_forms():
     assert PAPER.income.stationary()[1] == pytest.approx(0.0607 / (0.0607 + 0.392))
-    gloomy = PAPER.income.pessimistic(1.5).transition
-    assert gloomy[1][1] == pytest.approx(0.912 / (0.912 + 0.392))
+    pessimistic = PAPER.income.pessimistic(1.5).transition
+    assert pessimistic[1][1] == pytest.approx(0.912 / (0.912 + 0.392))
 
 
 def test_initial_assets_pass_through_the_scf_medians():

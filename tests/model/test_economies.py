@@ -29,12 +29,12 @@ RETIRING = {
 NOTHING = {"income.levels": [1.0, 0.0], "income.transition": [[0.96, 0.04], [0.6, 0.4]]}
 
 
-def noted(match):
+def warns(match):
     return pytest.warns(rlnumba.RlnumbaWarning, match=re.escape(match))
 
 
 @pytest.fixture(autouse=True)
-def no_other_notes():
+def no_other_warnings():
     with warnings.catch_warnings():
         warnings.simplefilter("error", rlnumba.RlnumbaWarning)
         yield
@@ -47,13 +47,13 @@ def test_types_are_born_in_the_shares_given():
 
 
 def test_the_distribution_of_types_is_a_mixture_of_their_own():
-    parts = [
-        rlnumba.solve(ANCHORED.with_income((LEVELS[own], CHAIN[own, own]))).mean_assets
-        for own in (slice(2), slice(2, 4))
+    type_means = [
+        rlnumba.solve(ANCHORED.with_income((LEVELS[states], CHAIN[states, states]))).mean_assets
+        for states in (slice(2), slice(2, 4))
     ]
     solution = rlnumba.solve(TYPES.replace({"rational.points": 3000}))
     assert solution.distribution.sum(axis=1) == pytest.approx(SHARES, abs=1e-11)
-    assert solution.mean_assets == pytest.approx(np.dot([0.9, 0.1], parts), abs=1e-4)
+    assert solution.mean_assets == pytest.approx(np.dot([0.9, 0.1], type_means), abs=1e-4)
 
 
 def test_equilibrium_and_jacobians_weigh_the_types():
@@ -80,10 +80,10 @@ def test_shares_that_the_chain_implies_are_not_kept():
     assert ANCHORED.with_income(grids.markov_rouwenhorst(0.9, 0.5, 3)).income.initial is None
 
 
-def test_a_chain_that_is_a_poor_guide_to_births_is_noted():
-    with noted("2 groups of states that never mix"):
+def test_a_chain_that_is_a_poor_guide_to_births_warns():
+    with warns("2 groups of states that never mix"):
         plan(ANCHORED.with_income((LEVELS, CHAIN)), 5, 1, 0).sampler.draw(0, 5, 1)
-    with noted("states [2] and never out of them, so every household is born there"):
+    with warns("states [2] and never out of them, so every household is born there"):
         plan(ANCHORED.replace(RETIRING), 5, 1, 0).sampler.draw(0, 5, 1)
 
 
@@ -96,7 +96,7 @@ def test_workers_retire_at_the_chains_rate(pension):
     assert retired.to_numpy() == pytest.approx(1 - 0.99 ** np.arange(160), abs=0.04)
     assert config.income.mean() == pytest.approx(panel["income"].mean(), abs=0.02)
     assert retired[0] == 0 and config.income.employed_state == 0
-    with noted("leave income states [0, 1] for good"):
+    with warns("leave income states [0, 1] for good"):
         assert rlnumba.solve(config).distribution[2].sum() == pytest.approx(1)
 
 
@@ -123,17 +123,19 @@ def test_the_shares_are_stored_and_a_network_serves_any(tmp_path):
 
 @pytest.mark.parametrize("gamma", [1, 2])
 def test_zero_income_matches_sequence_jacobian(gamma):
-    with noted("an income of 0 is taken as 9.31e-10"):
+    with warns("an income of 0 is taken as 9.31e-10"):
         config = ANCHORED.replace(NOTHING | {"household.risk_aversion": gamma})
     assert ANCHORED.replace(config.to_dict()) == config
     grid, chain = np.r_[0, np.geomspace(1e-7, 200, 4000)], np.array(config.income.transition)
     inputs = {"a_grid": grid, "y": np.array([1, 1e-6]), "Pi": chain, "eis": 1 / gamma}
-    theirs = hh.steady_state(inputs | {"r": 0.00985, "beta": 0.9703})
+    reference = hh.steady_state(inputs | {"r": 0.00985, "beta": 0.9703})
     solution, network = rlnumba.solve(config), rlnumba.pretrain(config)
-    assert solution.mean_assets == pytest.approx(theirs["A"], rel=1e-3)
-    # Mean value, where nothing changes, is mean utility for ever.
-    mass, spent = (theirs.internals["hh"][name] for name in "Dc")
-    welfare = (mass * (np.log(spent) if gamma == 1 else 1 - 1 / spent)).sum() / (1 - 0.9703)
+    assert solution.mean_assets == pytest.approx(reference["A"], rel=1e-3)
+    # In the stationary distribution, mean value is mean utility over 1 - beta.
+    mass, consumption = (reference.internals["hh"][name] for name in "Dc")
+    welfare = (mass * (np.log(consumption) if gamma == 1 else 1 - 1 / consumption)).sum() / (
+        1 - 0.9703
+    )
     assert (mass * solution.value(grid)).sum() == pytest.approx(welfare, abs=0.01)
     points = np.array([0.1, 1, 4])
     anchored = network.expected_value(state=[[0], [1]], savings=points)
@@ -158,38 +160,38 @@ def test_utility_too_steep_to_learn_from_is_not_blamed_on_the_rate():
 
 
 @pytest.mark.parametrize("factor", [9042, 0.01])
-def test_the_note_on_another_currency_restores_the_papers_mpcs(factor):
+def test_the_warning_on_another_currency_restores_the_papers_mpcs(factor):
     config = ANCHORED.replace({"income.levels": [factor, 0.472 * factor]})
-    with noted("still set for pay of about 1") as notes:
+    with warns("still set for pay of about 1") as caught:
         rlnumba.simulate(config, agent="rational")
-    advice = re.findall(r"(\w+\.\w+) from \S+ to ([^,]+)", str(notes[0].message))
-    mended = config.replace({name: float(value) for name, value in advice})
-    ours, papers = (rlnumba.simulate(c, agent="rational")["mpc"] for c in (mended, ANCHORED))
+    advice = re.findall(r"(\w+\.\w+) from \S+ to ([^,]+)", str(caught[0].message))
+    rescaled = config.replace({name: float(value) for name, value in advice})
+    ours, papers = (rlnumba.simulate(c, agent="rational")["mpc"] for c in (rescaled, ANCHORED))
     assert ours.to_numpy() == pytest.approx(papers.to_numpy(), abs=1e-4)
 
 
-def test_only_the_sums_left_behind_are_named():
+def test_only_the_settings_still_in_the_old_currency_are_named():
     config = in_currency(ANCHORED, 9042).replace({"experiment.transfer": 0.784})
     with pytest.warns(rlnumba.RlnumbaWarning, match=r"change experiment\.transfer [^,]*$"):
         rlnumba.pretrain(config)
 
 
 @pytest.mark.parametrize("text", ["", "# beta = 0.9\n", "[household]\n", "{}"])
-def test_a_file_without_settings_is_noted(tmp_path, text):
+def test_a_file_without_settings_warns(tmp_path, text):
     (tmp_path / "c.toml").write_text(text)
-    with noted("c.toml holds no settings"):
+    with warns("c.toml holds no settings"):
         assert rlnumba.load_config(tmp_path / "c.toml") == rlnumba.Config()
 
 
 def test_the_cap_on_initial_assets_reports_the_wealth_removed():
-    with noted("removes 75% of all wealth"):  # 13.5 of 18
+    with warns("removes 75% of all wealth"):  # 13.5 of 18
         plan(ANCHORED, 2, 1, 0, [0, 18])
-    with noted("removes 50% of all wealth"):  # 11 of 22
+    with warns("removes 50% of all wealth"):  # 11 of 22
         plan(ANCHORED, 2, 1, 0, [2, 10], [1, 2])
 
 
-def test_zero_income_is_told_apart_by_its_prospects_and_matches_a_file():
-    with noted("an income of 0"):
+def test_zero_income_is_told_apart_by_expected_income_and_matches_a_file():
+    with warns("an income of 0"):
         config = ANCHORED.replace(
             {"income.levels": [1, 0.5, 0], "income.transition": np.full((3, 3), 1 / 3)}
         )

@@ -10,7 +10,7 @@ from rlnumba.model.published import HEADLINE
 from rlnumba.report.catalogue import SECTIONS
 from rlnumba.report.topics import evidence, macro, research
 
-NASTY = "=1+1 <b>&_%$#{\\input}[*~^ 日本"
+SPECIAL_CHARACTERS = "=1+1 <b>&_%$#{\\input}[*~^ 日本"
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +23,7 @@ def folder(tmp_path_factory):
     return out
 
 
-def test_the_comparison(folder):
+def test_the_comparison_holds_every_published_number(folder):
     table = pd.read_csv(folder / "comparison.csv")
     assert list(table) == ["statistic", "agent", "paper", "estimate", "low", "high"]
     for agent in ("learner", "rational", "frozen"):
@@ -42,7 +42,7 @@ def test_every_exhibit_is_on_the_page_and_in_both_formats(folder):
     others = [macro.SECTION, research.SECTION, *evidence.SECTIONS]
     drawn = {e.name for s in SECTIONS if s not in others for e in s.exhibits if e.caption}
     assert {path.stem for path in figures} == drawn
-    assert "chosen after looking" in page and ">nan<" not in page
+    assert "not an independent test" in page and ">nan<" not in page
     assert page.count("<b>In the paper: ") + page.count("<b>Not in the paper.") == len(
         figures + tables
     )
@@ -58,30 +58,32 @@ def test_the_page_opens_with_the_runs_own_verdict(folder):
     assert curves["near_top"].equals(curves["assets"] > 4.5 - 0.784)
 
 
-def nasty_report(folder):
+def report_with_special_characters(folder):
     fit = pd.DataFrame(
-        {"statistic": [NASTY], "target": -1.0, "se": 1, "model": 1, "simulation_se": 1}
+        {"statistic": [SPECIAL_CHARACTERS], "target": -1.0, "se": 1, "model": 1, "simulation_se": 1}
     )
     return rlnumba.write_report({"fit": fit}, folder).read_text(encoding="utf-8")
 
 
-def test_text_stays_text(tmp_path):
-    assert "&lt;b&gt;&amp;" in nasty_report(tmp_path)
+def test_special_characters_are_escaped_in_html_csv_and_latex(tmp_path):
+    assert "&lt;b&gt;&amp;" in report_with_special_characters(tmp_path)
     row = pd.read_csv(tmp_path / "tables/fit.csv").iloc[0]
-    assert (row["statistic"], row["target"]) == ("'" + NASTY, -1)
+    assert (row["statistic"], row["target"]) == ("'" + SPECIAL_CHARACTERS, -1)
     assert r"\&\_\%\$\#\{\textbackslash{}input\}" in (tmp_path / "tables/fit.tex").read_text()
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_compiles(folder, tmp_path):
-    nasty_report(tmp_path)
+    report_with_special_characters(tmp_path)
     tables = [*folder.glob("tables/*.tex"), tmp_path / "tables/fit.tex"]
     body = "\\clearpage\n".join(path.read_text(encoding="utf-8") for path in tables)
     preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
     (tmp_path / "all.tex").write_text(f"{preamble}\n{body}\\end{{document}}", encoding="utf-8")
     command = ["pdflatex", "-interaction=nonstopmode", "all.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0 and "Overfull" not in done.stdout, done.stdout
+    process = subprocess.run(
+        command, cwd=tmp_path, capture_output=True, text=True, errors="replace"
+    )
+    assert process.returncode == 0 and "Overfull" not in process.stdout, process.stdout
 
 
 def test_samples_too_small_for_any_statistic_say_so(tmp_path):

@@ -1,4 +1,4 @@
-"""Consumption and MPC curves, which several topics draw."""
+"""Consumption and MPCs as functions of assets, which several topics draw."""
 
 from typing import Any
 
@@ -8,26 +8,40 @@ from matplotlib.figure import Figure
 from .style import AXIS, GREY, LINES, panels, with_legend
 
 
-def mark_top(axis: Any, table: pd.DataFrame, outcome: str) -> None:
-    """Shade the assets at which the top of the grid pushes a learner's MPC up."""
+def shade_grid_top(axis: Any, table: pd.DataFrame, outcome: str) -> None:
+    """Shade the range of `assets` in the rows of `table` that are marked `near_top`, if any.
+
+    There a learner cannot save the transfer without passing the top of its savings grid, which
+    raises its MPC. Consumption is unaffected, so nothing is drawn unless `outcome` is "mpc".
+    """
     if outcome == "mpc" and "near_top" in table and table["near_top"].any():
         ends = table["assets"][table["near_top"]].agg(["min", "max"])
         axis.axvspan(*ends, color=GREY, alpha=0.1, linewidth=0, label="Distorted by the grid's top")
 
 
-def lines(axis: Any, table: pd.DataFrame, outcome: str) -> None:
+def plot_policies(axis: Any, table: pd.DataFrame, outcome: str) -> None:
+    """Plot the column `outcome`, "consumption" or "mpc", against `assets` for each `household`.
+
+    `LINES` holds each household's colour, dashes and label. If any is a learner, also shade the
+    assets at which the top of its savings grid distorts the MPC.
+    """
     for household, curve in table.groupby("household", sort=False):
         axis.plot(curve["assets"], curve[outcome], **LINES[household])
-    if not set(table["household"]) <= {"rational", "pessimistic"}:  # They have no top.
-        mark_top(axis, table, outcome)
+    if not set(table["household"]) <= {"rational", "pessimistic"}:  # These have no grid top.
+        shade_grid_top(axis, table, outcome)
 
 
-def policies(table: pd.DataFrame, outcome: str, period: int | None = None) -> Figure:
-    """A line for each household, in a panel for each employment status."""
+def policy_figure(table: pd.DataFrame, outcome: str, period: int | None = None) -> Figure:
+    """Return a figure of `outcome`, "consumption" or "mpc", against assets.
+
+    `table` has a row for each `household`, `status` and level of `assets`. The two statuses,
+    employed and unemployed, get a panel each, and each household a line. If `period` is given, only
+    that period's rows are drawn. `AXIS` holds the axis labels.
+    """
     figure, axes = panels(sharey=True)
     table = table if period is None else table[table["period"] == period]
-    for axis, (status, part) in zip(axes, table.groupby("status"), strict=True):
-        lines(axis, part, outcome)
+    for axis, (status, curves) in zip(axes, table.groupby("status"), strict=True):
+        plot_policies(axis, curves, outcome)
         axis.set(title=f"While {status}", xlabel=AXIS["assets"])
     axes[0].set_ylabel(AXIS[outcome])
     return with_legend(figure)

@@ -1,4 +1,4 @@
-"""One look for every figure, without touching pyplot or global Matplotlib state."""
+"""The colours, labels and layout of every figure. It uses neither pyplot nor global state."""
 
 import io
 import itertools
@@ -14,7 +14,7 @@ from ...agents.kinds.catalogue import KINDS
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#444444"
 
-_LOOKS = itertools.cycle(
+_LINE_STYLES = itertools.cycle(
     [
         (BLUE, "-"),
         (GREEN, "-."),
@@ -26,10 +26,11 @@ _LOOKS = itertools.cycle(
         ("black", "--"),
     ]
 )
+# Keyword arguments of `plot` for each kind of household, and for the two households of `shocks`.
 LINES: dict[str, dict[str, Any]] = {
     **{
         name: {"color": color, "linestyle": dashes, "label": kind.label}
-        for (name, kind), (color, dashes) in zip(KINDS.items(), _LOOKS, strict=False)
+        for (name, kind), (color, dashes) in zip(KINDS.items(), _LINE_STYLES, strict=False)
     },
     "jobless": {"color": BLUE, "linestyle": "-", "label": "Four jobless quarters"},
     "employed": {"color": VERMILION, "linestyle": "--", "label": "Always employed"},
@@ -42,6 +43,7 @@ AXIS = {
     "consumption": f"Consumption ({UNIT})",
     "mpc": "MPC (share of the transfer)",
 }
+# Matplotlib's settings while a figure is drawn.
 RC: Any = {
     "axes.prop_cycle": cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY])
     + cycler(linestyle=["-", "--", "-.", ":", "-", "--"]),
@@ -57,13 +59,17 @@ RC: Any = {
     "lines.linewidth": 1.7,
     "pdf.fonttype": 42,
     "savefig.dpi": 130,
-    "text.parse_math": False,  # A dollar sign is a dollar sign.
+    "text.parse_math": False,  # A dollar sign in a user's label does not start a formula.
     "text.usetex": False,
 }
 
 
-def lines(agents: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """`LINES`, and a look for each other name among `agents`."""
+def line_styles(agents: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Return the keyword arguments of `plot` for each kind of household, by name.
+
+    `LINES` has those of the built-in kinds. Every other name in `agents`, which is a user's class,
+    gets a solid line in the next of four colours that the built-in kinds do not use.
+    """
     others = [name for name in dict.fromkeys(agents) if name not in LINES]
     colours = itertools.cycle(["#8C510A", "#762A83", "#01665E", "#B2182B"])
     # Matplotlib leaves a label out of the legend if it starts with an underscore.
@@ -77,6 +83,7 @@ class Shown(Figure):
     """A figure that a notebook displays without pyplot."""
 
     def _repr_png_(self) -> bytes:
+        """Return the figure as PNG bytes. IPython calls this to display it."""
         buffer = io.BytesIO()
         self.savefig(buffer, format="png")
         return buffer.getvalue()
@@ -85,34 +92,39 @@ class Shown(Figure):
 def panels(
     rows: int = 1, columns: int = 2, height: float = 3.5, **options: Any
 ) -> tuple[Figure, Any]:
-    """A figure and its axes as a flat array."""
+    """Return a new figure with `rows` by `columns` panels, and their axes as a flat array.
+
+    The figure is `height` inches tall, and 9 wide, or 6.5 with one column. `options`, such as
+    `sharey`, go to Matplotlib's `subplots`. A notebook displays a `Shown` figure without pyplot.
+    """
     figure = Shown(figsize=(9 if columns > 1 else 6.5, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
 
 def with_legend(figure: Figure) -> Figure:
-    """Put one legend, without repeats, under the panels."""
+    """Put one legend for all panels, with each label once, under `figure`, and return the figure.
+
+    The legend is a single row if that fits, and otherwise has two columns. About 12 characters fit
+    in an inch, and the line and spacing of an entry take about 8.
+    """
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        columns = (
-            len(entries)
-            if sum(len(label) + 8 for label in entries) < 12 * figure.get_figwidth()
-            else 2
-        )
+        fits_one_row = sum(len(label) + 8 for label in entries) < 12 * figure.get_figwidth()
+        columns = len(entries) if fits_one_row else 2
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     return figure
 
 
 def shade(axis: Any, x: Any, low: Any, high: Any, color: str = BLUE, **options: Any) -> None:
-    """A band behind a line."""
+    """Draw a translucent band from `low` to `high` over `x`."""
     axis.fill_between(x, low, high, color=color, alpha=0.18, linewidth=0, **options)
 
 
 def log_axis(axis: Any) -> None:
-    """A logarithmic x axis with plain numbers."""
+    """Make the x axis logarithmic, labelled with plain numbers rather than powers of ten."""
     axis.set_xscale("log")
     axis.xaxis.set_major_formatter("{x:,g}")
     axis.xaxis.set_minor_formatter("")

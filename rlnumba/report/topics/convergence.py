@@ -4,17 +4,23 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...experiments.convergence import SNAPSHOTS
-from ..common.curves import lines
-from ..common.exhibit import Exhibit, Section, both
-from ..common.sheet import Sheet, fixed
+from ..common.curves import plot_policies
+from ..common.display_table import DisplayTable, rounded
+from ..common.exhibit import Exhibit, Section, consumption_and_mpc_figures
 from ..common.style import AXIS, LINES, UNIT, log_axis, panels, shade, with_legend
 
 
-def snapshots(table: pd.DataFrame, outcome: str) -> Figure:
+def draw_snapshots(table: pd.DataFrame, outcome: str) -> Figure:
+    """Return a figure of one learner's policy beside the rational one, at several ages.
+
+    `table` has the column `outcome`, "consumption" or "mpc", by `status`, `period`, `household` and
+    `assets`. The top row of panels is for the employed and the bottom row, which alone has x
+    labels, for the unemployed. Each period has a column.
+    """
     periods = table["period"].nunique()
     figure, axes = panels(2, periods, 5.2, sharex=True, sharey=True)
-    for axis, ((status, t), part) in zip(axes, table.groupby(["status", "period"]), strict=True):
-        lines(axis, part, outcome)
+    for axis, ((status, t), rows) in zip(axes, table.groupby(["status", "period"]), strict=True):
+        plot_policies(axis, rows, outcome)
         axis.set_title(f"{status.capitalize()}, t = {t:,}")
     figure.supylabel(AXIS[outcome], size="medium")
     for axis in axes[periods:]:
@@ -23,31 +29,47 @@ def snapshots(table: pd.DataFrame, outcome: str) -> Figure:
 
 
 def draw_distance(table: pd.DataFrame) -> Figure:
+    """Return a figure of the gap between learners' and rational consumption, against log age.
+
+    `table` has a row for each `measure` and `period`, with learners' `mean` and the band from `low`
+    to `high` that covers 95% of them. Each of three measures gets a panel: the mean absolute gap
+    over the whole asset grid, that gap weighted by the rational stationary distribution, and the
+    signed gap of the employed. Period 0 has no place on a log axis, so it is a horizontal line.
+    """
     titles = {"everywhere": "Whole grid", "typical": "Usual assets", "bias": "Bias when employed"}
     figure, axes = panels(1, 3)
     for axis, (measure, title) in zip(axes, titles.items(), strict=True):
-        part = table[table["measure"] == measure]
-        start, part = part["mean"].iloc[0], part[part["period"] > 0]
-        band = (part["period"], part["low"], part["high"])
+        rows = table[table["measure"] == measure]
+        at_birth = rows["mean"].iloc[0]
+        rows = rows[rows["period"] > 0]
+        band = (rows["period"], rows["low"], rows["high"])
         shade(axis, *band, label="95% of learners")
-        axis.plot(part["period"], part["mean"], **LINES["learner"] | {"label": "Learners' mean"})
-        axis.axhline(start, **LINES["frozen"] | {"label": "At birth"})
+        axis.plot(rows["period"], rows["mean"], **LINES["learner"] | {"label": "Learners' mean"})
+        axis.axhline(at_birth, **LINES["frozen"] | {"label": "At birth"})
         axis.set(title=title, xlabel="Quarter")
         log_axis(axis)
     axes[0].set_ylabel(f"Consumption gap ({UNIT})")
     return with_legend(figure)
 
 
-def distance(table: pd.DataFrame) -> Sheet:
+def distance_table(table: pd.DataFrame) -> DisplayTable:
+    """Return the table of the mean gap between learners' and rational consumption, by age.
+
+    `table` has the `mean` of each `measure` in each `period`; the note defines the three measures.
+    The rows shown are the paper's dates (`SNAPSHOTS`) that the run reached, the period in which the
+    gap over the whole grid peaks, and the last period.
+    """
     wide = table.pivot(index="period", columns="measure", values="mean")
     dates = sorted({*SNAPSHOTS, wide["everywhere"].idxmax(), wide.index[-1]} & set(wide.index))
     measures = ["everywhere", "typical", "bias"]
-    return Sheet(
+    return DisplayTable(
         "Distance from rational consumption",
-        "Means over households. Whole grid: mean absolute gap. Usual assets: the same, weighted "
-        "by the rational stationary distribution. Bias: the signed gap of the employed.",
+        "Each figure is a mean over households of the gap between their consumption and the "
+        "rational policy. Whole grid is the mean absolute gap over all levels of assets. Usual "
+        "assets weights it by the rational stationary distribution. Bias is the signed gap of the "
+        "employed.",
         ["Quarter", "Whole grid", "Usual assets", "Bias"],
-        [[f"{t:,}", *map(fixed, wide.loc[t, measures])] for t in dates],
+        [[f"{t:,}", *map(rounded, wide.loc[t, measures])] for t in dates],
         table,
     )
 
@@ -56,14 +78,14 @@ SECTION = Section(
     "Convergence",
     "The paper reports that the systematic bias has mostly gone by t = 240.",
     [
-        *both(
+        *consumption_and_mpc_figures(
             "convergence",
             "convergence",
-            snapshots,
+            draw_snapshots,
             "of one household over time, without smoothing.",
             ("Figures A6 to A8",) * 2,
         ),
         Exhibit("distance", "distance", draw_distance, "Distance from rational consumption."),
-        Exhibit("distance", "distance", distance),
+        Exhibit("distance", "distance", distance_table),
     ],
 )

@@ -5,29 +5,39 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...model.published import HEADLINE
+from ..common.display_table import DisplayTable, rounded
 from ..common.exhibit import Exhibit, Section
 from ..common.labels import STATISTIC_LABELS, readable
-from ..common.sheet import Sheet, fixed
 from ..common.style import AXIS, PAPER_LINE, log_axis, panels, with_legend
 
 MOST_LINES = 6  # in a sweep's figure; the table holds the rest
 
 
-def sweep(table: pd.DataFrame) -> Figure:
-    first, *others = table.columns[: table.columns.get_loc("seed")].tolist() or ["seed"]
-    numeric = pd.api.types.is_numeric_dtype(table[first])
-    table = table.assign(x=table[first] if numeric else table[first].map(str), line="")
-    for name in others:
+def draw_sweep(table: pd.DataFrame) -> Figure:
+    """Return a figure of four headline statistics, a panel each, over a sweep of settings.
+
+    `table` has a row for each run. Its columns before `seed` are the settings that were varied. The
+    first of them is the x axis, or the seed is if there is none. Each combination of the others
+    gets a line through the means over seeds, up to `MOST_LINES` of them, and each run a small dot.
+    A dotted line marks the paper's number. The x axis is logarithmic if its values are positive and
+    span a factor of 50 or more.
+    """
+    x_setting, *other_settings = table.columns[: table.columns.get_loc("seed")].tolist() or ["seed"]
+    numeric = pd.api.types.is_numeric_dtype(table[x_setting])
+    table = table.assign(x=table[x_setting] if numeric else table[x_setting].map(str), line="")
+    for name in other_settings:
         table["line"] += f"{name} = " + table[name].map(str) + "  "
     figure, axes = panels(2, 2, 6.4)
     lines = list(table.groupby("line", sort=False))
     for axis, (name, label) in zip(axes, STATISTIC_LABELS.items(), strict=True):
-        for line, part in lines[:MOST_LINES]:
-            means = part.groupby("x", sort=numeric)[name].mean()
-            (drawn,) = axis.plot(means.index, means, marker="o", label=line or "Mean over seeds")
-            axis.scatter(part["x"], part[name], 9, drawn.get_color(), alpha=0.45)
+        for line, rows in lines[:MOST_LINES]:
+            means = rows.groupby("x", sort=numeric)[name].mean()
+            (curve,) = axis.plot(means.index, means, marker="o", label=line or "Mean over seeds")
+            axis.scatter(rows["x"], rows[name], 9, curve.get_color(), alpha=0.45)
         axis.axhline(HEADLINE[name], **PAPER_LINE | {"color": "black", "linestyle": ":"})
-        axis.set(title=label, xlabel=first, ylabel=AXIS["mpc"] if "mpc" in name else "Coefficient")
+        axis.set(
+            title=label, xlabel=x_setting, ylabel=AXIS["mpc"] if "mpc" in name else "Coefficient"
+        )
         if numeric and table["x"].min() > 0 and table["x"].max() >= 50 * table["x"].min():
             log_axis(axis)
         elif numeric:
@@ -37,7 +47,13 @@ def sweep(table: pd.DataFrame) -> Figure:
     return with_legend(figure)
 
 
-def estimates(table: pd.DataFrame) -> Sheet:
+def estimates_table(table: pd.DataFrame) -> DisplayTable:
+    """Return the table of estimated parameters, one for each row of `table`.
+
+    It shows the `estimate` to four significant digits, its standard error `se` to two (a dash if
+    there is none) and the search's `status`. Every row holds the same minimised `objective`, which
+    goes in the note.
+    """
     rows = [
         [
             row.parameter,
@@ -47,32 +63,46 @@ def estimates(table: pd.DataFrame) -> Sheet:
         ]
         for row in table.itertuples()
     ]
-    return Sheet(
+    return DisplayTable(
         "Estimates",
-        "Standard errors need one for every target moment and a status of ok for every parameter. "
-        f"The objective at the estimate is {table['objective'].iloc[0]:.3g}.",
+        "Standard errors are given only if every target moment has one and every parameter's "
+        f"status is ok. The objective at the estimate is {table['objective'].iloc[0]:.3g}.",
         ["Parameter", "Estimate", "S.e.", "Status"],
         rows,
         table,
     )
 
 
-def fit(table: pd.DataFrame) -> Sheet:
+def fit_table(table: pd.DataFrame) -> DisplayTable:
+    """Return the table of each target moment beside the estimated model's value of it.
+
+    `table` has a row for each `statistic`: the `target` and its standard error `se`, and the
+    `model`'s value and its standard error from simulation. All are shown with four decimals.
+    """
     rows = [
         [
             readable(row.statistic),
-            *(fixed(x, 4) for x in (row.target, row.se, row.model, row.simulation_se)),
+            *(rounded(x, 4) for x in (row.target, row.se, row.model, row.simulation_se)),
         ]
         for row in table.itertuples()
     ]
-    return Sheet("Fit", "", ["Moment", "Target", "S.e.", "Model", "Simulation s.e."], rows, table)
+    return DisplayTable(
+        "Fit", "", ["Moment", "Target", "S.e.", "Model", "Simulation s.e."], rows, table
+    )
 
 
-def objective(table: pd.DataFrame, estimates: pd.DataFrame) -> Figure:
+def draw_objective(table: pd.DataFrame, estimates: pd.DataFrame) -> Figure:
+    """Return a figure of the estimation's objective along each parameter, in a panel for each.
+
+    `table` has the `objective`, a weighted sum of squared gaps in moments, at each `value` of each
+    `parameter`; it is NaN where the simulation failed. Its square root is drawn, which is in the
+    units of the weighted gaps. A vertical line marks the `estimate` from `estimates`. The learning
+    rate spans orders of magnitude, so its axis is logarithmic.
+    """
     figure, axes = panels(1, len(estimates))
     for axis, row in zip(axes, estimates.itertuples(), strict=True):
-        part = table[(table["parameter"] == row.parameter) & table["objective"].notna()]
-        axis.plot(part["value"], np.sqrt(part["objective"]), marker=".")
+        rows = table[(table["parameter"] == row.parameter) & table["objective"].notna()]
+        axis.plot(rows["value"], np.sqrt(rows["objective"]), marker=".")
         axis.axvline(row.estimate, **PAPER_LINE | {"label": "Estimate"})
         axis.set(xlabel=row.parameter, ylim=(0, None))
         if row.parameter == "learning.rate":
@@ -85,11 +115,16 @@ SECTION = Section(
     "Sweeps and estimates",
     "",
     [
-        Exhibit("sweep", "sweep", sweep, "Headline numbers over the sweep; small dots are seeds."),
-        Exhibit("estimates", "estimates", estimates),
-        Exhibit("fit", "fit", fit),
         Exhibit(
-            "objective", "objective estimates", objective, "The objective along each parameter."
+            "sweep", "sweep", draw_sweep, "Headline numbers over the sweep; small dots are seeds."
+        ),
+        Exhibit("estimates", "estimates", estimates_table),
+        Exhibit("fit", "fit", fit_table),
+        Exhibit(
+            "objective",
+            "objective estimates",
+            draw_objective,
+            "The objective along each parameter.",
         ),
     ],
 )

@@ -1,10 +1,10 @@
-"""Two households with opposite luck."""
+"""The policies of two identical households, of which one is unemployed for a year."""
 
 from functools import partial
 
 from ...experiments.shocks import SPELL
-from ..common.curves import policies
-from ..common.exhibit import Exhibit, Section, both
+from ..common.curves import policy_figure
+from ..common.exhibit import Exhibit, Section, consumption_and_mpc_figures
 
 SECTION = Section(
     "Extreme shocks",
@@ -15,12 +15,17 @@ SECTION = Section(
         Exhibit(
             "shocks_start",
             "shocks",
-            partial(policies, outcome="consumption", period=0),
+            partial(policy_figure, outcome="consumption", period=0),
             "Consumption at t = 0, when the two households are alike.",
             "Figure A3",
         ),
-        *both(
-            "shocks", "shocks", policies, "at t = 5.", ("Figure 1", "Figure 2"), period=SPELL + 1
+        *consumption_and_mpc_figures(
+            "shocks",
+            "shocks",
+            policy_figure,
+            "at t = 5.",
+            ("Figure 1", "Figure 2"),
+            period=SPELL + 1,
         ),
     ],
 )
