@@ -10,30 +10,42 @@ from rlnumba.agents.kinds.catalogue import COMPARED
 
 from . import running as shared
 from .agents import AgentName
+from .examples import example
 from .households import load_network
 from .running import Run, command, say
 
 
+@example("rlnumba equilibrium --preset anchored --agents 500 --periods 200")
 @command
-@click.option("--agent", type=AgentName(), multiple=True, default=COMPARED, help="Repeatable.")
+@click.option(
+    "--agent",
+    type=AgentName(),
+    multiple=True,
+    default=COMPARED,
+    help="A kind of household, which gets an economy of its own. Repeatable.",
+)
 @shared.count("--agents", 1000, "Households.")
 @shared.count("--periods", 400, "Quarters.")
 @click.option(
     "--grid-top",
     type=float,
-    help="The most a household can save.  [default: fitted; anchored, none]",
+    help="The most a household can save.  [default: set from the steady state; none if anchored]",
 )
 @shared.seed
 @shared.threads
 def equilibrium(run: Run, **options: Any) -> None:
-    """Learners in an Aiyagari economy. Writes steady_state.json and path.csv."""
+    """Learners in an Aiyagari economy. Writes steady_state.json and path.csv.
+
+    Each kind of household starts from the rational steady state, whose prices and capital are
+    printed. Its savings then set capital, the interest rate and the wage in every quarter.
+    """
     from rlnumba.files.storing.atomic import write_json
 
     results = rlnumba.equilibrium(run.config, **options)
     steady = results["steady_state"].iloc[0].to_dict()
-    write_json(
-        run.stage / "steady_state.json", {k: v if v < math.inf else None for k, v in steady.items()}
-    )
+    # JSON has no infinity, which stands for a savings grid without an upper limit.
+    finite = {name: value if value < math.inf else None for name, value in steady.items()}
+    write_json(run.stage / "steady_state.json", finite)
     say(
         "Steady state: r = {interest_rate:.6f}, w = {wage:.5f}, K = {capital:.3f}\n".format(
             **steady
@@ -42,23 +54,34 @@ def equilibrium(run: Run, **options: Any) -> None:
     run.publish(results)
 
 
+@example("rlnumba jacobian --preset anchored --horizon 20")
 @command
 @shared.agent
-@shared.count("--horizon", 40, "The size of each matrix.")
+@shared.count("--horizon", 40, "Quarters: the rows and columns of each Jacobian.")
 @shared.count("--agents", None, "Households.  [default: 4,000, or 100,000 rational]")
 @click.option(
-    "--shock", type=float, default=0.02, help="As a share of income; r moves a quarter of it."
+    "--shock",
+    type=float,
+    default=0.02,
+    help="The shock to transfers and wages, as a share of income. That to r is a quarter of it.",
 )
 @click.option("--burn-in", type=int, default=20, help="Quarters of learning before date 0.")
-@shared.count("--every", 20, "Simulate a shock at every Nth date, and delay it for the rest.")
+@shared.count(
+    "--every", 20, "Simulate a shock at every Nth date, and shift those responses to the others."
+)
 @shared.networks(8)
 @shared.network
 @shared.seed
 @shared.threads
 def jacobian(run: Run, network: str | None, **options: Any) -> None:
-    """Responses to transfers, wages and interest. Writes jacobian.csv."""
-    start = load_network(run, network)
-    run.publish(rlnumba.jacobian(run.config, network=start, **options))
+    """Responses to transfers, wages and interest. Writes jacobian.csv.
+
+    Each Jacobian gives the response of mean consumption or assets at every date to an unanticipated
+    shock at every date. It is a central difference between simulations with a positive and a
+    negative shock. The path without shocks is in baseline.csv.
+    """
+    initial_network = load_network(run, network)
+    run.publish(rlnumba.jacobian(run.config, network=initial_network, **options))
     say(
         f"Baseline: the rational stationary distribution, then {options['burn_in']} quarters at "
         f"constant prices (baseline.csv). Shocks: plus and minus {options['shock']:g} of income, "

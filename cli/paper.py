@@ -10,15 +10,18 @@ import click
 import rlnumba
 from rlnumba.model.errors import InputError, note
 
-from . import reading
 from . import running as shared
+from . import table_options
+from .examples import example
 from .households import load_network
 from .running import FILE, Run, command
 
-_LARGE_FILE = 1e8  # Such a panel is read again rather than held. A pipe, of size 0, cannot be.
-_panel = click.option("--panel", type=FILE, help="Analyse this panel instead of simulating.")
+# A panel of this many bytes is read again for each regression, rather than held in memory.
+_LARGE_FILE = 1e8
+_panel_option = click.option("--panel", type=FILE, help="Analyse this panel instead of simulating.")
 
 
+@example("rlnumba replicate --replications 100 --networks 4")
 @command
 @shared.replications(400)
 @shared.networks(20)
@@ -26,25 +29,44 @@ _panel = click.option("--panel", type=FILE, help="Analyse this panel instead of 
 @shared.seed
 @shared.threads
 def replicate(run: Run, full: bool, **options: Any) -> None:
-    """Replicate the whole paper. Writes report.html and comparison.csv."""
+    """Replicate the whole paper. Writes report.html and comparison.csv.
+
+    It runs the paper's experiments many times, for learners and for rational and frozen households,
+    which never learn. It prints a summary of the published numbers beside this run's means and 95%
+    bands.
+    """
     from rlnumba.report.topics.claims import summary
 
     results = rlnumba.replicate(run.config, **options)
-    shown = ("mpc_by_quarter", "mpc_headline", "scarring", "scarring_controls", "claims", "scores")
-    run.publish(results, (*shown, "comparison") if full else (), page=True)
+    main_tables = (
+        "mpc_by_quarter",
+        "mpc_headline",
+        "scarring",
+        "scarring_controls",
+        "claims",
+        "scores",
+    )
+    run.publish(results, (*main_tables, "comparison") if full else (), page=True)
     shared.say(summary(results))
     if not full:
         shared.say("Every table is in the report; --full also prints the main ones.")
 
 
-def _headline(
+def _run_headline(
     run: Run, name: str, panel: str | None, options: dict[str, Any], analyse: Callable[..., Any]
 ) -> None:
-    arguments = reading.panel_arguments(options)
+    """Run the command `name`, "mpc" or "scarring", and write and print its tables.
+
+    With a `panel` file, the results are ``analyse(panel, config, **arguments)``, where the
+    arguments are those of `options` that describe the file. Without one, `headline` simulates
+    replications of the paper's experiment with the remaining `options`. It is a usage error to give
+    an option that belongs to the other case.
+    """
+    arguments = table_options.panel_arguments(options)
     if panel and options["agent"] != "learner":
         raise click.UsageError("--agent is for simulated households, and does not go with --panel")
     if panel:
-        with reading.accounts():
+        with table_options.reporting_reads():
             results = analyse(panel, run.config, **arguments)
         run.publish(results)
     elif arguments:
@@ -55,25 +77,40 @@ def _headline(
         run.publish(headline(run.config, name=name, **options))
 
 
+def _panel_mpcs(panel: str, config: "rlnumba.Config", **arguments: Any) -> dict[str, Any]:
+    return {"mpc": rlnumba.mpc(panel, config, **arguments)}
+
+
+@example("rlnumba mpc --set learning.rate=0.002")
 @command
-@_panel
-@reading.panel_options
+@_panel_option
+@table_options.panel_options
 @shared.agent
 @shared.replications(200)
 @shared.networks(8)
 @shared.seed
 @shared.threads
 def mpc(run: Run, panel: str | None, **options: Any) -> None:
-    """MPCs of the unemployed by past liquidity."""
-    _headline(run, "mpc", panel, options, lambda *given, **how: {"mpc": rlnumba.mpc(*given, **how)})
+    """MPCs of the unemployed by past liquidity.
+
+    Households are split at the median of assets. Eight and nine quarters later, the MPC is measured
+    among those who are unemployed.
+    """
+    _run_headline(run, "mpc", panel, options, _panel_mpcs)
 
 
 def _regressions(
     model: dict[str, Any], panel: str, config: "rlnumba.Config", **arguments: Any
 ) -> dict[str, Any]:
-    """The user's regression, and then the paper's.
+    """Return the result tables of two analyses of the `panel` file: the user's and the paper's.
 
-    The one that was asked for must succeed: the user's if it has options, and else the paper's.
+    "scarring_model" is the regression that the options in `model` specify (logs, controls, effects
+    and so on), which is a default one if `model` is empty. "scarring" holds the paper's
+    regressions. `arguments` say how to read the file. If `model` has options the first must
+    succeed, and otherwise the second; if the other fails, it is left out with a warning.
+
+    A file under `_LARGE_FILE` bytes is read once for both. That includes a pipe, whose size is 0
+    and which cannot be read twice, and a missing file, for which `load_panel` gives the error.
     """
     from rlnumba.experiments.scarring_model import Specification, tabulated
     from rlnumba.files.columns.regression_rows import load_panel
@@ -103,45 +140,58 @@ def _regressions(
     return results
 
 
+@example("rlnumba scarring --agent rational")
 @command
-@_panel
-@reading.panel_options
-@reading.model_options
+@_panel_option
+@table_options.panel_options
+@table_options.model_options
 @shared.agent
 @shared.replications(200)
 @shared.networks(8)
 @shared.seed
 @shared.threads
 def scarring(run: Run, panel: str | None, **options: Any) -> None:
-    """Regress consumption on past unemployment."""
-    model = reading.model_arguments(options)
+    """Regress consumption on past unemployment.
+
+    By default it runs the paper's regressions on simulated households. With --panel it uses your
+    data, and --log, --control, --effect, --weights, --where and --experience specify your own
+    regression.
+    """
+    model = table_options.model_arguments(options)
     if model and not panel:
         raise click.UsageError(
             "--log, --control, --effect, --weights, --where and --experience need --panel"
         )
-    _headline(run, "scarring", panel, options, partial(_regressions, model))
+    _run_headline(run, "scarring", panel, options, partial(_regressions, model))
 
 
+@example("rlnumba shocks --seed 1")
 @command
 @shared.network
 @shared.seed
 @shared.threads
 def shocks(run: Run, network: str | None, seed: int) -> None:
-    """Policies of two households with opposite luck."""
-    start = load_network(run, network)
-    run.publish(rlnumba.shocks(run.config, seed, network=start))
+    """Policies with and without a year of unemployment.
+
+    Two households start with the same assets and network. One is unemployed in quarters 1 to 4, and
+    the other stays employed.
+    """
+    initial_network = load_network(run, network)
+    run.publish(rlnumba.shocks(run.config, seed, network=initial_network))
 
 
+@example("rlnumba mechanism --preset anchored")
 @command
 @shared.network
 @shared.seed
 @shared.threads
 def mechanism(run: Run, network: str | None, seed: int) -> None:
-    """What single updates do to the expected value."""
-    start = load_network(run, network)
-    run.publish(rlnumba.mechanism(run.config, seed, network=start))
+    """What single TD updates do to the expected value."""
+    initial_network = load_network(run, network)
+    run.publish(rlnumba.mechanism(run.config, seed, network=initial_network))
 
 
+@example("rlnumba cross-section --networks 2")
 @command
 @shared.networks(8)
 @shared.seed
@@ -151,6 +201,7 @@ def cross_section(run: Run, **options: Any) -> None:
     run.publish(rlnumba.cross_section(run.config, **options))
 
 
+@example("rlnumba pessimism --set rational.pessimism=2")
 @command
 @shared.networks(8)
 @shared.seed
@@ -160,6 +211,7 @@ def pessimism(run: Run, **options: Any) -> None:
     run.publish(rlnumba.pessimism(run.config, **options))
 
 
+@example("rlnumba convergence --periods 240 --networks 2")
 @command
 @shared.count("--periods", 2400, "Quarters.")
 @shared.networks(4)
@@ -170,15 +222,22 @@ def convergence(run: Run, **options: Any) -> None:
     run.publish(rlnumba.convergence(run.config, **options))
 
 
+@example("rlnumba sensitivity --reading default --reading sgd")
 @command
 @click.option(
-    "--reading", multiple=True, metavar="NAME", help="Only this one, e.g. raw-inputs. Repeatable."
+    "--reading",
+    multiple=True,
+    metavar="NAME",
+    help="Run only this reading, e.g. raw-inputs. Repeatable.",
 )
 @shared.replications(200)
 @shared.networks(8)
 @shared.seed
 @shared.threads
 def sensitivity(run: Run, reading: tuple[str, ...], **options: Any) -> None:
-    """The headline numbers under other readings of the paper."""
+    """The headline numbers under other readings of the paper.
+
+    A reading is a choice of settings where the paper's text is ambiguous.
+    """
     chosen = reading or None
     run.publish(rlnumba.sensitivity(run.config, readings=chosen, **options))

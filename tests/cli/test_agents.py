@@ -52,7 +52,7 @@ def test_a_class_is_imported_only_when_typed(tmp_path, name):
 @pytest.mark.parametrize(
     ("command", "option"), [("equilibrium", "agent"), ("evidence", "agent"), ("evidence", "model")]
 )
-def test_nor_from_a_list_in_a_run_file(tmp_path, command, option):
+def test_a_list_in_a_run_file_causes_no_import(tmp_path, command, option):
     record = {"command": command, "config": {}, "options": {option: ["rational", "thumbs:Thumb"]}}
     (tmp_path / "run.json").write_text(json.dumps(record))
     assert "never causes an import" in cli(command, "--config", "run.json").stderr
@@ -60,13 +60,13 @@ def test_nor_from_a_list_in_a_run_file(tmp_path, command, option):
 
 
 @pytest.mark.slow
-def test_it_runs_the_headline_experiments_and_enters_the_race():
+def test_a_users_class_runs_in_mpc_and_evidence():
     assert "Thumb" in succeeded(cli("mpc", "--agent", "thumbs:Thumb", "--replications", 2)).stdout
     sizes = ("--agents", 320, "--networks", 2)
-    succeeded(cli("evidence", "--model", "thumbs:Thumb", *sizes, "--out", "race"))
-    fitted = pd.read_csv("race/data/models.csv", index_col=0).loc["Thumb"]
+    succeeded(cli("evidence", "--model", "thumbs:Thumb", *sizes, "--out", "scores"))
+    fitted = pd.read_csv("scores/data/models.csv", index_col=0).loc["Thumb"]
     assert fitted["setting"] == "share" and fitted["value"] == pytest.approx(0.406, abs=0.002)
-    facts = pd.read_csv("race/evidence.csv", index_col=0)["estimate"]
+    facts = pd.read_csv("scores/evidence.csv", index_col=0)["estimate"]
     assert facts["mpc_low_q0"] == pytest.approx(0.41, abs=0.002)
     assert abs(facts["scarring_psid"]) < 0.01  # Assets and income are all that it knows.
 
@@ -82,6 +82,6 @@ def test_it_runs_the_headline_experiments_and_enters_the_race():
         ("lerner", "not one of 'learner'"),
     ],
 )
-def test_bad_names(name, message):
+def test_a_bad_class_name_is_refused_with_its_cause(name, message):
     result = cli("simulate", "--agent", name)
     assert result.exit_code == 2 and message in result.stderr

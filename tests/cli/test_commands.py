@@ -60,7 +60,7 @@ def test_panels_stream_exactly_and_can_be_analysed(tmp_path, kind, monkeypatch):
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "tables/mpc.csv"), rlnumba.mpc(expected))
 
 
-def test_own_files_and_repeating_a_run(tmp_path):
+def test_a_users_files_are_read_and_the_run_can_be_repeated(tmp_path):
     (tmp_path / "a.csv").write_text("liq\n9042\n4521\n")
     (tmp_path / "h.csv").write_text("agent,period,state\n1,0,1\n0,1,1\n0,0,0\n1,1,0\n")
     files = ["--initial-assets", tmp_path / "a.csv", "--income-history", tmp_path / "h.csv"]
@@ -77,29 +77,29 @@ def test_own_files_and_repeating_a_run(tmp_path):
         assert (tmp_path / "b" / name).read_bytes() == (tmp_path / name).read_bytes()
 
 
-def repeated(command, folder, *names):
+def assert_repeatable(command, folder, *names):
     """Assert that the run.json in `folder` gives the same files again."""
     succeeded(cli(command, "--config", folder / "run.json", "--out", folder / "b", small=False))
     for name in (*names, "run.json"):
         assert (folder / "b" / name).read_bytes() == (folder / name).read_bytes()
 
 
-def test_survey_files_are_named_joined_and_accounted_for(tmp_path):
+def test_survey_files_are_named_joined_and_reported(tmp_path):
     (tmp_path / "a.csv").write_text("hh,liq,age\n8,-1,30\n7,2,40\n")
     rows = "8,1999,Laid off\n8,2001,At work\n7,1999,At work\n7,2001,At work\n9,1999,At work\n"
     (tmp_path / "h.csv").write_text("pid,year,lfs\n" + rows)
-    done = cli(
+    result = cli(
         *("simulate", "--agent", "rational", "--out", tmp_path),
         *("--initial-assets", tmp_path / "a.csv", "--id-column", "hh", "--column", "assets=liq"),
         *("--income-history", tmp_path / "h.csv", "--column", "agent=pid", "--column", "state=lfs"),
         *("--state", "Laid off=unemployed", "--state", "At work=0", "--below-limit", "floor"),
         *("--spacing", 2, "--unbalanced"),
     )
-    for said in ("agent = hh, assets = liq. Unused: age", "25.0% unemployed", "left out 1 of 3"):
-        assert succeeded(done).stderr.count(said) == 1
+    for message in ("agent = hh, assets = liq. Unused: age", "25.0% unemployed", "left out 1 of 3"):
+        assert succeeded(result).stderr.count(message) == 1
     panel = pd.read_csv(tmp_path / "panel.csv")
     assert panel["state"].tolist() == [0, 0, 1, 0] and panel["assets"][[0, 2]].tolist() == [2, 0]
-    repeated("simulate", tmp_path, "panel.csv")
+    assert_repeatable("simulate", tmp_path, "panel.csv")
 
 
 def test_a_panels_options_are_repeated(tmp_path):
@@ -108,14 +108,14 @@ def test_a_panels_options_are_repeated(tmp_path):
     options = ("--panel", tmp_path / "p.csv", "--column", "mpc=share", "--unbalanced")
     succeeded(cli("mpc", *options, "--out", tmp_path))
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "tables/mpc.csv"), rlnumba.mpc(panel))
-    repeated("mpc", tmp_path, "tables/mpc.csv")
+    assert_repeatable("mpc", tmp_path, "tables/mpc.csv")
 
 
 def test_the_columns_of_moments_can_be_named(tmp_path):
     (tmp_path / "m.csv").write_text("statistic,value,Robust SE\nmpc_low_q0,0.53,(0.02)\n")
     options = ("--moments", tmp_path / "m.csv", "--column", "se=Robust SE", "--networks", 1)
-    done = succeeded(cli("estimate", *options, "--agents", 400, "--out", tmp_path))
-    assert done.stderr.count("Read ") == 1
+    result = succeeded(cli("estimate", *options, "--agents", 400, "--out", tmp_path))
+    assert result.stderr.count("Read ") == 1
     assert pd.read_csv(tmp_path / "data/fit.csv")["se"].tolist() == [0.02]
 
 
@@ -149,7 +149,7 @@ def test_bad_input_exits_2_with_its_cause_and_writes_nothing(tmp_path, args, mes
     assert not list(tmp_path.iterdir())
 
 
-def test_notes_go_to_stderr_once(tmp_path):
+def test_warnings_go_to_stderr_once(tmp_path):
     row = "income.transition=[[0.939,0.0607],[0.392,0.608]]"
     assert (
         succeeded(cli("solve", "--set", row, "--out", tmp_path)).stderr.count("renormalised") == 1
@@ -167,7 +167,7 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, args):
 
     succeeded(cli(*args, "--out", tmp_path))
     before = contents()
-    done = subprocess.run(
+    result = subprocess.run(
         [
             sys.executable,
             "-B",
@@ -183,8 +183,8 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, args):
         capture_output=True,
         text=True,
     )
-    assert done.returncode == 2 and "cannot write" in done.stderr, done.stderr
-    assert "Traceback" not in done.stderr and contents() == before
+    assert result.returncode == 2 and "cannot write" in result.stderr, result.stderr
+    assert "Traceback" not in result.stderr and contents() == before
 
 
 def test_help_imports_nothing_heavy():
@@ -205,6 +205,7 @@ def test_commands_and_functions_share_their_defaults():
 
 def test_help_groups_every_command_with_a_whole_sentence():
     page = succeeded(CliRunner().invoke(main, ["--help"], terminal_width=80)).stdout
-    rows = [line for line in page[page.index("Start here:") :].splitlines() if line.startswith(" ")]
+    listing = page[page.index("Start here:") : page.index("Example:")].rstrip()
+    rows = [line for line in listing.splitlines() if line.startswith(" ")]
     assert [row.split()[0] for row in rows] == list(main.commands) and len(rows) == 17
     assert not any(row.endswith("...") for row in rows)

@@ -52,7 +52,7 @@ def test_the_preset_runs_on_states_with_equal_pay(tmp_path, args, written):
         assert pd.read_csv(tmp_path / written)["mpc_low_q0"].nunique() == 2
 
 
-def test_the_preset_lies_under_the_file_and_the_flags(tmp_path):
+def test_a_file_and_flags_override_the_preset(tmp_path):
     (tmp_path / "c.toml").write_text("[learning]\nrate = 0.002\n[network]\nhidden = 8")
     flags = ["--config", tmp_path / "c.toml", "--set", "network.hidden=4"]
     anchored("pretrain", *flags, "--out", tmp_path)
