@@ -11,11 +11,13 @@ from numba.core.codegen import ll
 
 import rlnumba
 
-from . import assembly, block, embedded, learner, regressions, release, scale, solvers
+from . import assembly, block, commands, embedded, learner, regressions, release, scale, solvers
 
+# Each part is called with the paper's pre-trained network, which only some of them use.
 PARTS = {
     "peers": learner.against_peers,
     "release": lambda _: release.kernels(),
+    "commands": lambda _: commands.report(),
     "replicate": lambda _: release.replicate(),
     "evidence": lambda _: release.evidence(),
     "embedded": embedded.report,
@@ -32,6 +34,7 @@ PARTS = {
     "scale": lambda _: scale.large_panels(),
     "million": lambda _: scale.million(),
 }
+# The environment in which Numba, PyTorch, MKL and JAX use no instructions beyond AVX2.
 AVX2 = {
     "NUMBA_CPU_NAME": "znver3",
     "NUMBA_CPU_FEATURES": "",  # Otherwise Numba adds all of this processor's.
@@ -44,9 +47,13 @@ AVX2 = {
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-@click.option("--avx2", is_flag=True, help="Keep every library from using AVX-512.")
+@click.option("--avx2", is_flag=True, help="Keep Numba, PyTorch and JAX from using AVX-512.")
 def main(parts: tuple[str, ...], avx2: bool) -> None:
-    """Run it while the machine is otherwise idle."""
+    """Run the benchmarks named in PARTS, by default all, while the machine is otherwise idle.
+
+    The processor and the packages' versions are printed first. With --avx2 the benchmarks run in a
+    new process, because the packages read their instruction set when they are imported.
+    """
     if avx2:
         sys.exit(subprocess.call([sys.executable, "-m", "bench", *parts], env=os.environ | AVX2))
     installed = filter(util.find_spec, ("numba", "numpy", "statsmodels", "jax", "torch"))

@@ -23,7 +23,12 @@ print(numpy.median(seconds))
 
 
 def measured(*args: str, **environment: str) -> tuple[float, float, str]:
-    """Seconds, peak resident megabytes and output of Python with these arguments."""
+    """Run Python with `args`, and return its seconds, its peak resident megabytes and its stdout.
+
+    `environment` is added to ours. A failure ends the benchmark with the child's stderr. The
+    wrapper prints the time and the peak as a last line, after the child's output; ``ru_maxrss`` is
+    in bytes on macOS and in kibibytes elsewhere.
+    """
     # A child starts with its parent's peak memory, so a small process stands in between.
     wrapper = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
@@ -45,10 +50,16 @@ def measured(*args: str, **environment: str) -> tuple[float, float, str]:
 
 
 def command(*args: str, **environment: str) -> tuple[float, float, str]:
+    """Run ``rlnumba <args>``, and return its seconds, peak megabytes and stdout."""
     return measured("-m", "rlnumba_cli", *args, **environment)
 
 
 def start_up() -> None:
+    """Print the seconds of ``rlnumba --help``, and of a small ``simulate`` both cold and warm.
+
+    The first is the best of five runs. The cold run has an empty cache of kernels, and the warm one
+    reuses what it compiled. `command` returns a run's seconds first.
+    """
     print("\nStart-up, seconds")
     print(f"  rlnumba --help: {min(command('--help')[0] for _ in range(5)):.2f}")
     with tempfile.TemporaryDirectory() as folder:
@@ -59,8 +70,13 @@ def start_up() -> None:
 
 
 def large_panels() -> None:
+    """Print the seconds, peak memory and file size of ``rlnumba simulate`` for large panels.
+
+    Each run writes 50 quarters to a temporary folder. `command` returns the run's seconds, its peak
+    megabytes and its output.
+    """
     print("\nrlnumba simulate --periods 50, with MPCs")
-    for agents, kind in (
+    for agents, file_format in (
         (10_000, "parquet"),
         (100_000, "parquet"),
         (1_000_000, "parquet"),
@@ -68,18 +84,18 @@ def large_panels() -> None:
     ):
         with tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
-            peak = command("simulate", "--agents", str(agents), "--format", kind, "--out", folder)[
-                1
-            ]
+            options = ("--agents", str(agents), "--format", file_format, "--out", folder)
+            _, peak, _ = command("simulate", *options)
             seconds = time.perf_counter() - start
-            size = Path(folder, f"panel.{kind}").stat().st_size / 1e6
+            size = Path(folder, f"panel.{file_format}").stat().st_size / 1e6
         print(
-            f"  {agents:>9,} households, {kind:7}: {seconds:6.1f} s, "
+            f"  {agents:>9,} households, {file_format:7}: {seconds:6.1f} s, "
             f"peak {peak:.0f} MB, file {size:,.0f} MB"
         )
 
 
 def million() -> None:
+    """Print the median seconds a quarter, and the peak memory, of a million anchored households."""
     _, peak, seconds = measured("-c", _MILLION)
     print("\nA million anchored households in lock step, float32")
     print(f"  {float(seconds):.2f} s a quarter, peak {peak / 1e3:.2f} GB")
