@@ -1,12 +1,13 @@
 """Households that learn to save by temporal differences, after Kaplowitz (2025).
 
 The names in ``__all__``, and those in `rlnumba.kernels`, are the public interface. They load on
-first use, so importing the package is instant and changes nothing else in the process.
+first use, so importing the package is instant and changes nothing outside it.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ._old_names import register_old_modules as _register_old_modules
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -98,8 +99,14 @@ _HOMES = {
 }
 __all__ = sorted(_HOMES)
 
+_register_old_modules()
+
 
 def __getattr__(name: str) -> Any:
+    """Import and return a public name, from the submodule that `_HOMES` gives for it.
+
+    Python calls this when the package lacks the attribute, so a module loads only on first use.
+    """
     if name == "kernels":
         return importlib.import_module(".kernels", __name__)
     if name not in _HOMES:

@@ -1,15 +1,18 @@
-"""Files from every released format version still open, and mean what they meant."""
+"""Files and pickles from every release still open, and mean what they meant."""
 
 import gzip
+import importlib.metadata
 import json
 import pickle
 
 import numpy as np
 import pandas as pd
+import pickled
 import pytest
-from helpers import DATA, cli, succeeded
+from helpers import DATA, ROOT, cli, python, succeeded
 
 import rlnumba
+from rlnumba._old_names import OLD_NAMES
 from rlnumba.kernels import anchored
 
 OLD = DATA / "format1"
@@ -66,3 +69,50 @@ def test_pickles_from_before_the_folders_were_regrouped():
         people.config, agents=2, network=old["network"], initial_assets=old["assets"]
     )
     assert panel.query("period == 0")["assets"].tolist() == [0.5, 1]
+
+
+def loadable_here(record, name):
+    """Whether every library whose own objects are in a pickle is at the version that wrote it."""
+    return all(
+        importlib.metadata.version(package) == record["versions"][library]
+        for library, package in pickled.LIBRARIES.items()
+        if library.encode() in record["pickles"][name]
+    )
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0-7f85bd7", "0.2.0-0c4e114"])
+def test_a_releases_pickles_give_its_answers_in_a_fresh_process(release):
+    pytest.importorskip("numpy._core", reason="NumPy 2 wrote the arrays")
+    path = DATA / "pickles" / f"{release}.pickle.xz"
+    record = pickled.read(path)
+    names = [name for name in record["pickles"] if loadable_here(record, name)]
+    names = [name for name in names if name.split()[0] not in NOT_YET.get(release, ())]
+    names.sort(key=lambda name: name != "Network")  # The first import is then of an old module.
+    assert len(names) > 5
+    assert python(ROOT / "tests" / "pickled.py", "check", path, *names).splitlines() == names
+
+
+# These await migrations in Config and HarkLearners.
+NOT_YET = {
+    "0.1.0": ("Config", "Population", "RationalSolution"),
+    "0.2.0-7f85bd7": ("HarkLearners",),
+}
+
+
+def test_old_names_lead_to_classes_and_hide_no_module():
+    for old_module, homes in OLD_NAMES.items():
+        path = ROOT.joinpath(*old_module.split("."))
+        assert not path.with_suffix(".py").exists() and not (path / "__init__.py").exists()
+        for name, home in homes.items():
+            assert pickle.loads(f"c{old_module}\n{name}\n.".encode()).__module__ == home
+        assert not hasattr(importlib.import_module(old_module), "__file__")
+
+
+def test_registering_old_names_imports_nothing_and_adds_no_finder():
+    program = """
+import sys
+finders = list(sys.meta_path)
+import rlnumba
+print(sys.meta_path == finders, "numpy" in sys.modules, "rlnumba.agents" in sys.modules)
+"""
+    assert python("-c", program).split() == ["True", "False", "False"]

@@ -1,1 +1,0 @@
-from rlnumba.agents.solving.anchor import Anchor as Anchor

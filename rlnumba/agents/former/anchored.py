@@ -1,1 +1,0 @@
-from rlnumba.agents.kinds.anchored_learners import AnchoredLearners as AnchoredLearners

@@ -1,1 +1,0 @@
-from rlnumba.agents.kinds.learners import Learners as Learners

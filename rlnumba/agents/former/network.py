@@ -1,1 +1,0 @@
-from rlnumba.agents.networks.network import Network as Network

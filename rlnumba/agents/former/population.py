@@ -1,1 +1,0 @@
-from rlnumba.agents.running.population import Population as Population

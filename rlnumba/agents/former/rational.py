@@ -1,1 +1,0 @@
-from rlnumba.agents.solving.rational import RationalSolution as RationalSolution

@@ -1,1 +1,0 @@
-from rlnumba.agents.networks.state import State as State

@@ -1,1 +1,0 @@
-from rlnumba.files.columns.ids import Identified as Identified
