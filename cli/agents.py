@@ -13,7 +13,11 @@ from rlnumba.model.errors import InputError, suggestion
 
 
 class AgentName(click.Choice[str]):
-    """It only checks the text. `imported` is called on nothing but what the user typed."""
+    """The type of an option that takes one of `names`, or ``module:Class``.
+
+    It only checks the text, since it also converts values from a run.json. Importing is left to
+    `imported`, which is called only on what the user typed.
+    """
 
     def __init__(self, names: Iterable[str] = KINDS) -> None:
         super().__init__([*names, "module:Class"])
@@ -23,11 +27,20 @@ class AgentName(click.Choice[str]):
 
 
 def names_code(value: Any) -> bool:
+    """Return whether an option's value is ``module:Class``, and so names code to import."""
     return isinstance(value, str) and ":" in value
 
 
 def imported(value: Any) -> Any:
-    """An option's value, or each of its values, with the class in place of ``module:Class``."""
+    """Return an option's value, or a tuple of them, with the class in place of each
+    ``module:Class``.
+
+    Other values are returned as they are. The module is looked for in the current folder first, or
+    may be given as ``path/file.py``; that folder goes on `sys.path`. A missing module is an
+    `InputError`, but an import that fails inside the user's module keeps its traceback. If the
+    folder has a file of that name and Python loaded another module instead, one that was already
+    imported, that is refused too.
+    """
     if isinstance(value, tuple):
         return tuple(map(imported, value))
     if not names_code(value):
@@ -38,22 +51,24 @@ def imported(value: Any) -> Any:
         if not Path(module).is_file():
             raise InputError(f"cannot import {value}: there is no file {module}")
         folder, module = Path(module).resolve().parent, Path(module).stem
-    if not all(part.isidentifier() for part in [*module.split("."), name]):
+    if not all(word.isidentifier() for word in [*module.split("."), name]):
         raise InputError(f"a class is named as module:Class or file.py:Class, not as {value!r}")
     sys.path.insert(0, str(folder))
     try:
-        found = importlib.import_module(module)
+        loaded = importlib.import_module(module)
     except ModuleNotFoundError as error:
         if not f"{module}.".startswith(f"{error.name}."):
             raise  # It is the user's module that lacks something.
         raise InputError(
             f"cannot import {value}: no module {module} is installed, or in {folder}"
         ) from None
-    own, source = folder / f"{module}.py", getattr(found, "__file__", None)
-    if own.is_file() and not (source and own.samefile(source)):
-        raise InputError(f"cannot import {own}: another module is called {module}; rename yours")
-    if not hasattr(found, name):
-        classes = [key for key, member in vars(found).items() if isinstance(member, type)]
+    local_file, source = folder / f"{module}.py", getattr(loaded, "__file__", None)
+    if local_file.is_file() and not (source and local_file.samefile(source)):
+        raise InputError(
+            f"cannot import {local_file}: another module is called {module}; rename yours"
+        )
+    if not hasattr(loaded, name):
+        classes = [key for key, member in vars(loaded).items() if isinstance(member, type)]
         hint = suggestion(name, classes, "it has") if classes else "it has none"
         raise InputError(f"{module} has no class {name}; {hint}")
-    return getattr(found, name)
+    return getattr(loaded, name)

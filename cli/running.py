@@ -1,4 +1,4 @@
-"""What every command shares: settings, errors, notes, staged output and run.json."""
+"""What every command shares: settings, errors, warnings, staged output and run.json."""
 
 import contextlib
 import functools
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 FILE = click.Path(dir_okay=False, resolve_path=True)
 COUNT = click.IntRange(min=1)
-_PAGES = ("replicate", "evidence")
+_PAGES = ("replicate", "evidence")  # the commands that write report.html
 _CLASSES = ("agent", "model")  # the options that may name a user's code
 _NOT_RECORDED = ("scheduler", "full")  # Like --threads, they never change a result.
 
@@ -32,7 +32,7 @@ seed = click.option(
     type=click.IntRange(0, 2**63 - 1),
     default=0,
     metavar="N",
-    help="Fixes networks and luck.",
+    help="Fixes the networks and the random draws.",
 )
 threads = click.option("--threads", type=COUNT, metavar="N", help="Threads to use.  [default: all]")
 agent = click.option("--agent", type=AgentName(), default="learner", help="The kind of household.")
@@ -40,6 +40,7 @@ network = click.option("--network", type=FILE, help="A network.npz to start from
 
 
 def count(name: str, default: int | None, text: str) -> Any:
+    """Return a click option called `name` that takes a positive integer, with the help `text`."""
     return click.option(name, type=COUNT, default=default, metavar="N", help=text)
 
 
@@ -52,26 +53,40 @@ def replications(default: int) -> Any:
 
 
 class Refusal(click.ClickException):
+    """An error that click prints as one line, with the exit code of a usage error."""
+
     exit_code = 2
 
 
 @dataclass
 class Run:
+    """What a command is given: its settings, the folder `out` for results, and a staging folder."""
+
     config: "Config"
     out: Path
     stage: Path  # Files written here move to `out` when the command succeeds.
 
-    def publish(self, results: Any, shown: Iterable[str] | None = None, page: bool = False) -> None:
-        """Write the exhibits, and print the tables named `shown`, by default all."""
+    def publish(
+        self, results: Any, printed: Iterable[str] | None = None, page: bool = False
+    ) -> None:
+        """Write the tables and figures of `results` to the staging folder, and print some tables.
+
+        `printed` names those to print, by default all. With `page`, report.html is written too.
+        The import waits until here because it loads Matplotlib.
+        """
         from rlnumba.report.output import write_exhibits
 
         sheets = write_exhibits(results, self.stage, page)
-        for name in sheets if shown is None else shown:
+        for name in sheets if printed is None else printed:
             say(sheets[name].text())
 
 
 def say(text: str, err: bool = False) -> None:
-    """Print to stdout, or stderr. A narrow code page or a closed pipe must not cost the results."""
+    """Print `text` to stdout, or with `err` to stderr, without ever failing.
+
+    A narrow code page or a closed pipe must not cost the results, so characters that the stream
+    cannot encode are replaced, and errors in writing are ignored.
+    """
     stream = sys.stderr if err else sys.stdout
     encoding = stream.encoding or "utf-8"
     with contextlib.suppress(OSError):  # On Windows a closed pipe is no BrokenPipeError.
@@ -80,14 +95,25 @@ def say(text: str, err: bool = False) -> None:
 
 @contextlib.contextmanager
 def _plain_messages() -> Iterator[None]:
-    """Show each of our warnings once as a note, and our errors without a traceback."""
-    seen, usual = set(), warnings.showwarning
+    """Within this context, print each distinct rlnumba warning once, and errors without a
+    traceback.
+
+    Warnings go to stderr as "Note: ...", and other libraries' are shown as usual. An rlnumba error,
+    or running out of memory, becomes a `Refusal`, which click prints as one line.
+    """
+    printed = set()
+    default_show = warnings.showwarning
 
     def show(message: Any, category: type[Warning], *args: Any, **kwargs: Any) -> None:
+        """Stand in for `warnings.showwarning`: print an rlnumba warning as a plain line on stderr.
+
+        A message that is already in the set `printed` is skipped. Other warnings go to
+        `default_show`, the function that this one replaced.
+        """
         if not issubclass(category, RlnumbaWarning):
-            usual(message, category, *args, **kwargs)
-        elif str(message) not in seen:
-            seen.add(str(message))
+            default_show(message, category, *args, **kwargs)
+        elif str(message) not in printed:
+            printed.add(str(message))
             say(f"Note: {message}", err=True)
 
     with warnings.catch_warnings():
@@ -103,25 +129,40 @@ def _plain_messages() -> Iterator[None]:
 
 
 def _restore(context: click.Context, record: dict[str, Any], options: dict[str, Any]) -> None:
-    """Take from a run.json the seed and, for the same command, the options not given now."""
-    same = record.get("command") == context.command.name
-    stored = (record.get("options", {}) if same else {}) | {"seed": record.get("seed")}
+    """Fill in `options`, in place, from the `record` of an earlier run (its run.json, or empty).
+
+    Only options that the user did not give now are filled in: the seed always, and the others if
+    the record is of the same command. click converts and checks each stored value. A stored
+    ``module:Class`` in an option that may name a user's class (`_CLASSES`) is refused, since
+    reading a file must never run code.
+    """
+    same_command = record.get("command") == context.command.name
+    stored = (record.get("options", {}) if same_command else {}) | {"seed": record.get("seed")}
     for parameter in context.command.params:
         name = parameter.name or ""
         unset = context.get_parameter_source(name) is ParameterSource.DEFAULT
         if name in options and unset and stored.get(name) is not None:
             value = options[name] = parameter.type_cast_value(context, stored[name])
-            each = value if isinstance(value, tuple) else (value,)
-            if name in _CLASSES and any(map(names_code, each)):
-                again = " ".join(f"--{name} {entry}" for entry in each)
+            entries = value if isinstance(value, tuple) else (value,)
+            if name in _CLASSES and any(map(names_code, entries)):
+                again = " ".join(f"--{name} {entry}" for entry in entries)
                 raise Refusal(f"a file never causes an import. To run that code, pass {again}")
 
 
-def _note_other_networks(record: dict[str, Any], config: "Config", options: dict[str, Any]) -> None:
-    versions, agent = record.get("versions"), KINDS.get(options.get("agent", "learner"))
-    fits = "seed" in options and not options.get("network") and not config.anchor.enabled
-    old = isinstance(versions, dict) and versions.get("rlnumba") == "0.1.0"
-    if old and fits and (agent is None or agent.has_network):
+def _warn_of_changed_seeds(
+    record: dict[str, Any], config: "Config", options: dict[str, Any]
+) -> None:
+    """Warn if the run being repeated was made by release 0.1.0, whose seeds gave other networks.
+
+    `record` is that run's run.json. It matters only if this command will fit networks from a seed:
+    it takes a seed, has no stored network, is not anchored, and its kind of household has a
+    network. A kind that is not in `KINDS`, such as a user's class or a list of kinds, may have one.
+    """
+    versions = record.get("versions")
+    agent = KINDS.get(options.get("agent", "learner"))
+    fits_networks = "seed" in options and not options.get("network") and not config.anchor.enabled
+    first_release = isinstance(versions, dict) and versions.get("rlnumba") == "0.1.0"
+    if first_release and fits_networks and (agent is None or agent.has_network):
         note(
             "this run was made by rlnumba 0.1.0, whose seeds gave other networks, so learners' "
             "numbers will differ by their sampling error. A stored --network gives the same"
@@ -129,7 +170,12 @@ def _note_other_networks(record: dict[str, Any], config: "Config", options: dict
 
 
 def command(function: Callable[..., None]) -> click.Command:
-    """Make ``function(run, **options)`` a command."""
+    """Return a click command that calls ``function(run, **options)``, and is named after it.
+
+    `function` declares its own options with click's decorators. This adds those that all commands
+    share: --preset, --config, --set, --out and --quiet. `run` is a `Run`, which holds the settings
+    and a staging folder for the results.
+    """
 
     @functools.wraps(function)
     def invoke(
@@ -141,6 +187,12 @@ def command(function: Callable[..., None]) -> click.Command:
         threads: int | None = None,
         **options: Any,
     ) -> None:
+        # `functools.wraps` gives this function the command's help in place of a docstring.
+        # It builds the settings from the preset, the file `config` and the --set assignments.
+        # If that file is an earlier run.json, `_restore` fills in the options not given now.
+        # Then it imports any classes that the user named, and runs `function`, which writes into
+        # a staging folder. Those files, and a run.json from which the run can be repeated, move to
+        # `out` only if it succeeds. Warnings and errors are printed as plain lines.
         from rlnumba.files.settings import load_config, read_run, write_run
         from rlnumba.files.storing.atomic import staging
         from rlnumba.progress.tasks import showing
@@ -153,7 +205,7 @@ def command(function: Callable[..., None]) -> click.Command:
             settings = load_config(config, assignments, preset=preset)
             record = read_run(config)
             _restore(context, record, options)
-            _note_other_networks(record, settings, options)
+            _warn_of_changed_seeds(record, settings, options)
             classes = {key: imported(options[key]) for key in _CLASSES if key in options}
             with staging(out) as stage:
                 run = Run(settings, out, stage)

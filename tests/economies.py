@@ -46,12 +46,17 @@ ECONOMIES = {
 
 
 def spread_assets(config, count):
-    """From the borrowing limit to the top of the grid."""
+    """Return `count` assets from the borrowing limit to the grid's top, densest at the limit."""
     low, high = config.grid.min_assets, config.grid.max_assets
     return np.minimum(low + np.geomspace(1, 1 + high - low, count) - 1, high)
 
 
 def in_currency(config, factor):
+    """Return the same economy with every amount of money multiplied by `factor`.
+
+    Incomes, the grid and the transfer are multiplied. ``assets.unit``, the dollars in one model
+    unit, is divided, so that the survey's initial assets are multiplied too.
+    """
     return config.replace(
         {
             "income.levels": [factor * level for level in config.income.levels],

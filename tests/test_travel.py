@@ -92,8 +92,8 @@ def test_a_population_becomes_an_independent_twin(send, config):
     twins = [send(people), people.copy()]
     expected = live(people)
     for twin in twins:
-        own = twin._households
-        assert is_aligned(own.weights, own.moments, own.paths)
+        learners = twin._households
+        assert is_aligned(learners.weights, learners.moments, learners.segments)
         assert np.array_equal(live(twin), expected)
 
 
@@ -153,7 +153,7 @@ def test_a_solution_and_its_anchor_give_the_same_answers(send):
     assert twin.policy(points).equals(solution.policy(points))
     assert twin.mean_assets == solution.mean_assets
     anchor = rlnumba.anchor(ANCHORED, solution.consumption(points), points)
-    networks = (rlnumba.pretrain(ANCHORED, anchor=own) for own in (anchor, send(anchor)))
+    networks = (rlnumba.pretrain(ANCHORED, anchor=version) for version in (anchor, send(anchor)))
     assert np.array_equal(*(network.expected_value(1.0, points) for network in networks))
 
 

@@ -48,7 +48,7 @@ def test_iterating_gives_what_factorising_does(income):
     config = PAPER.replace(changes | {"household": {"interest_rate": 0.03, "risk_aversion": 2}})
     exact = rlnumba.solve(config)
     motion = Motion(exact.assets, exact.savings(exact.assets), np.array(config.income.transition))
-    motion.room = 30
+    motion.max_factorised = 30
     values = motion.values(1 - 1 / exact.consumption(exact.assets), 0.9703)
     assert values == pytest.approx(exact.value(exact.assets), rel=1e-9, abs=1e-9)
     mass = motion.distribution(config.income.stationary())
@@ -58,8 +58,8 @@ def test_iterating_gives_what_factorising_does(income):
 def test_the_policy_comes_back_to_python_between_stints_and_is_the_same(monkeypatch):
     config, kernel, calls = tauchen(3, 100), rational.iterate_policy, []
     whole = rlnumba.solve(config)
-    rational._remembered_knots.cache_clear()
-    monkeypatch.setattr(rational, "_STINT", 1)
+    rational._cached_knots.cache_clear()
+    monkeypatch.setattr(rational, "_WORK_PER_CALL", 1)
     monkeypatch.setattr(rational, "iterate_policy", lambda *a: calls.append(1) or kernel(*a))
     assert np.array_equal(rational.solve_on(config, whole.assets).rules.knots, whole.rules.knots)
     assert len(calls) > 100

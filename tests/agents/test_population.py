@@ -114,9 +114,9 @@ def test_refusals_change_nothing(network):
     population, control = (rlnumba.Population(network, [0, 1], 0, SMALL) for _ in range(2))
     with pytest.raises(rlnumba.InputError, match="choose"):
         population.learn(0)
-    for who in ([2], [-1], [True], [0.5]):
+    for selection in ([2], [-1], [True], [0.5]):
         with pytest.raises(rlnumba.InputError, match="mask"):
-            population.replace(who)
+            population.replace(selection)
     population.choose()
     for call, message in [
         (lambda: population.learn([0, 2]), "from 0 to 1"),
@@ -134,9 +134,9 @@ def test_refusals_change_nothing(network):
     assert np.array_equal(run(population, 0), run(control, 0))
 
 
-def replaced(network, count, who):
+def replaced(network, count, selection):
     population = rlnumba.Population(network, np.ones(count), 0, SMALL)
-    population.replace(who, assets=0.0)
+    population.replace(selection, assets=0.0)
     return np.flatnonzero(population.assets == 0).tolist()
 
 
@@ -145,19 +145,28 @@ def replaced(network, count, who):
 def test_a_draw_of_zeros_and_ones_is_a_mask(network, dtype):
     for draw in ([0, 0, 1, 0, 1], [0, 0, 0], [1, 1, 1], [0, 0], [1, 1], [1]):
         series = pd.Series(draw, index=range(7, 7 + len(draw)), dtype=dtype)
-        for who in (series, series.to_numpy(), series.tolist()):
-            assert replaced(network, len(draw), who) == np.flatnonzero(draw).tolist()
+        for selection in (series, series.to_numpy(), series.tolist()):
+            assert replaced(network, len(draw), selection) == np.flatnonzero(draw).tolist()
 
 
 @pytest.mark.filterwarnings("error")
 def test_indices_stay_indices_and_doubt_is_named(network):
-    for who in ([], [0], [0, 1], [1, 1], [4, 2, 2], [4, 3, 2, 1, 0], pd.Series([3, 1]), range(2)):
-        assert replaced(network, 5, who) == sorted(set(who))
+    for selection in (
+        [],
+        [0],
+        [0, 1],
+        [1, 1],
+        [4, 2, 2],
+        [4, 3, 2, 1, 0],
+        pd.Series([3, 1]),
+        range(2),
+    ):
+        assert replaced(network, 5, selection) == sorted(set(selection))
     assert replaced(network, 1, 0) == [0] and replaced(network, 2, [1.0, 0.0]) == [0]
-    for who in ([0], [1, 0]):
+    for selection in ([0], [1, 0]):
         with pytest.warns(rlnumba.RlnumbaWarning, match="taken as indices"):
-            assert replaced(network, len(who), who) == sorted(who)
-    for who, message in [
+            assert replaced(network, len(selection), selection) == sorted(selection)
+    for selection, message in [
         ([0, 1, 0, 0], "4 entries for 5 households"),
         ([0, 2, 0, 1, 0], "who > 0 for counts"),
         ([0, 1, np.nan, 0, 0], "mask"),
@@ -166,7 +175,7 @@ def test_indices_stay_indices_and_doubt_is_named(network):
         ([[0], [1, 2]], "one mask"),
     ]:
         with pytest.raises(rlnumba.InputError, match=message):
-            replaced(network, 5, who)
+            replaced(network, 5, selection)
 
 
 def test_divergence_is_reported(network):

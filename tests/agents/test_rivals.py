@@ -31,9 +31,11 @@ def test_each_type_is_rational_for_its_own_beta():
     config = PAPER.replace({"rivals.beta_spread": 0.07})
     panel = rlnumba.simulate(config, agent="types", agents=14)
     for k, beta in ((0, 0.9703 - 0.06), (3, 0.9703), (6, 0.998 / 1.00985)):
-        own = rlnumba.simulate(PAPER.replace({"household.beta": beta}), agent="rational", agents=14)
+        rational = rlnumba.simulate(
+            PAPER.replace({"household.beta": beta}), agent="rational", agents=14
+        )
         np.testing.assert_allclose(
-            *(p["savings"][p["agent"] % 7 == k] for p in (panel, own)), atol=1e-8
+            *(p["savings"][p["agent"] % 7 == k] for p in (panel, rational)), atol=1e-8
         )
 
 

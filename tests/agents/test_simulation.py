@@ -46,9 +46,9 @@ def test_frozen_and_very_long_lives_match_numpy(network):
 def test_a_household_ignores_threads_chunks_company_and_horizon(agent, monkeypatch):
     whole = rlnumba.simulate(SMALL, agents=37, periods=20, agent=agent, threads=2)
     monkeypatch.setattr(simulation, "CHUNK_ROWS", 9 * 12)
-    part = rlnumba.simulate(SMALL, agents=22, periods=12, agent=agent, threads=1)
+    fewer = rlnumba.simulate(SMALL, agents=22, periods=12, agent=agent, threads=1)
     same = whole.query("agent < 22 and period < 12").reset_index(drop=True)
-    pd.testing.assert_frame_equal(part, same, check_exact=True)
+    pd.testing.assert_frame_equal(fewer, same, check_exact=True)
     budget = 1.00985 * whole["assets"] + whole["income"] - whole["consumption"] - whole["savings"]
     assert np.abs(budget).max() < 1e-12 and whole.notna().all(axis=None)
     assert whole["state"].equals(rlnumba.simulate(SMALL, agents=37, periods=20)["state"])
@@ -123,15 +123,17 @@ def test_a_crowded_top_draws_a_warning():
 def test_lives_that_fork_are_those_lived_from_birth(config):
     network, sample = rlnumba.pretrain(config), Sampler(config, 0).draw(0, 9, 12)
     prices = np.tile(steady_prices(config, 12), (8, 1, 1))
-    for own, (row, date) in zip(
+    for scenario, (row, date) in zip(
         prices[1:], [(2, 7), (0, 0), (1, 12), (1, 1), (2, 7), (0, 3)], strict=False
     ):
-        own[row, date] += 0.02  # The last scenario is the first again.
-    for own, forked in zip(
+        scenario[row, date] += 0.02  # The last scenario is the first again.
+    for scenario, forked in zip(
         prices, alternatives(config, "learner", sample, network, prices), strict=True
     ):
         assert forked.frame().equals(
-            live(config, "learner", sample, network, mpc=False, td_error=False, prices=own).frame()
+            live(
+                config, "learner", sample, network, mpc=False, td_error=False, prices=scenario
+            ).frame()
         )
 
 

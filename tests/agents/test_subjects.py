@@ -30,10 +30,12 @@ def case(request):
 def test_scenarios_that_fork_and_end_early(case):
     subjects, plain = case
     prices = [steady_prices(subjects.config, end) for end in (12, 9, 12, 5, 7, 8)]
-    for own, date in zip(prices[1:], (8, 4, 0, 7), strict=False):
-        own[2, date] = 0.5
-    for own, forked in zip(prices, subjects.alternatives(subjects.sample, prices), strict=True):
-        expected = plain(subjects.sample.until(own.shape[1] - 1), prices=own)
+    for scenario, date in zip(prices[1:], (8, 4, 0, 7), strict=False):
+        scenario[2, date] = 0.5
+    for scenario, forked in zip(
+        prices, subjects.alternatives(subjects.sample, prices), strict=True
+    ):
+        expected = plain(subjects.sample.until(scenario.shape[1] - 1), prices=scenario)
         np.testing.assert_array_equal(forked.consumption, expected.consumption)
 
 
@@ -41,8 +43,8 @@ def test_some_households_and_some_periods(case):
     subjects, plain = case
     expected = plain(subjects.sample)
     for only in (np.arange(20) % 3 == 1, np.zeros(20, bool)):
-        found = subjects.live(subjects.sample, mpc=True, only=only)
-        np.testing.assert_array_equal(found.mpc, expected.mpc[only])
+        selected = subjects.live(subjects.sample, mpc=True, only=only)
+        np.testing.assert_array_equal(selected.mpc, expected.mpc[only])
     np.testing.assert_array_equal(subjects.usual(7).savings, expected.savings[:, :7])
 
 

@@ -1,1 +1,1 @@
-"""The kinds of household: ours, the rivals, and users' own. Start at `households.py`."""
+"""The kinds of household: learners, their rivals, and users'. Start at `households.py`."""

@@ -18,52 +18,92 @@ MAX_TYPES = 1000  # discount factors that we will solve for
 
 
 class AnchoredLearners(Learners):
-    """After `born`, each also has one of the anchor's `types`."""
+    """Learners whose expected value is a fixed rational `anchor` plus their network's output.
+
+    The anchor has a table for each (type, date or age, income state), and `settings` is the
+    kernels' copy of those tables, on one axis. After `born`, `types` holds each household's type.
+    """
 
     def __init__(self, config: Config, network: Network, rate: float) -> None:
         super().__init__(config, network, rate)
         assert network.anchor is not None
-        self._hold(network.anchor, self.settings)
+        self._set_anchor(network.anchor, self.settings)
 
-    def _hold(self, anchor: Anchor, tables: Floats) -> None:
-        self.anchor, self.settings = anchor, tables.reshape(-1, *tables.shape[3:])
+    def _set_anchor(self, anchor: Anchor, tables: Floats) -> None:
+        """Adopt `anchor`, for newborns too. `tables` is the kernels' copy of its tables.
+
+        Their axes (type, date, state) are flattened into one, by which the kernels index them.
+        """
+        self.anchor = anchor
+        self.settings = tables.reshape(-1, *tables.shape[3:])
         self.network = dataclasses.replace(self.network, anchor=anchor)
 
     def born(self, assets: Floats, first: int = 0) -> None:
         super().born(assets)
         self.types = np.zeros(len(assets), np.int64)
 
-    def _numbers(self, types: Ints | int, times: Ints, states: Ints) -> Floats:
-        _, dates, count = self.anchor.tables.shape[:3]
-        return np.add((types * dates + np.minimum(times, dates - 1)) * count, states, dtype=float)
+    def _table_indices(self, types: Ints | int, times: Ints, states: Ints) -> Floats:
+        """Return the index of each (type, time, income state)'s table in the flattened anchor.
+
+        The arguments broadcast. The anchor's last date holds for all later times. Indices are
+        floats, because the kernels take them in the place of a fitted learner's income level.
+        """
+        _, n_dates, n_states = self.anchor.tables.shape[:3]
+        return np.add(
+            (types * n_dates + np.minimum(times, n_dates - 1)) * n_states, states, dtype=float
+        )
 
     def _times(self) -> Ints:
+        """Return each household's place on the anchor's time axis: its age, or the common date."""
         return self.age if self.anchor.clock == "age" else np.full(len(self.age), self.date)
 
-    def seen(self, states: Ints, ahead: int = 0) -> Floats:
-        own = (slice(None), *[None] * (states.ndim - 1))
-        return self._numbers(self.types[own], self._times()[own] + ahead, states)
+    def kernel_states(self, states: Ints, ahead: int = 0) -> Floats:
+        """Return the index of each household's anchor table in `states`, `ahead` periods from now.
 
-    def seen_in_life(self, states: Ints) -> Floats:
+        `states` and the result are ``(households, ...)``. A table is picked by the household's
+        type, its age or the date (`_times`), and the income state.
+        """
+        column = (-1,) + (1,) * (states.ndim - 1)  # This shape broadcasts against `states`.
+        times = self._times().reshape(column) + ahead
+        return self._table_indices(self.types.reshape(column), times, states)
+
+    def kernel_states_of_lives(self, states: Ints) -> Floats:
+        """Return the anchor table's index for each of `states`, ``(households, periods)``, from
+        birth.
+
+        In whole lives, age and date both equal the period, and everyone is of type 0, so
+        `only_type` refuses an anchor with several. An anchor whose `source` is "budget" was made
+        for another budget constraint than the configured one, which whole lives use, and is refused
+        too.
+        """
         only_type(self.anchor)
         if self.anchor.source == "budget":
             raise InputError(
                 "the anchor was made for other incomes, prices or rewards than the configured "
                 "ones; use a Population, or the kernels, and pass those yourself"
             )
-        return self._numbers(0, np.arange(states.shape[1]), states)
+        return self._table_indices(0, np.arange(states.shape[1]), states)
 
-    def assign(self, who: Ints, beta: Floats | None, types: Ints | None) -> None:
+    def assign(self, indices: Ints, beta: Floats | None, types: Ints | None) -> None:
+        """Give the households `indices` new types, named directly or by their discount factors.
+
+        `beta` and `types` each have an entry for each index, or are None. An anchor's tables,
+        ``(types, dates, states, ...)``, hold in their headers the β that they were solved for, so a
+        household's type fixes its β. If rlnumba solved the anchor (its `source` is "solved"), any β
+        may be asked for, and `_solve_for` rebuilds the anchor and `self.types` to match. With a
+        user's anchor, each β must be that of exactly one type. Last, every household's β is read
+        from its type.
+        """
         betas = header(self.anchor.tables, "beta")[:, 0, 0]
         if beta is not None and types is not None:
             raise InputError("an anchor's type sets its beta: pass types or beta, not both")
         if types is not None:
             if ((types < 0) | (types >= len(betas))).any():
                 raise InputError(f"types must index the anchor's, from 0 to {len(betas) - 1}")
-            self.types[who] = types
+            self.types[indices] = types
         elif beta is not None and self.anchor.source == "solved":
             wanted = betas[self.types]
-            wanted[who] = beta
+            wanted[indices] = beta
             self._solve_for(wanted)
         elif beta is not None:
             matches = np.abs(beta[:, None] - betas) < 1e-12
@@ -72,14 +112,21 @@ class AnchoredLearners(Learners):
                     f"each beta must be that of exactly one of the anchor's types, {betas.tolist()}"
                     "; or pass types="
                 )
-            self.types[who] = matches.argmax(axis=1)
+            self.types[indices] = matches.argmax(axis=1)
         self.beta = header(self.anchor.tables, "beta")[self.types, 0, 0]
 
     def _solve_for(self, wanted: Floats) -> None:
-        """Hold one type for each discount factor in use, solving only for the new ones."""
+        """Give each household the rational anchor for its discount factor in `wanted`.
+
+        The anchor is rebuilt with one type for each distinct β, in rising order, and `self.types`
+        points each household to its type. A type's tables are reused if the present anchor has its
+        β (which their headers record), and otherwise solved for. Memory is checked for three
+        copies: the separate tables, their stack, and the kernels' copy, which `for_kernels` makes
+        and `_set_anchor` installs.
+        """
         betas, types = np.unique(wanted, return_inverse=True)
-        known = {header(own, "beta")[0, 0]: own for own in self.anchor.tables}
-        if betas.tolist() != list(known):
+        tables_by_beta = {header(tables, "beta")[0, 0]: tables for tables in self.anchor.tables}
+        if betas.tolist() != list(tables_by_beta):
             if len(betas) > MAX_TYPES:
                 raise InputError(
                     f"each beta needs its own rational solution, and {len(betas):,} are over the "
@@ -87,23 +134,30 @@ class AnchoredLearners(Learners):
                 )
             require_memory(3 * len(betas) * self.anchor.tables[0].nbytes, "these types' anchors")
             with showing(None):
-                for beta in track([beta for beta in betas if beta not in known], "Types"):
+                for beta in track([beta for beta in betas if beta not in tables_by_beta], "Types"):
                     config = self.config.replace({"household.beta": beta})
-                    known[beta] = rational_anchor(config).tables[0]
-            anchor = dataclasses.replace(self.anchor, tables=np.stack([known[b] for b in betas]))
-            self._hold(anchor, for_kernels(anchor.tables, self.config))
+                    tables_by_beta[beta] = rational_anchor(config).tables[0]
+            anchor = dataclasses.replace(
+                self.anchor, tables=np.stack([tables_by_beta[b] for b in betas])
+            )
+            self._set_anchor(anchor, for_kernels(anchor.tables, self.config))
         self.types = types
 
     def own_network(self, i: int) -> Network:
+        """Return a copy of household `i`'s network, with its type's anchor from now on."""
         anchor = self.anchor.part(self.types[i], self._times()[i])
         return dataclasses.replace(super().own_network(i), anchor=anchor)
 
 
 def learning(config: Config, network: Network, rate: float | None = None) -> Learners:
-    """The learners that the config asks for, fitted or anchored."""
+    """Return learners born with `network`: anchored if the config says so, or else fitted.
+
+    Their learning `rate` is by default the configured one.
+    """
     make = AnchoredLearners if config.anchor.enabled else Learners
     return make(config, network, config.learning.rate if rate is None else rate)
 
 
 def frozen(config: Config, network: Network) -> Learners:
+    """Return learners with a learning rate of 0, who keep the network that they are born with."""
     return learning(config, network, 0.0)

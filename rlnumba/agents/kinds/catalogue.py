@@ -1,10 +1,9 @@
-"""The kinds of household: a table of ours, and users' own classes.
+"""The names and labels of the kinds of household, built in or defined by a user.
 
-Panels, experiments, economies, figures and the command line all read it, so it imports nothing
-heavy.
+The command line reads this table to print its help, so nothing numerical is imported until
+households are made or a user's class is checked. `constructors.py` has the built-in kinds' classes.
 """
 
-import importlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, TypeAlias
@@ -20,67 +19,104 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Kind:
-    name: str  # as in the column `agent` of results
+    """A kind of household, described without making any.
+
+    Attributes
+    ----------
+    name
+        Its entry in the column `agent` of results.
+    label
+        What tables and figures call it.
+    has_network
+        Whether its households are born with a pre-trained network.
+    free
+        The range (low, high) of each parameter that a study may fit. A name with a dot is a
+        setting's, and any other is an attribute of `user_class`.
+    user_class
+        The user's subclass of `Households`, or None for a built-in kind.
+    values
+        Trial values for attributes of `user_class`, which replace the class's defaults.
+    """
+
+    name: str
     label: str
-    maker: "str | type[Households]"  # "module.name" in this folder, or a user's class
     has_network: bool = False
-    free: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # ranges to search
-    values: Mapping[str, float] = field(default_factory=dict)  # of a user's class's attributes
+    free: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    user_class: "type[Households] | None" = None
+    values: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def maker(self) -> "str | type[Households]":
+        return self.user_class or self.name
 
     @property
     def is_custom(self) -> bool:
-        return not isinstance(self.maker, str)
+        return self.user_class is not None
 
     def households(self, config: "Config", network: "Network | None" = None) -> "Stepping":
-        if not isinstance(self.maker, str):
-            from .custom import Checked
+        """Return households of this kind in the economy `config`, ready for `born` to be called.
 
-            return Checked(self.maker, self.values, config, network if self.has_network else None)
-        module, name = self.maker.split(".")
-        make = getattr(importlib.import_module(f".{module}", __package__), name)
-        return make(config, network) if self.has_network else make(config)
+        `network` is the newborns' network, and is ignored unless the kind has one. A user's class
+        is wrapped in `Checked`, which validates its answers, and is given the trial `values` of
+        its parameters. The imports wait until here because they load Numba.
+        """
+        from .constructors import CONSTRUCTORS
+        from .custom import Checked
+
+        if self.user_class is not None:
+            network = network if self.has_network else None
+            return Checked(self.user_class, self.values, config, network)
+        construct = CONSTRUCTORS[self.name]
+        return construct(config, network) if self.has_network else construct(config)
 
     def owns(self, name: str) -> bool:
-        """Whether `name` is a parameter of the class itself, and not a setting."""
+        """Return whether `name` is a free attribute of the user's class, and not a setting."""
         return name in self.free and "." not in name
 
     def changed(self, config: "Config", changes: Mapping[str, float]) -> tuple["Kind", "Config"]:
-        """This kind and `config`, each with those of `changes` that are its own."""
-        own = {name: value for name, value in changes.items() if self.owns(name)}
-        settings = {name: value for name, value in changes.items() if name not in own}
-        return replace(self, values={**self.values, **own}), config.replace(settings)
+        """Return copies of this kind and of `config`, with new values for named parameters.
+
+        Those of `changes` that are attributes of a user's class go into the kind's `values`. The
+        others are settings, such as "learning.rate", and go into the config.
+        """
+        attributes = {name: value for name, value in changes.items() if self.owns(name)}
+        settings = {name: value for name, value in changes.items() if name not in attributes}
+        return replace(self, values={**self.values, **attributes}), config.replace(settings)
 
 
 Agent: TypeAlias = "str | type[Households] | Kind"
 
-
-def _rival(name: str, label: str, maker: str, setting: str, low: float, high: float) -> Kind:
-    return Kind(name, label, f"rivals.{maker}", free={setting: (low, high)})
-
-
 KINDS = {
     row.name: row
     for row in (
-        Kind("learner", "Learners", "anchored_learners.learning", has_network=True),
-        Kind("frozen", "Frozen", "anchored_learners.frozen", has_network=True),
-        Kind("rational", "Rational", "rivals.Rational"),
-        _rival("pessimistic", "Pessimistic", "Pessimists", "rational.pessimism", 0.05, 5),
-        _rival("types", "Discount-factor types", "Types", "rivals.beta_spread", 0, 0.3),
-        _rival("present-biased", "Present bias", "PresentBiased", "rivals.present_bias", 0.7, 1),
-        _rival("splurge", "Splurge", "Splurgers", "rivals.splurge", 0, 0.48),
-        _rival("experienced", "Experience-based beliefs", "Experienced", "rivals.experience", 0, 1),
+        Kind("learner", "Learners", has_network=True),
+        Kind("frozen", "Frozen", has_network=True),
+        Kind("rational", "Rational"),
+        Kind("pessimistic", "Pessimistic", free={"rational.pessimism": (0.05, 5)}),
+        Kind("types", "Discount-factor types", free={"rivals.beta_spread": (0, 0.3)}),
+        Kind("present-biased", "Present bias", free={"rivals.present_bias": (0.7, 1)}),
+        Kind("splurge", "Splurge", free={"rivals.splurge": (0, 0.48)}),
+        Kind("experienced", "Experience-based beliefs", free={"rivals.experience": (0, 1)}),
     )
 }
 COMPARED = ("learner", "frozen", "rational")  # the paper's household and its controls
 
 
 def kind(agent: Agent) -> Kind:
+    """Return the `Kind` that a public function's argument `agent` stands for.
+
+    `agent` is a `Kind` already, the name of a built-in one in `KINDS`, or a user's subclass of
+    `Households`, whose definition is checked here and whose name serves as its label. The command
+    line's form "module:Class" is refused, so that text from a file can never cause an import.
+    """
     if isinstance(agent, Kind):
         return agent
     if not isinstance(agent, str):
-        from .custom import custom_kind
+        from .custom import check_class, free_ranges, takes_network  # It loads Numba.
 
-        return custom_kind(agent)
+        check_class(agent, KINDS)
+        name = agent.__name__
+        return Kind(name, name, takes_network(agent), free_ranges(agent), user_class=agent)
     if ":" in agent:
         raise InputError(f"a name is never imported: pass the class itself, not {agent!r}")
     if agent not in KINDS:
@@ -89,20 +125,21 @@ def kind(agent: Agent) -> Kind:
 
 
 def one_or_many(agents: "Agent | Iterable[Agent]") -> list[Agent]:
-    """Without repeats, in order."""
+    """Return one agent, or an iterable of them, as a list in the same order without repeats."""
     many = isinstance(agents, Iterable) and not isinstance(agents, str)
     listed: list[Agent] = list(agents) if many else [agents]  # type: ignore[arg-type, list-item]
     return [agent for i, agent in enumerate(listed) if agent not in listed[:i]]
 
 
 def by_name(kinds: Iterable[Kind]) -> dict[str, Kind]:
+    """Return the kinds keyed by name. Results go by name, so different kinds cannot share one."""
     named: dict[str, Kind] = {}
-    for each in kinds:
-        if named.setdefault(each.name, each) != each:
-            raise InputError(f"two kinds of household are called {each.name}; rename one")
+    for candidate in kinds:
+        if named.setdefault(candidate.name, candidate) != candidate:
+            raise InputError(f"two kinds of household are called {candidate.name}; rename one")
     return named
 
 
 def label(name: str) -> str:
-    """What tables and figures call an entry of the column `agent`."""
+    """Return what tables and figures call an entry of the column `agent`."""
     return KINDS[name].label if name in KINDS else name

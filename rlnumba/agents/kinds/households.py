@@ -1,4 +1,4 @@
-"""What a kind of household must be able to do. `catalogue.py` lists ours."""
+"""What a kind of household must be able to do. `catalogue.py` lists the built-in kinds."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""MPCs and whole lives, from a household's day and night."""
+"""MPCs and whole lives, built from a household's day (`choose`) and night (`learn`)."""
 
 import numpy as np
 
@@ -9,56 +9,91 @@ from .households import Households
 
 
 class Stepping(Households):
-    """What simulations ask of every kind. Arguments are trusted, and a failure is a NaN."""
+    """Households with the methods that simulations call. Every simulated kind derives from it.
 
-    anonymous = False  # whether a life is the same whatever its number, and whoever else lives
-    td_errors = True  # whether anyone will read them. If not, `learn` may return zeros.
+    Arguments are trusted, and a failure shows as a NaN in the results. `anonymous` says that a
+    household's life depends neither on its number nor on who else is simulated, so that others can
+    be left out. A caller clears `td_errors` if it will not read them; `learn` may then return
+    zeros.
+    """
+
+    anonymous = False
+    td_errors = True
 
     def mpc(
         self, states: Ints, cash: Floats, gross: Floats | float, size: float
     ) -> tuple[Floats, Floats]:
-        """Savings, and the share spent at once of `size` in extra assets that earn `gross`."""
+        """Return savings, and the marginal propensity to consume out of `size` in extra assets.
+
+        `states`, `cash` on hand and both results are ``(households,)``. The extra assets earn the
+        `gross` interest rate R, so they add R * size to cash, and the MPC is (R * size - the rise
+        in savings) / size. `choose` gives savings for ``(households, situations)`` and changes
+        nothing; the two situations are without and with the extra assets.
+        """
         extra = gross * size
-        both = np.column_stack([cash, cash + extra])
-        savings, richer = self.choose(np.broadcast_to(states[:, None], both.shape), both).T
-        return savings, (extra - (richer - savings)) / size
+        cash_pair = np.column_stack([cash, cash + extra])
+        savings, richer_savings = self.choose(
+            np.broadcast_to(states[:, None], cash_pair.shape), cash_pair
+        ).T
+        return savings, (extra - (richer_savings - savings)) / size
 
     def live(self, sample: Sample, prices: Floats, windfall: float, outcomes: Floats) -> None:
-        """Fill `outcomes`, as in `kernels.loops.lives`, with whole lives from birth.
+        """Fill `outcomes` with the whole lives of the households in `sample`, from birth.
 
-        A kind may replace this with something faster that gives the same.
+        `prices` is ``(3, periods + 1)``: rows of gross interest rates, wages and transfers.
+        `outcomes` is ``(3, households, periods)``: savings, TD errors, and MPCs out of `windfall`
+        in extra assets, which are left alone if that is 0. `born` resets the households and `_step`
+        runs the periods. A kind may replace this method with a faster one that gives the same.
         """
         self.born(sample.assets, sample.first)
         self._step(sample, prices, windfall, outcomes, range(outcomes.shape[2]))
 
     def branch(self, sample: Sample, prices: Floats, ends: Ints, outcomes: Floats) -> None:
-        """`live`, without MPCs, under each of a stack of `prices`. This too may be replaced.
+        """Fill `outcomes` with the same households' lives in several scenarios, without MPCs.
 
-        Each scenario lasts for its entry in `ends`, and none outlasts the first.
+        `prices` is ``(scenarios, 3, periods + 1)``, and `outcomes` is ``(scenarios, 3, households,
+        periods)``. Scenario s lasts ``ends[s]`` periods, and none outlasts the first. Its last
+        night needs the prices of one more period. Here `live` runs each scenario from birth, with a
+        windfall of 0; a kind may instead simulate their common past only once.
         """
-        for own, end, filled in zip(prices, ends, outcomes, strict=True):
-            self.live(sample.until(end), own[:, : end + 1], 0.0, filled[..., :end])
+        for scenario_prices, end, scenario_outcomes in zip(prices, ends, outcomes, strict=True):
+            self.live(
+                sample.until(end), scenario_prices[:, : end + 1], 0.0, scenario_outcomes[..., :end]
+            )
 
     def _step(
         self, sample: Sample, prices: Floats, windfall: float, outcomes: Floats, periods: range
     ) -> None:
-        """Live through `periods`, given the savings that `outcomes` hold for the one before."""
-        levels, (gross, wage, transfer) = np.array(self.config.income.levels), prices
+        """Simulate the consecutive `periods`, writing their columns of `outcomes`.
+
+        `outcomes` is ``(3, households, all periods)``, with rows SAVINGS, TD_ERROR and MPC, and
+        `prices` has rows of gross interest rates R, wages w and transfers T by period. Cash on hand
+        is ``R[t] * assets + w[t] * level[state] + T[t]``. Assets are the sample's initial ones in
+        period 0, and later the savings stored for the period before, so a run can resume. Each day
+        the households choose savings, with an MPC out of `windfall` unless that is 0. Each night
+        they see tomorrow's state and cash, and `learn` returns their TD errors.
+        """
+        levels = np.array(self.config.income.levels)
+        gross, wage, transfer = prices
         t = periods.start
         assets = outcomes[SAVINGS, :, t - 1] if t else sample.assets
         cash = gross[t] * assets + (wage[t] * levels[sample.states[:, t]] + transfer[t])
         for t in periods:
-            states, following = sample.states[:, t], sample.states[:, t + 1]
+            states, next_states = sample.states[:, t], sample.states[:, t + 1]
             if windfall:
                 savings, outcomes[MPC, :, t] = self.mpc(states, cash, gross[t], windfall)
             else:
                 savings = self.choose(states[:, None], cash[:, None])[:, 0]
-            cash = gross[t + 1] * savings + (wage[t + 1] * levels[following] + transfer[t + 1])
+            cash = gross[t + 1] * savings + (wage[t + 1] * levels[next_states] + transfer[t + 1])
             outcomes[SAVINGS, :, t] = savings
-            outcomes[TD_ERROR, :, t] = self.learn(states, savings, following, cash)
+            outcomes[TD_ERROR, :, t] = self.learn(states, savings, next_states, cash)
 
 
-def forks_of(prices: Floats) -> Ints:
-    """The first period in which life under each of a stack of `prices` can leave the first's."""
-    # A price is first seen on the night before its period.
+def branch_periods(prices: Floats) -> Ints:
+    """Return the first period in which life in each scenario can differ from scenario 0's.
+
+    `prices` is ``(scenarios, 3, periods + 1)``. The period is the one before any price first
+    differs, since households see a period's prices, and learn from them, on the night before it. It
+    is 0 for a scenario that never differs.
+    """
     return ((prices != prices[0]).any(axis=1).argmax(axis=1) - 1).clip(min=0)

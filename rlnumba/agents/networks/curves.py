@@ -11,23 +11,33 @@ from .state import blank_paths
 
 
 def asset_points(config: Config, count: int) -> Floats:
-    """Even points across the savings grid."""
+    """Return `count` evenly spaced points from the bottom of the savings grid to its top."""
     return np.linspace(config.grid.min_assets, config.grid.max_assets, count)
 
 
 def value_parts(config: Config, network: Network, state: int, at: Floats) -> tuple[Floats, Floats]:
-    """The anchor, which is zero for a fitted network, and what the network adds to it."""
+    """Return the two terms of the expected value, in utils, in an income `state` at savings `at`.
+
+    They are the anchor, which is zero for a fitted network, and what the network adds to it.
+    """
     if network.anchor:
         return anchored_parts(network, state, at)
     return np.zeros(at.shape), network.expected_value(config.income.levels[state], at)
 
 
 def learner_consumption(config: Config, weights: Array, settings: Array, at: Floats) -> Floats:
-    """One household's consumption, ``(n_states, n_assets)``, at the configured prices."""
+    """Return one fitted learner's consumption at the assets `at`, as ``(n_states, n_assets)``.
+
+    `weights` is its packed network and `settings` the kernels' array of constants. Cash on hand is
+    the state's income plus assets at the configured gross rate. The kernel `choose_all` takes
+    arrays of ``(households, situations)`` and writes the best savings into its last argument; here
+    there is one household, whose situations are all the (state, assets) pairs, and it keeps no
+    cache of linear segments.
+    """
     income = np.repeat(config.income.levels, len(at))[None]
     cash = income + config.household.gross_rate * np.tile(at, len(config.income.levels))
     savings = np.empty_like(cash)
     beta = np.array([config.household.beta])
-    paths = blank_paths(weights[None], keep=False)
-    choose_all.serial(weights[None], paths, income, cash, beta, settings, savings)
+    segments = blank_paths(weights[None], keep=False)
+    choose_all.serial(weights[None], segments, income, cash, beta, settings, savings)
     return (cash - savings).reshape(-1, len(at))

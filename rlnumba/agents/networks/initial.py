@@ -17,16 +17,30 @@ _NO_FIT = ("error", "policy_error", "mean_policy_error", "epochs", "attempts", "
 
 
 def random_layers(config: Config, rng: np.random.Generator) -> dict[str, Floats]:
-    recipe, hidden, arrays = config.network, config.network.hidden, {}
+    """Return normal random weights for the two hidden layers and the output: w1, w2 and w3.
+
+    Their variance is 2 / (the layer's inputs) with He initialisation, and otherwise 2. The first
+    layer, whose two inputs are income and savings, is then multiplied by
+    ``network.first_layer_scale``.
+    """
+    settings = config.network
+    hidden = settings.hidden
+    arrays = {}
     for name, shape in (("w1", (hidden, 2)), ("w2", (hidden, hidden)), ("w3", (hidden,))):
-        fan_in = shape[-1] if recipe.init == "he" else 1
+        fan_in = shape[-1] if settings.init == "he" else 1
         arrays[name] = rng.normal(0.0, math.sqrt(2 / fan_in), shape)
-    arrays["w1"] *= recipe.first_layer_scale
+    arrays["w1"] *= settings.first_layer_scale
     return arrays
 
 
 def blank_network(config: Config, seed: int, index: int) -> dict[str, Floats]:
-    """The arrays of a seed's network number `index`, with an output of zero everywhere."""
+    """Return the named arrays of a seed's network number `index`, whose output is zero everywhere.
+
+    The hidden layers' weights are random, so that there are features to learn with, but the output
+    weights w3 and all biases are zero. An anchored newborn therefore starts exactly at its anchor.
+    The first input, the income state's feature, is already standardised. The second, log(1 +
+    (savings - limit) / mean income), is centred and scaled by the anchor's settings.
+    """
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index, 0)))
     zeros = dict.fromkeys(("b1", "b2", "w3"), np.zeros(config.network.hidden))
     return (
@@ -42,7 +56,10 @@ def blank_network(config: Config, seed: int, index: int) -> dict[str, Floats]:
 
 @functools.lru_cache(maxsize=2)  # A solver asks for the same pool at every steady state.
 def network_pool(config: Config, seed: int, count: int) -> Floats:
-    """The kernel weights of a seed's first `count` blank networks. Callers share them."""
+    """Return the packed weights, ``(count, rows, width)``, of a seed's first blank networks.
+
+    The array is cached and shared between callers, who must not change it.
+    """
     weights = [pack(blank_network(config, seed, i), config.network.hidden) for i in range(count)]
     return np.array(weights, config.network.precision)
 
@@ -50,6 +67,13 @@ def network_pool(config: Config, seed: int, count: int) -> Floats:
 def anchored_network(
     config: Config, seed: int, index: int, anchor: Anchor | None = None
 ) -> Network:
+    """Return an anchored newborn's network: `anchor`, plus a blank network whose output is zero.
+
+    The anchor is by default the rational one for `config`. One made for other preferences, incomes
+    or limits is refused by `require_settings`. `seed` and `index` fix the random hidden layers. The
+    result records the settings that it is valid for (`calibration`). Nothing is fitted, so all fit
+    statistics are zero and there are no Adam moments.
+    """
     anchor = rational_anchor(config) if anchor is None else anchor
     if not isinstance(anchor, Anchor):
         raise InputError(f"anchor must come from rlnumba.anchor(), not be {type(anchor).__name__}")

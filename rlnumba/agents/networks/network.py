@@ -1,4 +1,4 @@
-"""A fitted network and its file."""
+"""The network that gives a household's expected value, its packed layout, and its file."""
 
 import dataclasses
 import json
@@ -23,7 +23,13 @@ ARRAYS = (*LEARNED, "input_mean", "input_scale")
 
 
 def calibration(config: Config) -> dict[str, Any]:
-    """The settings that define the expected value, with income states in rising order."""
+    """Return, by name, the settings that determine the expected value that a network stands for.
+
+    A network stores them, so that its use in another economy can be refused. A fitted network sees
+    income levels and not state numbers, so the states are sorted by level, and renumbering them
+    changes nothing. An anchored network depends on its anchor's settings (`economy`) and on how its
+    savings input is centred and scaled.
+    """
     if config.anchor.enabled:
         inputs = {"anchor.centre": config.anchor.centre, "anchor.scale": config.anchor.scale}
         return economy(config) | inputs
@@ -40,13 +46,23 @@ def calibration(config: Config) -> dict[str, Any]:
 
 
 def padded_shape(hidden: int) -> tuple[int, int]:
-    """The shape of one household's weights in the kernels."""
+    """Return the shape of one household's packed weights, for `hidden` units a layer.
+
+    The width is `hidden` rounded up to a multiple of the kernels' padding. There are `layout.W2`
+    rows for the vectors, and then one row of the second layer's matrix for each unit.
+    """
     width = -(-hidden // layout.PADDING) * layout.PADDING
     return layout.W2 + width, width
 
 
 def views(weights: layout.Array, hidden: int) -> dict[str, Any]:
-    """The named arrays inside one household's kernel weights."""
+    """Return writable views, by `Network`'s names, of the arrays in one household's packed weights.
+
+    The packed matrix has a row for each vector, at the index that `layout` names, and its columns
+    beyond `hidden` are padding. It stores w1 and w2 with a row for each input, so they are
+    transposed to (out, in). The output bias is the 0-dimensional view of its row's first entry. The
+    row INPUTS holds the two inputs' means and then their two scales.
+    """
     return {
         "w1": weights[layout.W1_INCOME : layout.W1_SAVINGS + 1, :hidden].T,
         "b1": weights[layout.B1, :hidden],
@@ -60,7 +76,10 @@ def views(weights: layout.Array, hidden: int) -> dict[str, Any]:
 
 
 def pack(arrays: dict[str, Any], hidden: int) -> Floats:
-    """Named arrays as kernel weights; those not given are zero."""
+    """Return the kernels' packed weight matrix for named `arrays`; those not given are zero.
+
+    `views` gives each name's place in the matrix, for a network of `hidden` units a layer.
+    """
     weights = np.zeros(padded_shape(hidden))
     for name, view in views(weights, hidden).items():
         view[...] = arrays.get(name, 0)
@@ -115,6 +134,12 @@ class Network:
     anchor: Anchor | None = None
 
     def __post_init__(self) -> None:
+        """Store each array as finite floats, and refuse shapes that do not fit the length of b1.
+
+        The views into an empty packed matrix serve only to give each array's required shape. A
+        single number may come in any shape. Adam's moments, if any, stack two arrays of that shape.
+        The dataclass is frozen, hence ``object.__setattr__``.
+        """
         hidden = integer("the hidden width", np.size(self.b1), 1, MAX_HIDDEN)
         for name, view in views(np.empty(padded_shape(hidden)), hidden).items():
             array = floats(name, getattr(self, name))
@@ -142,7 +167,7 @@ class Network:
         *,
         state: ArrayLike | None = None,
     ) -> Floats:
-        """EV at income levels and savings that broadcast against each other.
+        """Return EV, in utils, at income levels and savings that broadcast against each other.
 
         An anchored network also takes the `state` in place of the income, as it must where states
         share a level. It answers for its anchor's first date.
@@ -159,14 +184,17 @@ class Network:
             raise InputError(f"cannot pair income with savings: {error}") from error
         if self.anchor is None:
             return output(self, y, a)
+        # An anchored network needs state indices in `y`, so find the state of each income level.
         levels = np.array(self.anchor.economy["income.levels"])
         if income is not None:
             matches = np.isclose(y[..., None], levels, rtol=1e-9, atol=0)
             if (matches.sum(axis=-1) != 1).any():
                 raise InputError("income must be the level of exactly one state; or pass state=")
             y = matches.argmax(axis=-1)
-        states, values = state_indices("state", y, len(levels)), np.empty(a.shape)
+        states = state_indices("state", y, len(levels))
+        values = np.empty(a.shape)
         for s in np.unique(states):
+            # EV is the anchor's value plus the network's departure from it.
             values[states == s] = sum(anchored_parts(self, s, a[states == s]))
         return values
 
@@ -186,15 +214,28 @@ class Network:
 
 
 def network_arrays(network: Network) -> dict[str, Any]:
+    """Return a network as the named arrays and JSON strings that an ``.npz`` file stores.
+
+    They are its weights and input scaling (`ARRAYS`), any Adam moments under "adam_" and the
+    weight's name, its calibration and fit statistics, and any anchor: the tables as an array, and
+    the other attributes as JSON.
+    """
     arrays = {name: getattr(network, name) for name in ARRAYS}
     arrays |= {f"adam_{name}": pair for name, pair in network.adam.items()}
-    if anchor := network.anchor:
-        about = {name: value for name, value in vars(anchor).items() if name != "tables"}
-        arrays |= {"anchor_tables": anchor.tables, "anchor": json.dumps(about)}
+    anchor = network.anchor
+    if anchor is not None:
+        description = {name: value for name, value in vars(anchor).items() if name != "tables"}
+        arrays |= {"anchor_tables": anchor.tables, "anchor": json.dumps(description)}
     return arrays | {"calibration": json.dumps(network.calibration), "fit": json.dumps(network.fit)}
 
 
 def network_from_arrays(stored: dict[str, Any]) -> Network:
+    """Return the `Network` that the contents of an ``.npz`` file describe.
+
+    `stored` must have the weights and input scaling (`ARRAYS`). It may have the calibration and fit
+    statistics as JSON, Adam's moments for all the trained arrays (`LEARNED`) under "adam_" and
+    their names, and an anchor: its tables as an array, and its other attributes as JSON.
+    """
     anchor = None
     if "anchor" in stored:
         tables = floats("anchor_tables", stored["anchor_tables"])
@@ -209,29 +250,45 @@ def network_from_arrays(stored: dict[str, Any]) -> Network:
 
 
 def packed(network: Network) -> Floats:
+    """Return a network's weights as the one padded matrix that the kernels take."""
     return pack({name: getattr(network, name) for name in ARRAYS}, network.hidden)
 
 
 def output(network: Network, first: Floats, second: Floats) -> Floats:
-    """The network's own output at two inputs of one shape."""
+    """Return the network's output, without any anchor, at two unscaled inputs of one shape."""
     values = np.empty(first.size)
     predict(packed(network), first.flatten(), second.flatten(), values)
     return values.reshape(first.shape)
 
 
 def anchored_parts(network: Network, state: int, savings: Floats) -> tuple[Floats, Floats]:
-    """An anchored network's EV*, and its departure from that, in utils."""
+    """Return an anchored network's rational EV*, and its learned departure from that, in utils.
+
+    Both are for one income `state` at the anchor's first date, and have the shape of `savings`. The
+    state's table has a header with the borrowing limit, mean income ȳ, the state's feature, the
+    utility scale ȳu′(ȳ) and an offset. The network's inputs are the feature and log(1 + (savings -
+    limit) / ȳ). Its output, like the table's EV* (the second result of `read_off`), is in units of
+    the utility scale, and EV* also lacks the offset.
+    """
     assert network.anchor is not None
     table = only_type(network.anchor)[0, state]
-    above = (savings - header(table, "limit")) / header(table, "unit")
-    if above.min() < 0:
+    scaled_savings = (savings - header(table, "limit")) / header(table, "unit")
+    if scaled_savings.min() < 0:
         raise InputError(f"savings of {savings.min():g} lie below grid.min_assets")
-    departure = output(network, np.full(above.shape, header(table, "feature")), np.log1p(above))
-    worth = header(table, "worth")
-    return worth * read_off(table, savings)[1] + header(table, "offset"), worth * departure
+    departure = output(
+        network, np.full(scaled_savings.shape, header(table, "feature")), np.log1p(scaled_savings)
+    )
+    utility_scale = header(table, "worth")
+    return utility_scale * read_off(table, savings)[1] + header(
+        table, "offset"
+    ), utility_scale * departure
 
 
 def only_type(anchor: Anchor) -> Floats:
+    """Return the tables, ``(dates, states, rows, columns)``, of an anchor that has only one type.
+
+    An anchor with several is refused, since the caller cannot tell which type a household is.
+    """
     if len(anchor.tables) > 1:
         raise InputError(
             f"the anchor has {len(anchor.tables)} types; use Population(..., types=...) to say "
@@ -241,12 +298,18 @@ def only_type(anchor: Anchor) -> Floats:
 
 
 def require_settings(what: str, made_for: dict[str, Any], wanted: dict[str, Any]) -> None:
-    for name, ours in wanted.items():
-        theirs = made_for.get(name, ours)
-        if np.shape(theirs) != np.shape(ours) or not np.allclose(theirs, ours, 1e-9, 1e-12):
+    """Raise `InputError` if a setting in `wanted` differs, beyond rounding, from that in
+    `made_for`.
+
+    Both map settings' names to numbers or nested lists. A setting that `made_for` lacks passes, as
+    a network built by hand records none. `what` completes the message, as in "anchor belongs".
+    """
+    for name, now in wanted.items():
+        then = made_for.get(name, now)
+        if np.shape(then) != np.shape(now) or not np.allclose(then, now, 1e-9, 1e-12):
             raise InputError(
-                f"the {what} to another calibration: {name} was {theirs} and is now "
-                f"{ours}. Use the same settings, or make it again"
+                f"the {what} to another calibration: {name} was {then} and is now "
+                f"{now}. Use the same settings, or make it again"
             )
 
 

@@ -41,27 +41,42 @@ class State(NamedTuple):
         return f"State({len(self.weights):,} households, {self.weights.dtype})"
 
     def __copy__(self) -> "State":
-        return State(*map(own_copy, self))
+        return State(*map(aligned_copy, self))
 
     def __reduce__(self) -> Any:
         return _arrived, tuple(self)
 
 
 def _arrived(*arrays: Array) -> State:
-    """An unpickled `State`. A file mapped for writing stays so: it is meant to be shared."""
-    return State(*(a if getattr(a, "mode", None) in ("r+", "w+") else own_copy(a) for a in arrays))
+    """Rebuild a `State` from a pickle's arrays. Stored pickles name this function, so keep its
+    name.
+
+    Each array is copied to aligned, writable memory, as the kernels need. The exception is a memory
+    map opened for writing, which is meant to be shared between processes.
+    """
+    shared_modes = ("r+", "w+")
+    return State(
+        *(a if getattr(a, "mode", None) in shared_modes else aligned_copy(a) for a in arrays)
+    )
 
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
-    """An uninitialised array whose vectors do not straddle cache lines."""
+    """Return an uninitialised array that starts at a multiple of `VECTOR_BYTES` in memory.
+
+    The kernels' vector loads then never straddle cache lines. NumPy has no such option, so a
+    slightly longer buffer is allocated, and the array starts at its first aligned byte.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + VECTOR_BYTES, np.uint8)
     start = -raw.ctypes.data % VECTOR_BYTES
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def own_copy(array: Array) -> Array:
-    """An aligned, writable copy in memory. A worker's arrays may be none of these."""
+def aligned_copy(array: Array) -> Array:
+    """Return an aligned, writable copy in memory.
+
+    An array that a worker process has received may be misaligned, read-only or mapped from a file.
+    """
     require_memory(array.nbytes, "a copy of these households")
     result = aligned(array.shape, array.dtype)
     result[...] = array
@@ -69,15 +84,24 @@ def own_copy(array: Array) -> Array:
 
 
 def own_arrays(attributes: dict[str, Any]) -> dict[str, Any]:
-    """An object's attributes, with its `own_copy` of each that is an array."""
+    """Return an object's `attributes`, with each array replaced by an aligned, writable copy."""
     return {
-        name: own_copy(value) if isinstance(value, np.ndarray) else value
+        name: aligned_copy(value) if isinstance(value, np.ndarray) else value
         for name, value in attributes.items()
     }
 
 
 def kernel_settings(config: Config, prior_steps: int = 0) -> Array:
-    grid, learning = config.grid, config.learning
+    """Return the constants that fitted learners share, as the array of doubles that the kernels
+    take.
+
+    The entries are in the order of the fields of `Settings`. `step` is the spacing of the even
+    savings grid, `decay` governs how the learning rate falls with age, and `dense` asks for an
+    argmax over every grid point. `prior_steps` counts the Adam steps already behind a newborn's
+    moments, for the bias correction.
+    """
+    grid = config.grid
+    learning = config.learning
     named = Settings(
         risk_aversion=config.household.risk_aversion,
         min_assets=grid.min_assets,
@@ -93,7 +117,17 @@ def kernel_settings(config: Config, prior_steps: int = 0) -> Array:
 
 
 def newborn(network: Network, config: Config) -> tuple[Array, Array]:
-    """A household's weights and two moments at age 0, stacked, and the settings to go with them."""
+    """Return a newborn's packed weights and Adam moments, ``(3, rows, width)``, and the settings.
+
+    The settings are the array that the kernels read: the anchor's tables if there is one, and
+    otherwise the grid's and optimiser's constants. The moments are zero, unless
+    ``learning.adam_state`` is "carried", when they and the step count go on from pre-training.
+
+    Row FIRED of the first and second moment marks the units of the first and second layer that have
+    ever fired, and updates skip the others. For carried moments it is inferred from nonzero second
+    moments: a first-layer unit's in its row of outgoing weights (rows from W2), and a second-layer
+    unit's in its column of bias, output weight and incoming weights (rows from B2).
+    """
     if not isinstance(network, Network):
         raise InputError(f"network must be a Network, not {type(network).__name__}")
     require_calibration(network, config)
@@ -107,12 +141,17 @@ def newborn(network: Network, config: Config) -> tuple[Array, Array]:
         raise InputError('learning.adam_state = "carried" needs a network with Adam moments')
     for i in (0, 1):
         state[1 + i] = pack({name: pair[i] for name, pair in network.adam.items()}, network.hidden)
-    state[1, FIRED], state[2, FIRED] = state[2, W2:].any(axis=1), state[2, B2:].any(axis=0)
+    state[1, FIRED] = state[2, W2:].any(axis=1)
+    state[2, FIRED] = state[2, B2:].any(axis=0)
     return state, kernel_settings(config, int(network.fit.get("steps", 0)))
 
 
 def copies(start: Array, count: int) -> tuple[Array, Array]:
-    """The weights and the moments of `count` households who all begin as `start`."""
+    """Return the weights and the Adam moments of `count` households who all begin as `start`.
+
+    `start` stacks one household's packed weights and two moments, ``(3, rows, width)``. The results
+    are ``(count, rows, width)`` and ``(count, 2, rows, width)``, aligned for the kernels.
+    """
     require_memory(count * start.nbytes, f"a population of {count:,} households")
     weights = aligned((count, *start[0].shape), start.dtype)
     moments = aligned((count, *start[1:].shape), start.dtype)
@@ -121,10 +160,16 @@ def copies(start: Array, count: int) -> tuple[Array, Array]:
 
 
 def blank_paths(weights: Array, keep: bool) -> Array:
-    """Room for each household to `keep` a path. Few have more pieces than the network has units."""
-    paths = aligned((len(weights), weights.shape[2] if keep else 0, 2), weights.dtype)
-    paths[:] = -1
-    return paths
+    """Return an empty cache of each household's linear segments, ``(households, capacity, 2)``.
+
+    A network is piecewise linear in savings, and the kernels save time by remembering its segments.
+    -1 marks the cache as empty. The capacity is the width of `weights`, ``(households, rows,
+    width)``, since few networks have more segments than units. Without `keep` it is 0, and nothing
+    is cached.
+    """
+    segments = aligned((len(weights), weights.shape[2] if keep else 0, 2), weights.dtype)
+    segments[:] = -1
+    return segments
 
 
 def allocate(network: Network, households: int, config: Config = PAPER) -> State:
@@ -148,5 +193,5 @@ def allocate(network: Network, households: int, config: Config = PAPER) -> State
     (10, 87, 80)
     """
     count = integer("households", households, 1)
-    start, settings = newborn(network, config)
+    start, settings = newborn(network, config)  # one household's weights and moments, stacked
     return State(*copies(start, count), settings)

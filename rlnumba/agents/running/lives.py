@@ -19,12 +19,17 @@ from ..networks.network import Network
 from ..sample import Sample
 
 CROWDED_TOP = 0.01  # the share of choices at the top of the grid that draws a warning
-_STEEP = 8  # Utility of this many digits explains a TD error that the kernels take for divergence.
+# Utility of this many digits explains a TD error that the kernels take for divergence.
+_STEEP_DIGITS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Lives:
-    """A panel as ``(households, periods)`` arrays."""
+    """A panel as ``(households, periods)`` arrays, for households numbered from `first`.
+
+    `assets` are those at the start of the period, before interest, and `income` is the wage times
+    the state's level. `td_error` and `mpc` are None if they were not asked for.
+    """
 
     first: int
     state: Ints
@@ -36,6 +41,11 @@ class Lives:
     mpc: Floats | None
 
     def frame(self) -> pd.DataFrame:
+        """Return the panel as a table with a row for each household and period, by household.
+
+        The columns are `agent` (numbered from `first`), `period`, and one for each of the
+        ``(households, periods)`` arrays that were recorded.
+        """
         households, periods = self.state.shape
         columns = {
             "agent": np.repeat(self.first + np.arange(households), periods),
@@ -45,15 +55,20 @@ class Lives:
         return pd.DataFrame(columns | flat)
 
     def part(self, index: Any) -> "Lives":
-        """The same `index` of every array."""
+        """Return these lives with the same NumPy `index` applied to every array."""
         return replace(self, **{name: array[index] for name, array in self._arrays().items()})
 
     def _arrays(self) -> dict[str, Any]:
+        """Return the ``(households, periods)`` arrays that were recorded, by name."""
         return {name: value for name, value in vars(self).items() if np.ndim(value) == 2}
 
 
 def steady_prices(config: Config, periods: int) -> Floats:
-    """Rows of gross rates, wages and transfers, for one period more than `periods`."""
+    """Return constant prices, ``(3, periods + 1)``: the configured gross rate, wage 1 and transfer
+    0.
+
+    The extra period is for the last night, when households see the next day's prices.
+    """
     return np.repeat([[config.household.gross_rate], [1.0], [0.0]], periods + 1, axis=1)
 
 
@@ -67,7 +82,12 @@ def live(
     td_error: bool = True,
     prices: Floats | None = None,
 ) -> Lives:
-    """Simulate `sample`. Households take `prices` as they come and never see them ahead."""
+    """Return the lives of the households in `sample`, if they are of the kind `agent`.
+
+    `network` is the newborns', for kinds that have one. `mpc` and `td_error` say whether to record
+    those. `prices` is ``(3, periods + 1)``: gross interest rates, wages and transfers, by default
+    constant at the configured ones. Households never see prices more than a night ahead.
+    """
     households = kind(agent).households(config, network)
     return lives_of(households, sample, mpc=mpc, td_error=td_error, prices=prices)
 
@@ -81,42 +101,67 @@ def lives_of(
     prices: Floats | None = None,
     only: NDArray[np.bool_] | None = None,
 ) -> Lives:
-    """`live`, for households already made. With `only`, the result has just those rows."""
-    config, periods = households.config, sample.states.shape[1] - 1
+    """Return the lives from birth of `sample`, simulated by `households`, which give the kind.
+
+    `prices` is ``(3, periods + 1)``: gross interest rates, wages and transfers, by default the
+    constant configured ones. `mpc` and `td_error` say whether to record those; a windfall of 0
+    turns MPCs off. `households.live` fills the three `outcomes` (savings, TD errors and MPCs), and
+    `_checked_lives` turns them into `Lives` or raises an error that names the household by its
+    entry of `rows`.
+
+    With the mask `only`, the result has just those households. If the kind is `anonymous`, so that
+    a life depends on neither its number nor the others, only they are simulated. Otherwise, or if
+    the mask is empty, all are, and the rest are dropped afterwards.
+    """
+    config = households.config
+    periods = sample.states.shape[1] - 1
     prices = steady_prices(config, periods) if prices is None else prices
     rows = np.arange(len(sample.assets))
     if only is not None and households.anonymous and only.any():
         sample = Sample(sample.first, sample.assets[only], sample.states[only])
-        rows, only = rows[only], None
+        rows = rows[only]
+        only = None
     outcomes = np.zeros((3, len(rows), periods))
     households.td_errors = td_error
     households.live(sample, prices, config.experiment.transfer if mpc else 0.0, outcomes)
-    lives = _checked(config, sample, rows, prices, outcomes, mpc, td_error)
+    lives = _checked_lives(config, sample, rows, prices, outcomes, mpc, td_error)
     return lives if only is None else lives.part(only)
 
 
 def alternatives(
     config: Config, agent: Agent, sample: Sample, network: Network | None, prices: Floats
 ) -> Iterator[Lives]:
-    """Lives under each of a stack of `prices`, with neither MPCs nor TD errors."""
+    """Yield `sample`'s lives in each scenario of `prices`, ``(scenarios, 3, periods + 1)``.
+
+    The households are of the kind `agent`. Neither MPCs nor TD errors are recorded.
+    """
     return branches_of(kind(agent).households(config, network), sample, list(prices))
 
 
 def branches_of(households: Stepping, sample: Sample, prices: Sequence[Floats]) -> Iterator[Lives]:
-    """`alternatives`, where `prices` after the first may end early.
+    """Yield the lives of `sample` in each scenario of `prices`, with neither MPCs nor TD errors.
 
-    Our own kinds live the past that the scenarios have in common once.
+    A scenario is ``(3, its periods + 1)``: gross interest rates, wages and transfers. The first is
+    the baseline and the longest; shorter ones are padded with its prices so that they stack.
+    `households.branch` fills three outcomes (savings, TD errors, MPCs) for each scenario up to its
+    end, and built-in kinds simulate the scenarios' common past only once. `_checked_lives` turns
+    each scenario's outcomes into `Lives`, or raises an error if a household failed.
     """
-    rows, ends = np.arange(len(sample.assets)), np.array([own.shape[1] - 1 for own in prices])
-    stack = np.array([np.hstack([own, prices[0][:, own.shape[1] :]]) for own in prices])
+    rows = np.arange(len(sample.assets))
+    ends = np.array([scenario.shape[1] - 1 for scenario in prices])
+    padded_prices = np.array(
+        [np.hstack([scenario, prices[0][:, scenario.shape[1] :]]) for scenario in prices]
+    )
     outcomes = np.zeros((len(prices), 3, len(rows), ends[0]))
     households.td_errors = False
-    households.branch(sample, stack, ends, outcomes)
-    for own, end, filled in zip(prices, ends, outcomes, strict=True):
-        yield _checked(households.config, sample.until(end), rows, own, filled[..., :end])
+    households.branch(sample, padded_prices, ends, outcomes)
+    for scenario, end, scenario_outcomes in zip(prices, ends, outcomes, strict=True):
+        yield _checked_lives(
+            households.config, sample.until(end), rows, scenario, scenario_outcomes[..., :end]
+        )
 
 
-def _checked(
+def _checked_lives(
     config: Config,
     sample: Sample,
     rows: Ints,
@@ -125,8 +170,22 @@ def _checked(
     mpc: bool = False,
     td_error: bool = False,
 ) -> Lives:
-    """`rows` count each household from the sample's first, for an error to name it."""
-    periods, levels = outcomes.shape[2], np.array(config.income.levels)[sample.states]
+    """Return the `Lives` that simulated `outcomes` imply, or raise an error that explains a
+    failure.
+
+    `outcomes` is ``(3, households, periods)``: savings, TD errors and MPCs, of which the last two
+    are kept only if `td_error` and `mpc` say so. `prices` is ``(3, periods + 1)``: gross rates,
+    wages and transfers. Assets are the previous period's savings, and consumption follows from the
+    budget. A household's number is ``sample.first`` plus its entry of `rows`.
+
+    A failure is an outcome that is not finite, or consumption that is not positive. For the first
+    one, three causes are tried in turn. Cash today or tomorrow may not exceed the borrowing limit.
+    Or the most that the household could consume tomorrow on the lowest income, c, may be so small
+    that utility, of the order (mean income / c)^(γ - 1), has over `_STEEP_DIGITS` digits. Otherwise
+    learning diverged.
+    """
+    periods = outcomes.shape[2]
+    levels = np.array(config.income.levels)[sample.states]
     gross, wage, transfer = prices[:, :periods]
     income = wage * levels[:, :periods]
     savings = outcomes[SAVINGS]
@@ -143,21 +202,34 @@ def _checked(
                 f"household {number} has no feasible consumption near period {t}: its "
                 "cash on hand does not exceed grid.min_assets"
             )
-        least = float(prices[0, t + 1] * savings[i, t]) + min(config.income.levels)
-        least, gamma = least - config.grid.min_assets, config.household.risk_aversion
-        if least > 0 and (gamma - 1) * math.log10(config.income.mean() / least) > _STEEP:
+        worst_consumption = float(prices[0, t + 1] * savings[i, t]) + min(config.income.levels)
+        worst_consumption -= config.grid.min_assets
+        gamma = config.household.risk_aversion
+        if (
+            worst_consumption > 0
+            and (gamma - 1) * math.log10(config.income.mean() / worst_consumption) > _STEEP_DIGITS
+        ):
             raise DivergenceError(
                 f"household {number} met a surprise too large to learn from in period "
-                f"{t}: it could be left with {least:.2g} to consume, at a risk aversion of "
-                f"{gamma:g}. Lower household.risk_aversion, or raise the lowest of income.levels"
+                f"{t}: it could be left with {worst_consumption:.2g} to consume, at a risk "
+                f"aversion of {gamma:g}. Lower household.risk_aversion, or raise the lowest of "
+                "income.levels"
             )
         raise DivergenceError.at(number, t)
-    state, errors = sample.states[:, :periods], outcomes[TD_ERROR] if td_error else None
+    state = sample.states[:, :periods]
+    errors = outcomes[TD_ERROR] if td_error else None
     mpcs = outcomes[MPC] if mpc else None
     return Lives(sample.first, state, income, assets, consumption, savings, errors, mpcs)
 
 
 def share_at_top(config: Config, savings: Floats) -> float:
+    """Return the share of `savings` choices that are at the highest point that a learner can
+    choose.
+
+    A fitted learner's grid ends exactly at ``grid.max_assets``. An anchored learner's grid is
+    geometric, with a spacing of ``anchor.step`` times (savings - limit + mean income), so a choice
+    is at its top if one more step would pass the cap, which may be infinite.
+    """
     if not config.anchor.enabled:
         return float((savings == config.grid.max_assets).mean())
     step = config.anchor.step * (savings - config.grid.min_assets + config.income.mean())
@@ -165,15 +237,23 @@ def share_at_top(config: Config, savings: Floats) -> float:
 
 
 def top_setting(config: Config) -> str:
-    """The name of the setting that caps learners' savings."""
+    """Return the name of the setting that caps learners' savings, for a warning to cite.
+
+    Fitted learners stop at the grid's top. Anchored ones stop at `anchored_top`, the lower of the
+    anchor's cap and the rational solution's.
+    """
     if not config.anchor.enabled:
         return "grid.max_assets"
-    return (
-        f"{'anchor' if config.anchored_top == config.anchor.max_assets else 'rational'}.max_assets"
-    )
+    if config.anchored_top == config.anchor.max_assets:
+        return "anchor.max_assets"
+    return "rational.max_assets"
 
 
 def warn_if_crowded(share: float, remedy: str) -> None:
+    """Warn if the `share` of savings choices at the top of the grid is above `CROWDED_TOP`.
+
+    `remedy` names the setting that the user could raise.
+    """
     if share > CROWDED_TOP:
         note(
             f"{share:.1%} of savings choices are at the top of the grid, which holds savings "

@@ -1,4 +1,4 @@
-"""A sample of households in an experiment, who live no more than it needs."""
+"""The sample of households in an experiment, who are simulated no more than it needs."""
 
 from collections.abc import Callable, Sequence
 
@@ -13,14 +13,19 @@ from .lives import Lives, branches_of, lives_of
 
 
 class Subjects:
-    """`make` gives households of one kind, with one network. No TD errors are recorded."""
+    """The households of `sample` in the economy `config`, whose lives an experiment can ask for.
+
+    `make` returns fresh households of one kind, with one network. No TD errors are recorded.
+    """
 
     def __init__(self, config: Config, sample: Sample, make: Callable[[], Stepping]) -> None:
-        self.config, self.sample, self._make = config, sample, make
+        self.config = config
+        self.sample = sample
+        self._make = make
         self._usual: Lives | None = None
 
     def usual(self, periods: int) -> Lives:
-        """The first `periods` of the sample's own lives, which are simulated once."""
+        """Return the first `periods` of the sample's baseline lives, which are simulated once."""
         if self._usual is None:
             self._usual = self.live(self.sample)
         return self._usual.part(np.s_[:, :periods])
@@ -28,9 +33,14 @@ class Subjects:
     def live(
         self, sample: Sample, mpc: bool = False, only: NDArray[np.bool_] | None = None
     ) -> Lives:
-        """The lives of `sample`, or `only` some of its rows."""
+        """Return the lives of `sample` at constant prices, or of those rows that the mask `only`
+        picks.
+        """
         return lives_of(self._make(), sample, mpc=mpc, td_error=False, only=only)
 
     def alternatives(self, sample: Sample, prices: Sequence[Floats]) -> list[Lives]:
-        """Lives under each of `prices`, for as long as they last. The first last longest."""
+        """Return `sample`'s lives in each scenario of `prices`, of which the first is the longest.
+
+        A scenario is ``(3, its periods + 1)``: gross interest rates, wages and transfers.
+        """
         return list(branches_of(self._make(), sample, prices))

@@ -13,15 +13,17 @@ from ...model.errors import InputError, note, unknown
 from ...model.income import Income
 from ...runtime.scope import scoped
 from .anchor import CLOCKS, Anchor, economy, features, header, lift, read_off, shaped
-from .rational import crowded_grid, destitute, solve_on, utility
+from .rational import crowded_grid, near_zero_consumption, solve_on, utility
 
-REACH = 1e4  # Our own solution runs to this many mean incomes, whatever the grid, and on straight.
-EULER_GAP = 5e-3  # A policy further than this from its own Euler equation draws a note.
+GRID_LENGTH = 1e4  # mean incomes that the rational anchor's knots span. It is extrapolated beyond.
+EULER_GAP = 5e-3  # A policy further than this from its own Euler equation draws a warning.
 _ROUNDING = 1e-6  # of mean income: how far a solver's savings may miss the limit
 
 
 class Policy(NamedTuple):
-    """One type's behaviour. Each array but `assets` has dates first; the last holds for ever."""
+    """One type's behaviour. Each array but `assets` has dates first, and the last date holds for
+    ever.
+    """
 
     assets: Floats  # (points,)
     consumption: Floats  # (dates, states, points)
@@ -33,76 +35,113 @@ class Policy(NamedTuple):
     origin: int = 0  # the point of `assets` at which the Bellman equation sets the value's level
 
 
-def valued(policy: Policy, gamma: float, unit: float) -> Floats:
-    """The policy's tables, ``(dates, states, rows, columns)``.
+def policy_tables(policy: Policy, gamma: float, mean_income: float) -> Floats:
+    """Return the anchor tables, ``(dates, states, rows, columns)``, of EV* under one type's
+    `policy`.
 
-    The slope of EV* is tomorrow's expected marginal utility times the gross rate, by the envelope
-    condition. Its level makes the Bellman equation hold at the policy's origin.
+    By the envelope condition, the slope of EV* at each asset point is tomorrow's expected R u′(c).
+    `shaped` integrates that into tables in which EV* is 0 at the asset point `policy.origin`.
+    Tables are in units of ȳu′(ȳ), where ȳ is mean income, with utility u(c / ȳ).
+
+    The level then comes from the Bellman equation at the origin, backwards in time. There V =
+    reward + β (EV* of the savings chosen, as `read_off` finds it before the level is added) + β Π
+    V′, where Π is the transition matrix and V′ is tomorrow's V. The last date repeats for ever, so
+    its V solves a linear system. `lift` adds Π V′ to each state's table. Since u(c) = ȳ^(1-γ) u(c /
+    ȳ) + u(ȳ), value in utils also has a constant, the discounted sum of u(ȳ), which the header
+    keeps as its offset. If β differs by state, that sum uses the least.
     """
     dates, states = policy.reward.shape
-    after = np.minimum(np.arange(dates) + 1, dates - 1)
-    marginal = policy.gross[:, None, None] * (policy.consumption / unit) ** -gamma
-    implied = unit * (policy.transition @ marginal[after]) ** (-1 / gamma)
-    tables = shaped(policy.assets, implied, gamma, unit, policy.origin)
+    next_date = np.minimum(np.arange(dates) + 1, dates - 1)
+    marginal = policy.gross[:, None, None] * (policy.consumption / mean_income) ** -gamma
+    implied = mean_income * (policy.transition @ marginal[next_date]) ** (-1 / gamma)
+    tables = shaped(policy.assets, implied, gamma, mean_income, policy.origin)
     header(tables, "beta")[...] = policy.beta.reshape(dates, -1)
 
-    value, offset = np.zeros(states), 0.0  # tomorrow's V at the origin, and its constant in utils
-    flow = float(utility(np.array(unit), gamma))
+    value = np.zeros(states)  # tomorrow's V at the origin, by state
+    offset = 0.0  # the constant in tomorrow's V, in utils
+    mean_income_utility = float(utility(np.array(mean_income), gamma))
     for t in reversed(range(dates)):
-        beta, chain = header(tables[t], "beta"), policy.transition[t]
+        beta = header(tables[t], "beta")
+        chain = policy.transition[t]
         chosen = policy.savings[t, :, policy.origin, None]
-        saved = [read_off(tables[t, s], chosen[s])[1][0] for s in range(states)]
-        own = policy.reward[t] + beta * np.array(saved)
+        saved_value = [read_off(tables[t, s], chosen[s])[1][0] for s in range(states)]
+        partial_value = policy.reward[t] + beta * np.array(saved_value)
         if t == dates - 1:
-            value, offset = (
-                np.linalg.solve(np.eye(states) - beta[:, None] * chain, own),
-                flow / (1 - beta.min()),
-            )
+            value = np.linalg.solve(np.eye(states) - beta[:, None] * chain, partial_value)
+            offset = mean_income_utility / (1 - beta.min())
         lift(tables[t], chain @ value)
         header(tables[t], "offset")[...] = offset
-        value, offset = own + beta * (chain @ value), flow + beta.min() * offset
+        value = partial_value + beta * (chain @ value)
+        offset = mean_income_utility + beta.min() * offset
     return tables
 
 
-def _made(config: Config, policies: Sequence[Policy], clock: str, source: str) -> Anchor:
-    gamma, unit = config.household.risk_aversion, config.income.mean()
-    tables = np.stack([valued(policy, gamma, unit) for policy in policies])
+def _anchor_of_policies(
+    config: Config, policies: Sequence[Policy], clock: str, source: str
+) -> Anchor:
+    """Return the `Anchor` with one type for each of `policies`.
+
+    `policy_tables` gives each type's tables by date and income state, and every table's header gets
+    its state's feature, the network's first input. `clock` says whether dates are "age" or "date",
+    and `source` where the policies came from.
+    """
+    gamma = config.household.risk_aversion
+    mean_income = config.income.mean()
+    tables = np.stack([policy_tables(policy, gamma, mean_income) for policy in policies])
     header(tables, "feature")[...] = features(config)
     tables.flags.writeable = False  # Anchors are shared between callers.
     return Anchor(tables, economy(config), clock, source)
 
 
 def rational_anchor(config: Config) -> Anchor:
-    """The anchor from our own solution of the configured economy."""
+    """Return the anchor from rlnumba's own solution of the configured economy.
+
+    The solution is cached by config. So only the settings that the anchor depends on are kept, and
+    the others are reset to the paper's, which lets configs that differ only in them share it. The
+    anchor does not depend on the grid's top, which is set to any valid value: the rational cap on
+    savings, or else one mean income above the limit.
+    """
     limit, cap = config.grid.min_assets, config.rational.max_assets
     grid = {"min_assets": limit, "max_assets": limit + config.income.mean() if cap is None else cap}
     sections = {name: config.to_dict()[name] for name in ("household", "income", "rational")}
-    # Only what the anchor depends on is kept, so that other settings share the solution.
     changes = sections | {"grid": grid, "anchor.features": config.anchor.features}
     return _rational_anchor(PAPER.replace(changes))
 
 
 @functools.lru_cache(maxsize=16)
 def _rational_anchor(config: Config) -> Anchor:
-    household, unit = config.household, config.income.mean()
+    """Solve the rational problem, and return its value as an anchor with one type and one date.
+
+    The asset grid crowds towards the borrowing limit, and spans `GRID_LENGTH` mean incomes. The
+    value's level is set by the Bellman equation at the point `origin`, where the `Policy` needs the
+    utility of consumption over mean income. That point is the limit, unless consumption there is
+    nearly zero; it is then ten mean incomes above it. The policy's other arrays get a leading axis
+    for the one date.
+    """
+    household = config.household
+    mean_income = config.income.mean()
     if household.beta >= 1:
         raise InputError("household.beta must be below 1 for the value to be finite")
-    assets = crowded_grid(config, REACH * unit)
+    assets = crowded_grid(config, GRID_LENGTH * mean_income)
     solution = solve_on(config, assets)
     consumption = solution.consumption(assets)[None]
     # Where value plunges at the limit, a level that is set there would drown all the others.
-    origin = int(np.searchsorted(assets[:-1], assets[0] + 10 * unit)) if destitute(config) else 0
+    origin = (
+        int(np.searchsorted(assets[:-1], assets[0] + 10 * mean_income))
+        if near_zero_consumption(config)
+        else 0
+    )
     policy = Policy(
         assets,
         consumption,
         solution.savings(assets)[None],
-        utility(consumption[..., origin] / unit, household.risk_aversion),
+        utility(consumption[..., origin] / mean_income, household.risk_aversion),
         np.array([household.beta]),
         np.array([household.gross_rate]),
         np.array([config.income.transition]),
         origin,
     )
-    return _made(config, [policy], "date", "solved")
+    return _anchor_of_policies(config, [policy], "date", "solved")
 
 
 @scoped
@@ -131,7 +170,7 @@ def anchor(
         population's). The last age or date holds for ever. If nothing is saved in it, life ends
         there.
     beta, interest_rate
-        A scalar, or an array with those axes; by default the configured ones `beta` discounts the
+        A scalar, or an array with those axes; by default the configured ones. `beta` discounts the
         next period; the net interest is paid on assets brought into this one.
     transition : (n_states, n_states)
         Or with the leading axes too; by default the configured one.
@@ -144,7 +183,7 @@ def anchor(
     Returns
     -------
     Anchor
-        The value of that policy. A note says if the policy misses its own Euler equation by over
+        The value of that policy. A warning says if the policy misses its own Euler equation by over
         0.5%, which usually means another β, rate or order of states.
 
     Examples
@@ -154,10 +193,12 @@ def anchor(
     >>> anchor = rlnumba.anchor(config, rlnumba.solve(config).consumption(grid), grid)
     >>> network = rlnumba.pretrain(config, anchor=anchor)
     """
+    # 1. Check the axes' names, the asset grid and the policy's shape.
     axes = _axes(by)
-    points, count = _grid(config, assets), len(config.income.levels)
+    points = _grid(config, assets)
+    n_states = len(config.income.levels)
     spent = floats("consumption", consumption)
-    lead, tail = spent.shape[: len(axes)], (count, len(points))
+    lead, tail = spent.shape[: len(axes)], (n_states, len(points))
     if spent.shape[len(axes) :] != tail or 0 in lead:
         names = "".join(f"n_{axis}s, " for axis in axes)
         raise InputError(
@@ -167,59 +208,87 @@ def anchor(
     if spent.min() <= 0:
         raise InputError(f"consumption must be positive, but its least is {spent.min():g}")
 
-    def spread(
-        name: str, given: ArrayLike | None, usual: ArrayLike, end: tuple[int, ...]
+    def by_type_and_date(
+        name: str, given: ArrayLike | None, default: ArrayLike, trailing: tuple[int, ...]
     ) -> Floats:
-        """An argument as ``(types, dates, *end)``. Axes are never matched by their length."""
-        array = floats(name, usual if given is None else given)
-        own = array.shape[: array.ndim - len(end)]
-        fits = len(own) == len(lead) and all(n in (1, m) for n, m in zip(own, lead, strict=True))
-        if array.shape[len(own) :] != end or not (fits or own == ()):
-            raise InputError(f"{name} must have shape {(*lead, *end)}, not {array.shape}")
-        types = lead[0] if "type" in axes else 1
-        return np.broadcast_to(array, (*lead, *end)).reshape(types, -1, *end).copy()
+        """Return the argument `name`, `given` or else `default`, as ``(types, dates, *trailing)``.
 
-    household, unit = config.household, config.income.mean()
-    gamma, spent = household.risk_aversion, spread("consumption", spent, spent, tail)
-    betas = spread("beta", beta, household.beta, ())
-    gross = 1 + spread("interest_rate", interest_rate, household.interest_rate, ())
-    chains = spread("transition", transition, config.income.transition, (count, count))
-    if transition is not None:
+        `lead` is the shape of consumption's leading axes, which `axes` names: a type, a date or
+        age, both or neither. The array must end in `trailing`, and have either no leading axes or
+        all of them, each of full length or 1. Axes are never matched by their length, which could
+        confuse types with dates. An axis that `lead` lacks gets length 1.
+        """
+        array = floats(name, default if given is None else given)
+        given_lead = array.shape[: array.ndim - len(trailing)]
+        fits = len(given_lead) == len(lead) and all(
+            n in (1, m) for n, m in zip(given_lead, lead, strict=True)
+        )
+        if array.shape[len(given_lead) :] != trailing or not (fits or given_lead == ()):
+            raise InputError(f"{name} must have shape {(*lead, *trailing)}, not {array.shape}")
+        types = lead[0] if "type" in axes else 1
+        return np.broadcast_to(array, (*lead, *trailing)).reshape(types, -1, *trailing).copy()
+
+    # 2. Give every argument the leading axes (types, dates).
+    household = config.household
+    mean_income = config.income.mean()
+    gamma = household.risk_aversion
+    spent = by_type_and_date("consumption", spent, spent, tail)
+    betas = by_type_and_date("beta", beta, household.beta, ())
+    gross = 1 + by_type_and_date("interest_rate", interest_rate, household.interest_rate, ())
+    chains = by_type_and_date(
+        "transition", transition, config.income.transition, (n_states, n_states)
+    )
+    if transition is not None:  # `Income` checks that each matrix is a Markov chain's.
         for index in np.ndindex(chains.shape[:2]):
             chains[index] = Income(config.income.levels, chains[index].tolist()).transition
+
+    # 3. Unless they are given, savings are what the configured budget leaves.
     budget = gross[..., None, None] * points + np.array(config.income.levels)[:, None] - spent
-    saved = budget if savings is None else spread("savings", savings, 0, tail)
-    if saved.min() < points[0] - _ROUNDING * unit:
+    saved = budget if savings is None else by_type_and_date("savings", savings, 0, tail)
+    if saved.min() < points[0] - _ROUNDING * mean_income:
         raise InputError(
             f"this policy leaves savings of {saved.min():.6g}, below grid.min_assets. Its states "
             "must be in the order of income.levels; if its budget is another, pass savings="
         )
-    flow = utility(spent[..., 0] / unit, gamma)
+
+    # 4. Utility at the first asset point, in units of ȳu′(ȳ), will set the value's level.
+    flow = utility(spent[..., 0] / mean_income, gamma)
     if reward is not None:
-        extra = spread("reward", reward, 0, tail)[..., 0] - utility(spent[..., 0], gamma)
-        flow += extra / unit ** (1 - gamma)
-    if spent.shape[1] > 1:
-        betas[saved[:, -1].max(axis=(1, 2)) <= points[0] + _ROUNDING * unit, -1] = 0
+        extra = by_type_and_date("reward", reward, 0, tail)[..., 0] - utility(spent[..., 0], gamma)
+        flow += extra / mean_income ** (1 - gamma)
+    if spent.shape[1] > 1:  # A type that saves nothing at the last of several dates dies then.
+        betas[saved[:, -1].max(axis=(1, 2)) <= points[0] + _ROUNDING * mean_income, -1] = 0
     if betas.min() < 0 or betas[:, -1].max() >= 1 or gross.min() <= 0:
         raise InputError(
             "beta must be at least 0, and below 1 in the last period; interest_rate, above -1"
         )
 
+    # 5. Value each type's policy. Record whether its budget, rewards and income process are the
+    # configured ones, since only then can `simulate` use it.
     columns = (spent, saved.clip(min=points[0]), flow, betas, gross, chains)
-    policies = [Policy(points, *own) for own in zip(*columns, strict=True)]
-    usual = np.abs(saved - budget).max() < _ROUNDING * unit and reward is None
-    usual = usual and (gross == household.gross_rate).all()
-    usual = usual and np.allclose(chains, config.income.transition, 0, 1e-12)
-    made = _made(
-        config, policies, "age" if "age" in axes else "date", "policy" if usual else "budget"
+    policies = [Policy(points, *arrays) for arrays in zip(*columns, strict=True)]
+    as_configured = (
+        np.abs(saved - budget).max() < _ROUNDING * mean_income
+        and reward is None
+        and (gross == household.gross_rate).all()
+        and np.allclose(chains, config.income.transition, rtol=0, atol=1e-12)
     )
-    _check_euler(policies, made.tables, gamma, unit)
-    return made
+    clock = "age" if "age" in axes else "date"
+    result = _anchor_of_policies(config, policies, clock, "policy" if as_configured else "budget")
+    _check_euler(policies, result.tables, gamma, mean_income)
+    return result
 
 
 def from_expected_value(config: Config, values: Floats, assets: Floats) -> Anchor:
-    """The anchor of the policy that is best for `values`. Only their slope matters."""
-    household, points = config.household, _grid(config, assets)
+    """Return the anchor of the policy that is best for the expected `values`, ``(states, points)``.
+
+    Only their slope on the grid `assets` matters. This is one step of the endogenous grid method.
+    The first-order condition c = (β EV′)^(-1/γ), made nondecreasing against numerical noise, gives
+    the cash c + a′ at which each point a′ is saved. Interpolating that gives savings, and so
+    consumption, at the cash on hand of each state and asset point.
+    """
+    household = config.household
+    points = _grid(config, assets)
     slopes = np.gradient(values, points, axis=1, edge_order=2 if len(points) > 2 else 1)
     if slopes.min() <= 0:
         raise InputError("expected_value must rise with assets in every state")
@@ -230,6 +299,10 @@ def from_expected_value(config: Config, values: Floats, assets: Floats) -> Ancho
 
 
 def _axes(by: str | Sequence[str]) -> tuple[str, ...]:
+    """Return the names of a policy's leading axes, from the argument `by`, as a checked tuple.
+
+    There may be none, one of "type", "age" and "date", or "type" followed by one of the other two.
+    """
     axes = (by,) if isinstance(by, str) else tuple(by)
     for axis in axes:
         if axis not in ("type", *CLOCKS):
@@ -240,7 +313,14 @@ def _axes(by: str | Sequence[str]) -> tuple[str, ...]:
 
 
 def _grid(config: Config, assets: ArrayLike) -> Floats:
-    points, limit = floats("assets", assets, ndim=1), config.grid.min_assets
+    """Return a user's asset grid, checked to rise from the borrowing limit, with that end made
+    exact.
+
+    The first point may miss the limit by `_ROUNDING` times mean income. `floats` returns a copy, so
+    the user's array is not changed.
+    """
+    points = floats("assets", assets, ndim=1)
+    limit = config.grid.min_assets
     if len(points) < 2 or np.diff(points).min() <= 0:
         raise InputError("assets must be two or more strictly increasing points")
     if abs(points[0] - limit) > _ROUNDING * config.income.mean() or points[1] <= limit:
@@ -252,17 +332,26 @@ def _grid(config: Config, assets: ArrayLike) -> Floats:
     return points
 
 
-def _check_euler(policies: Sequence[Policy], tables: Floats, gamma: float, unit: float) -> None:
-    """Say if the policy is not optimal for the preferences and prices that came with it."""
+def _check_euler(
+    policies: Sequence[Policy], tables: Floats, gamma: float, mean_income: float
+) -> None:
+    """Warn if a policy's consumption misses its Euler equation by more than the share `EULER_GAP`.
+
+    `tables` are the anchor's, by type, date and state. At the savings chosen, `read_off` gives the
+    consumption m whose marginal utility is the slope of EV*, so the Euler equation asks for c = m
+    β^(-1/γ). At the borrowing limit (to within `_ROUNDING` mean incomes), consuming less than that
+    is optimal, so only an excess counts. A last period of life, where β is 0, has no Euler
+    equation.
+    """
     worst, where = 0.0, ""
     for k, t, s in np.ndindex(tables.shape[:3]):
         policy = policies[k]
         if policy.beta[t] == 0:
             continue
         saved, points = policy.savings[t, s], policy.assets
-        best = read_off(tables[k, t, s], saved)[0] * policy.beta[t] ** (-1 / gamma)
-        gaps = policy.consumption[t, s] / best - 1
-        gaps = np.where(saved > points[0] + _ROUNDING * unit, np.abs(gaps), gaps)
+        euler_consumption = read_off(tables[k, t, s], saved)[0] * policy.beta[t] ** (-1 / gamma)
+        gaps = policy.consumption[t, s] / euler_consumption - 1
+        gaps = np.where(saved > points[0] + _ROUNDING * mean_income, np.abs(gaps), gaps)
         gaps[saved >= points[-1]] = 0  # Solvers differ in what they do at their grid's top.
         if gaps.max() > worst:
             worst, where = gaps.max(), f"state {s}, assets {points[gaps.argmax()]:.4g}"

@@ -10,12 +10,15 @@ from ...model.config import Config
 from ...model.errors import InputError, note
 from .rational import utility
 
-RESIDUAL = 0.01  # in units of ȳ u'(ȳ); a Bellman residual above this draws a note
-_POINTS, _CHOICES = 40, 4000
+RESIDUAL = 0.01  # in units of ȳ u'(ȳ); a Bellman residual above this draws a warning
+_POINTS, _CHOICES = 40, 4000  # the asset points at which it is measured, and the savings tried
 
 
 def checked(config: Config, values: ArrayLike, assets: ArrayLike | None) -> tuple[Floats, Floats]:
-    """The table ``(n_states, n_assets)`` and its asset points."""
+    """Return a user's expected values, ``(n_states, n_assets)``, and their asset points, validated.
+
+    Without `assets`, the points are evenly spaced across the savings grid.
+    """
     table = floats("expected_value", values, ndim=2)
     even = np.linspace(config.grid.min_assets, config.grid.max_assets, table.shape[1])
     points = even if assets is None else floats("assets", assets, 1)
@@ -31,7 +34,14 @@ def checked(config: Config, values: ArrayLike, assets: ArrayLike | None) -> tupl
 
 
 def interpolated(config: Config, table: Floats, points: Floats, at: Floats) -> Floats:
-    """The expected value `at` other points, in our utility."""
+    """Return a user's expected value at the savings `at`, ``(n_states, len(at))``, in rlnumba's
+    utility.
+
+    `table` is ``(n_states, len(points))``, and its `points` must cover `at`, up to rounding. The
+    interpolation is monotone and cubic. `_residuals` measures how far the table misses the Bellman
+    equation. From that, `_constant` finds the constant to subtract if the table was made for the
+    utility c^(1-γ) / (1-γ), without our -1, and warns of any other miss.
+    """
     from scipy.interpolate import PchipInterpolator
 
     slack = 1e-6 * (at.max() - at.min())
@@ -45,30 +55,48 @@ def interpolated(config: Config, table: Floats, points: Floats, at: Floats) -> F
 
 
 def _residuals(config: Config, value: Callable[[Floats], Floats], top: float) -> Floats:
-    """The expected TD error, over beta, wherever nobody would save at the table's `top`."""
-    household, low, shift = config.household, config.grid.min_assets, config.income.mean() / 10
-    held, saved = (
+    """Return the Bellman residuals of a user's expected `value`, as ``(n_states, asset points)``.
+
+    `value` maps savings to EV by income state, and is known up to savings of `top`. The residual at
+    assets a is E[max over a′ of u(Ra + y′ - a′) + β EV(y′, a′) | y] - EV(y, a). It is measured at
+    `_POINTS` assets across the savings grid, with the maximum over `_CHOICES` savings; both grids
+    crowd geometrically towards the borrowing limit. Points at which some state would save `top` are
+    left out, since the table's end may bind there, unless that leaves none.
+    """
+    household = config.household
+    low = config.grid.min_assets
+    shift = config.income.mean() / 10
+    assets, saved = (
         low - shift + np.geomspace(shift, end - low + shift, count)
         for end, count in ((config.grid.max_assets, _POINTS), (top, _CHOICES))
     )
-    best, free = [], np.full(_POINTS, True)
+    best = []
+    interior = np.full(_POINTS, True)
     for level, future in zip(config.income.levels, value(saved), strict=True):
-        spent = (household.gross_rate * held + level)[:, None] - saved
+        spent = (household.gross_rate * assets + level)[:, None] - saved
         with np.errstate(all="ignore"):
             flow = np.where(spent > 0, utility(spent, household.risk_aversion), -np.inf)
         scores = flow + household.beta * future
         best.append(scores.max(axis=1))
-        free &= scores.argmax(axis=1) < _CHOICES - 1
-    residuals = np.array(config.income.transition) @ best - value(held)
-    return residuals[:, free] if free.any() else residuals
+        interior &= scores.argmax(axis=1) < _CHOICES - 1
+    residuals = np.array(config.income.transition) @ best - value(assets)
+    return residuals[:, interior] if interior.any() else residuals
 
 
 def _constant(config: Config, residuals: Floats) -> float:
-    """What the textbook utility adds to the value, if that is what `residuals` show."""
+    """Return the constant by which a user's expected value exceeds ours, given its Bellman
+    `residuals`.
+
+    The textbook utility c^(1-γ) / (1-γ) exceeds ours by 1 / (1-γ), so its value exceeds ours by 1 /
+    ((1-γ)(1-β)), and leaves residuals of 1 / (γ-1). If the median residual is within a tenth of
+    that, this constant is returned with a warning, and otherwise 0. A second warning says if a
+    remaining residual exceeds `RESIDUAL` times the utility scale ȳ^(1-γ), where ȳ is mean income.
+    """
     beta, gamma = config.household.beta, config.household.risk_aversion
     constant = 0.0
     if gamma != 1 and beta < 1 and abs((gamma - 1) * np.median(residuals) - 1) < 0.1:
-        constant, residuals = 1 / ((1 - gamma) * (1 - beta)), residuals + 1 / (1 - gamma)
+        constant = 1 / ((1 - gamma) * (1 - beta))
+        residuals = residuals + 1 / (1 - gamma)
         note(
             "expected_value is for the utility c^(1-γ)/(1-γ), and ours is (c^(1-γ) - 1)/(1-γ), "
             f"so {-constant:.6g} was added to it"
