@@ -13,31 +13,44 @@ from rlnumba.macro.equilibrium import market_path
 from rlnumba.macro.steady_state import stationary_sample, steady_state
 
 AGENTS = 250
-EDGES = (0, 500, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)
+SPAN_EDGES = (0, 500, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)  # quarters
 
 
-def fires(network: rlnumba.Network, assets: float, config: rlnumba.Config) -> bool:
-    """Whether any second-layer unit is active at these assets, in either of the paper's states."""
+def has_active_unit(network: rlnumba.Network, assets: float, config: rlnumba.Config) -> bool:
+    """Return whether any second-layer ReLU is positive at `assets`, in either income state.
+
+    If none is, the network is constant there, and only its output bias can still learn. An anchored
+    network's inputs are −1 or 1 for the paper's two states, and log(1 + assets / mean income).
+    """
     inputs = np.array([[sign, np.log1p(assets / config.income.mean())] for sign in (-1, 1)])
-    first = (inputs - network.input_mean) / network.input_scale @ network.w1.T + network.b1
-    return bool((first.clip(min=0) @ network.w2.T + network.b2 > 0).any())
+    first_layer = (inputs - network.input_mean) / network.input_scale @ network.w1.T + network.b1
+    return bool((first_layer.clip(min=0) @ network.w2.T + network.b2 > 0).any())
 
 
-def spans(preset: str, seed: int) -> pd.DataFrame:
-    """The means of `rlnumba equilibrium`'s path, and the share of silent networks at each end."""
-    config, rows = rlnumba.Config.preset(preset), {}
+def means_by_span(preset: str, seed: int) -> pd.DataFrame:
+    """Simulate an Aiyagari economy of learners, and return a row for each span of `SPAN_EDGES`.
+
+    `AGENTS` learners of an anchored `preset` start from the rational steady state, and
+    `market_path` advances them in place. A row has the span's mean capital, Gini coefficient and
+    MPC. `silent` is the share of households, at the span's end, whose network has no active unit in
+    its second layer at their assets.
+    """
+    config = rlnumba.Config.preset(preset)
     economy = steady_state(config)
-    own = economy.config
-    sample = stationary_sample(rlnumba.solve(own), seed, 0, AGENTS, EDGES[-1])
-    learners = kind("learner").households(own, rlnumba.pretrain(own, seed))
+    sample = stationary_sample(rlnumba.solve(economy.config), seed, 0, AGENTS, SPAN_EDGES[-1])
+    learners = kind("learner").households(economy.config, rlnumba.pretrain(economy.config, seed))
     cohort = ObservedCohort(learners, sample.assets, sample.states[:, 0])
-    for start, end in itertools.pairwise(EDGES):
+    rows = {}
+    for start, end in itertools.pairwise(SPAN_EDGES):
         path = market_path(config, economy, cohort, sample.states.T[1:][start:end])
-        active = [fires(learners.own_network(i), a, own) for i, a in enumerate(cohort.assets)]
+        active = [
+            has_active_unit(learners.own_network(i), assets, economy.config)
+            for i, assets in enumerate(cohort.assets)
+        ]
         rows[start, end] = path[["capital", "gini", "mpc"]].mean()
         rows[start, end]["silent"] = 1 - np.mean(active)
     return pd.DataFrame(rows).T
 
 
 if __name__ == "__main__":
-    print(spans(sys.argv[1], int(sys.argv[2])).round(3))
+    print(means_by_span(sys.argv[1], int(sys.argv[2])).round(3))

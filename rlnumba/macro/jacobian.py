@@ -1,8 +1,12 @@
-"""Sequence-space Jacobians (Auclert et al., 2021) of households who do not anticipate."""
+"""Sequence-space Jacobians (Auclert et al., 2021) of households who do not anticipate shocks.
+
+J[t, s] is the derivative of a mean outcome at date t with respect to an input at date s. It is
+estimated by simulating the same households with the input raised and lowered at s.
+"""
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,82 +29,179 @@ from ..runtime.memory import require_memory
 from ..runtime.scope import scoped
 from .steady_state import stationary_sample
 
-OUTPUTS = {"C": "consumption", "A": "savings"}
-INPUTS = {"transfer": TRANSFER, "w": WAGE, "r": GROSS_RATE}
+OUTPUTS = {"C": "consumption", "A": "savings"}  # each output's array in a simulation
+INPUTS = {"transfer": TRANSFER, "w": WAGE, "r": GROSS_RATE}  # each input's row in a path of prices
 MAX_HORIZON = 1000
-RATIONAL_AGENTS = 100_000  # They cost little.
+RATIONAL_AGENTS = 100_000  # Households without a network are cheap to simulate.
 
 
-class _Means:
-    """Running means of per-household paths, kept apart by network."""
+class _Shock(NamedTuple):
+    """A change in one input, for one period."""
 
-    def __init__(self, groups: int, shape: tuple[int, ...]) -> None:
-        self.counts = np.zeros(groups)
-        self.sums, self.squares = np.zeros((groups, *shape)), np.zeros(shape)
+    price_row: int  # the input's row in a path of prices
+    date: int  # counted from the end of the burn-in
+    size: float
 
-    def add(self, group: int, paths: Floats) -> None:
-        self.counts[group] += len(paths)
-        self.sums[group] += paths.sum(axis=0)
-        self.squares += (paths**2).sum(axis=0)
+
+class _RunningMeans:
+    """The mean of an array over households, and its standard error, accumulated in chunks.
+
+    Attributes
+    ----------
+    counts : (networks,)
+        The households added so far, by the network that they were born with.
+    sums : (networks, *shape)
+        The sum of their arrays, by network.
+    squares : shape
+        The sum of the arrays' squares, over all households.
+    """
+
+    def __init__(self, networks: int, shape: tuple[int, ...]) -> None:
+        self.counts = np.zeros(networks)
+        self.sums = np.zeros((networks, *shape))
+        self.squares = np.zeros(shape)
+
+    def add(self, network_index: int, values: Floats) -> None:
+        """Add `values`, whose first axis is households who were born with the same network."""
+        self.counts[network_index] += len(values)
+        self.sums[network_index] += values.sum(axis=0)
+        self.squares += (values**2).sum(axis=0)
 
     def mean(self) -> Floats:
         return self.sums.sum(axis=0) / self.counts.sum()
 
-    def error(self) -> Floats:
-        """The larger of the standard errors over households and over networks."""
-        variance = (self.squares / self.counts.sum() - self.mean() ** 2) / (self.counts.sum() - 1)
-        if len(self.counts) > 1:
-            between = (self.sums.T / self.counts).T.var(axis=0, ddof=1) / len(self.counts)
-            variance = np.maximum(variance, between)
+    def standard_error(self) -> Floats:
+        """Return the mean's standard error, element by element, as the larger of two estimates.
+
+        `self.counts` and `self.sums` have each network's number of households and the sum of their
+        values x, and `self.squares` has Σ x² over all n households. If households are independent,
+        the mean's variance is (Σ x² / n − mean²) / (n − 1). Those who share a network are not, so
+        with K ≥ 2 networks we also take the sample variance of the networks' means, over K. That is
+        noisy when K is small, hence the maximum. Rounding can make a variance slightly negative.
+        """
+        households, networks = self.counts.sum(), len(self.counts)
+        variance = (self.squares / households - self.mean() ** 2) / (households - 1)
+        if networks > 1:
+            network_means = (self.sums.T / self.counts).T
+            variance = np.maximum(variance, network_means.var(axis=0, ddof=1) / networks)
         return np.sqrt(variance.clip(min=0))
 
 
-def _paths(
+def _household_responses(
     config: Config,
     agent: Agent,
     sample: Sample,
     network: Network | None,
     burn_in: int,
-    shocks: Sequence[tuple[int, int, float]],
+    shocks: Sequence[_Shock],
 ) -> Floats:
-    """``(households, 1 + shocks, outputs, horizon)``: the baseline, then each derivative."""
-    prices = np.tile(steady_prices(config, sample.states.shape[1] - 1), (1 + 2 * len(shocks), 1, 1))
-    spans = []
-    for k, (row, date, size) in enumerate(shocks):
-        cut = 0.0 if row == TRANSFER and size >= config.subsistence else size
-        prices[1 + 2 * k : 3 + 2 * k, row, burn_in + date] += size, -cut
-        spans.append(size + cut)
-    baseline, *moved = (
+    """Return each household's baseline path, followed by its derivative for each of `shocks`.
+
+    The result is ``(households, 1 + shocks, outputs, horizon)``. The outputs are consumption and
+    savings, in the periods after the first `burn_in`. A shock of size h changes one row of the
+    ``(3, periods + 1)`` path of gross rates, wages and transfers, at one date after the burn-in.
+    The derivative is the central difference (x(+h) − x(−h)) / 2h, on the same income draws.
+    If h is a transfer of at least `config.subsistence`, what the poorest household can consume,
+    taking it away is infeasible, and we use the forward difference (x(+h) − x(0)) / h.
+
+    `alternatives` simulates `sample` under each path of prices: the baseline, and then a raised and
+    a lowered one for each shock.
+    """
+    periods = sample.states.shape[1] - 1
+    prices = np.tile(steady_prices(config, periods), (1 + 2 * len(shocks), 1, 1))
+    widths = []
+    for k, (price_row, date, rise) in enumerate(shocks):
+        fall = 0.0 if price_row == TRANSFER and rise >= config.subsistence else rise
+        prices[1 + 2 * k, price_row, burn_in + date] += rise
+        prices[2 + 2 * k, price_row, burn_in + date] -= fall
+        widths.append(rise + fall)
+    baseline, *shocked = (
         np.stack([getattr(lives, name)[:, burn_in:] for name in OUTPUTS.values()], axis=1)
         for lives in alternatives(config, agent, sample, network, prices)
     )
-    pairs = zip(moved[::2], moved[1::2], spans, strict=True)
-    return np.stack([baseline, *((up - down) / span for up, down, span in pairs)], axis=1)
+    derivatives = (
+        (raised - lowered) / width
+        for raised, lowered, width in zip(shocked[::2], shocked[1::2], widths, strict=True)
+    )
+    return np.stack([baseline, *derivatives], axis=1)
 
 
-def _chunk(periods: int, shocks: int) -> int:
-    """How many households are simulated at a time."""
+def _households_per_chunk(periods: int, shocks: int) -> int:
+    """Return how many households to simulate at a time, so that their paths take bounded memory."""
     return max(4 * CHUNK_ROWS // (periods * (1 + shocks)), 8)
 
 
-def _require_room(horizon: int, burn_in: int, every: int, agents: int, networks: int) -> None:
-    shocks, periods = len(INPUTS) * len(range(0, horizon, every)), burn_in + horizon
-    households = min(_chunk(periods, shocks), agents)
-    lives = (1 + 2 * shocks) * (48 * periods + households * (48 * periods + 32 * horizon))
+def _check_memory(horizon: int, burn_in: int, every: int, agents: int, networks: int) -> None:
+    """Raise InputError if a Jacobian of this size would not fit in memory.
+
+    Each of the `INPUTS` is shocked at every `every`-th date of the `horizon`, and each shock needs
+    two simulations besides the one baseline. We estimate three needs, in bytes:
+
+    - Each simulation holds about six floats a period for prices, six for each household of one
+      chunk, and four more for each such household in each period of the horizon.
+    - The running means hold a float for each output, path and date, in about three copies for each
+      of the `networks` and three more.
+    - The final table has a row of about 150 bytes for each entry of each matrix.
+
+    The simulations are freed before the table is made, so only the larger of the two counts.
+    """
+    shocks = len(INPUTS) * len(range(0, horizon, every))
+    periods = burn_in + horizon
+    households = min(_households_per_chunk(periods, shocks), agents)
+    simulations = (1 + 2 * shocks) * (48 * periods + households * (48 * periods + 32 * horizon))
     means = 8 * len(OUTPUTS) * (1 + shocks) * horizon * (3 * networks + 3)
     table = 150 * len(OUTPUTS) * len(INPUTS) * horizon**2
-    what = f"{shocks:,} shocks over {periods:,} periods"
-    require_memory(max(lives, table) + means, what, "Raise every, or lower horizon or burn_in")
+    require_memory(
+        max(simulations, table) + means,
+        f"{shocks:,} shocks over {periods:,} periods",
+        "Raise every, or lower horizon or burn_in",
+    )
 
 
-def _matrix(columns: Floats, every: int) -> Floats:
-    """Fill the matrix ``[period, shock date]`` by delaying the last simulated column."""
+def _fill_matrix(columns: Floats, every: int) -> Floats:
+    """Return the square Jacobian ``J[period, shock date]``, from some of its columns.
+
+    Row k of `columns`, ``(simulated dates, horizon)``, is the response to a shock at date
+    k·`every`. A shock d periods later, for d < `every`, is taken to have the same response delayed
+    by d: J[t, k·every + d] = columns[k, t − d], and 0 for t < d.
+    """
     horizon = columns.shape[1]
     matrix = np.zeros((horizon, horizon))
     for date in range(horizon):
         simulated, delay = divmod(date, every)
         matrix[delay:, date] = columns[simulated, : horizon - delay]
     return matrix
+
+
+def _jacobian_table(
+    means: _RunningMeans, shock_sizes: dict[str, float], every: int
+) -> pd.DataFrame:
+    """Return every Jacobian in one table, with a row for each output, input, period and shock date.
+
+    `means` gives the mean over households, and its standard error, of a ``(1 + shocks, outputs,
+    horizon)`` array. Its first entry is the baseline. The derivatives follow for each of the
+    `INPUTS` in turn, with shocks at dates 0, `every`, 2·`every` and so on. `_fill_matrix` makes a
+    square ``[period, shock date]`` matrix from one input's responses, by delaying them to the dates
+    between. `shock_sizes` has each input's step, which is only recorded.
+    """
+    mean, error = means.mean(), means.standard_error()
+    horizon = mean.shape[-1]
+    dates = len(range(0, horizon, every))
+    period, shock_period = np.indices((horizon, horizon)).reshape(2, -1)
+    tables = []
+    for (o, output), (i, input_name) in itertools.product(enumerate(OUTPUTS), enumerate(INPUTS)):
+        responses = np.s_[1 + i * dates : 1 + (i + 1) * dates, o]
+        columns = {
+            "output": output,
+            "input": input_name,
+            "period": period,
+            "shock_period": shock_period,
+            "response": _fill_matrix(mean[responses], every).ravel(),
+            "se": _fill_matrix(error[responses], every).ravel(),
+            "shock_size": shock_sizes[input_name],
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
 
 
 @scoped
@@ -119,7 +220,10 @@ def jacobian(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Tables:
-    """Responses of mean consumption `C` and savings `A` to surprises in `transfer`, `w` and `r`.
+    """Return the responses of mean consumption `C` and savings `A` to `transfer`, `w` and `r`.
+
+    The response of an output X at date t to an input at date s is the central difference
+    ``J[t, s] = (X_t(+h) − X_t(−h)) / 2h``, where the input moves by ±h at date s alone.
 
     `w` multiplies every income and is 1 on the baseline. It is not your model's wage: if that is
     ``w_ss``, divide the responses by ``w_ss``. Nobody anticipates, not even rational households,
@@ -136,9 +240,9 @@ def jacobian(
     agents
         Households; by default 4,000, or 100,000 of our own kinds that have no network.
     shock
-        Each input moves for one period by plus and minus this, with the same luck: a share of the
-        wage or of mean income, or a quarter of it in `r`. The transfer only moves up if taking it
-        away could leave someone nothing to consume.
+        Each input moves for one period by plus and minus this, on the same income draws: a share of
+        the wage or of mean income, or a quarter of it in `r`. The transfer only moves up if taking
+        it away could leave someone nothing to consume.
     burn_in
         Periods at constant prices before date 0. Households start from the rational stationary
         distribution, with new networks.
@@ -161,87 +265,103 @@ def jacobian(
     --------
     >>> impcs = rlnumba.jacobian(agent="rational", horizon=8, agents=500)["impcs"]
     """
-    fitted: Sequence[Network | None] = [None]
     horizon, seed = integer("horizon", horizon, 1, MAX_HORIZON), integer("seed", seed)
     burn_in, every = integer("burn_in", burn_in, 0, MAX_PERIODS), integer("every", every, 1)
     if number("shock", shock, high=0.5) <= 0:
         raise InputError(f"shock must be positive, not {shock}")
-    chosen = kind(agent)
-    learns = chosen.has_network
-    agents = (4000 if learns or chosen.is_custom else RATIONAL_AGENTS) if agents is None else agents
+    household_kind = kind(agent)
+    has_network = household_kind.has_network
+    may_learn = has_network or household_kind.is_custom
+    if agents is None:
+        agents = 4000 if may_learn else RATIONAL_AGENTS
     agents = integer("agents", agents, 2, MAX_AGENTS)
-    networks = min(integer("networks", networks, 1), agents) if learns and network is None else 1
-    _require_room(horizon, burn_in, every, agents, networks)
+    if has_network and network is None:
+        networks = min(integer("networks", networks, 1), agents)
+    else:
+        networks = 1
+    _check_memory(horizon, burn_in, every, agents, networks)
+    pretrained: Sequence[Network | None] = [None]
     if network is not None:
-        if not learns:
-            raise InputError(f"{chosen.name} households have no network; leave it out")
-        if getattr(network, "anchor", None) and network.anchor.tables.shape[1] > 1:  # type: ignore[union-attr]
+        if not has_network:
+            raise InputError(f"{household_kind.name} households have no network; leave it out")
+        anchor = getattr(network, "anchor", None)
+        if anchor and anchor.tables.shape[1] > 1:  # That axis is dates or ages.
             raise InputError("a Jacobian needs an anchor that is the same at every date and age")
-        fitted = [network]
-    elif learns:
-        fitted = pretrain_many(config, seed, networks)
-    sizes = {"transfer": shock * config.income.mean(), "w": shock, "r": shock / 4}
+        pretrained = [network]
+    elif has_network:
+        pretrained = pretrain_many(config, seed, networks)
 
     def simulate(
-        who: Kind, count: int, nets: Sequence[Network | None], shocks: list[Any]
-    ) -> _Means:
-        means = _Means(len(nets), (1 + len(shocks), len(OUTPUTS), horizon))
-        chunk = _chunk(burn_in + horizon, len(shocks))
-        edges = np.linspace(0, count, len(nets) + 1).astype(int).tolist()
-        with task(who.label, count) as shown:
-            for k, (first, last) in enumerate(itertools.pairwise(edges)):
-                for start in range(first, last, chunk):
-                    stop = min(start + chunk, last)
+        simulated_kind: Kind,
+        households: int,
+        birth_networks: Sequence[Network | None],
+        shocks: list[_Shock],
+    ) -> _RunningMeans:
+        """Return the mean, over `households`, of the baseline path and of each shock's derivative.
+
+        The mean is ``(1 + shocks, outputs, horizon)``, and comes with its standard error. The
+        households are drawn from the rational stationary distribution, and divided into equal runs
+        of consecutive numbers, one for each of `birth_networks`. They live `burn_in` periods before
+        date 0. `_household_responses` gives their paths a chunk at a time, to bound the memory.
+        """
+        means = _RunningMeans(len(birth_networks), (1 + len(shocks), len(OUTPUTS), horizon))
+        chunk = _households_per_chunk(burn_in + horizon, len(shocks))
+        edges = np.linspace(0, households, len(birth_networks) + 1).astype(int).tolist()
+        with task(simulated_kind.label, households) as simulated:
+            for k, (first, end) in enumerate(itertools.pairwise(edges)):
+                for start in range(first, end, chunk):
+                    stop = min(start + chunk, end)
                     sample = stationary_sample(solve(config), seed, start, stop, burn_in + horizon)
-                    means.add(k, _paths(config, who, sample, nets[k], burn_in, shocks))
-                    shown.advance(stop - start)
+                    responses = _household_responses(
+                        config, simulated_kind, sample, birth_networks[k], burn_in, shocks
+                    )
+                    means.add(k, responses)
+                    del responses  # Or it would be held while the next chunk is simulated.
+                    simulated.advance(stop - start)
         return means
 
-    dates = range(0, horizon, every)
-    shocks = [(row, date, sizes[name]) for name, row in INPUTS.items() for date in dates]
-    results = {chosen.name: simulate(chosen, agents, fitted, shocks)}
-    if learns or chosen.is_custom:
-        results["rational"] = simulate(
-            KINDS["rational"], min(10 * agents, RATIONAL_AGENTS), [None], shocks[:1]
+    shock_sizes = {"transfer": shock * config.income.mean(), "w": shock, "r": shock / 4}
+    shocks = [
+        _Shock(price_row, date, shock_sizes[name])
+        for name, price_row in INPUTS.items()
+        for date in range(0, horizon, every)
+    ]
+    means = simulate(household_kind, agents, pretrained, shocks)
+    means_by_agent = {household_kind.name: means}
+    if may_learn:  # The rational comparison needs only the first shock, the transfer at date 0.
+        rational_agents = min(10 * agents, RATIONAL_AGENTS)
+        means_by_agent["rational"] = simulate(
+            KINDS["rational"], rational_agents, [None], shocks[:1]
         )
 
-    mean, error = results[chosen.name].mean(), results[chosen.name].error()
-    period, shock_period = np.indices((horizon, horizon)).reshape(2, -1)
-    blocks = []
-    for (o, output), (i, name) in itertools.product(enumerate(OUTPUTS), enumerate(INPUTS)):
-        own = np.s_[1 + i * len(dates) : 1 + (i + 1) * len(dates), o]
-        block: dict[str, Any] = {"output": output, "input": name}
-        block |= {"period": period, "shock_period": shock_period}
-        block |= {"response": _matrix(mean[own], every).ravel()}
-        block |= {"se": _matrix(error[own], every).ravel(), "shock_size": sizes[name]}
-        blocks.append(pd.DataFrame(block))
+    consumption_after_transfer = np.s_[1, 0]  # the first shock, and the first output
     impcs = [
         pd.DataFrame(
             {
-                "agent": who,
+                "agent": name,
                 "period": range(horizon),
-                "response": m.mean()[1, 0],
-                "se": m.error()[1, 0],
+                "response": agent_means.mean()[consumption_after_transfer],
+                "se": agent_means.standard_error()[consumption_after_transfer],
             }
         )
-        for who, m in results.items()
+        for name, agent_means in means_by_agent.items()
     ]
+    baseline = dict(zip(OUTPUTS, means.mean()[0], strict=True))
     return {
-        "jacobian": pd.concat(blocks, ignore_index=True),
-        "baseline": pd.DataFrame(
-            {"period": range(horizon), **dict(zip(OUTPUTS, mean[0], strict=True))}
-        ),
+        "jacobian": _jacobian_table(means, shock_sizes, every),
+        "baseline": pd.DataFrame({"period": range(horizon), **baseline}),
         "impcs": pd.concat(impcs, ignore_index=True),
     }
 
 
 @scoped
 def jacobian_dict(table: Source, *, name: str = "households", column: str = "response") -> Any:
-    """The table "jacobian", or its CSV, as a ``JacobianDict`` for ``create_model``.
+    """Convert the table "jacobian", or its CSV, to sequence-jacobian's ``JacobianDict``.
 
-    With ``column="se"`` it holds the standard errors instead. Its `w` is a factor on every income,
-    which is 1 on the baseline, and not your model's wage: see `jacobian`. It gives linear
-    responses only; `sequence_block` also gives steady states and nonlinear ones.
+    The result can stand as a block in ``create_model``. With ``column="se"`` it holds the standard
+    errors instead. Its `w` is a factor on every income, which is 1 on the baseline, and not your
+    model's wage: see `jacobian`. It gives linear responses only; `sequence_block` also gives steady
+    states and nonlinear ones.
 
     Parameters
     ----------

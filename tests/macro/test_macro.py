@@ -31,10 +31,10 @@ def test_prices_follow_capital_and_goods_add_up():
     paths, labour = results["path"].groupby("agent"), SMALL.income.mean()
     assert paths["capital"].first().nunique() == 1
     for _, path in paths:
-        intensity = path["capital"].to_numpy() / labour
-        np.testing.assert_allclose(path["interest_rate"], 0.36 * intensity**-0.64 - 0.025)
-        np.testing.assert_allclose(path["wage"], 0.64 * intensity**0.36)
-        goods = labour * intensity**0.36 + 0.975 * path["capital"] - path["consumption"]
+        capital_per_worker = path["capital"].to_numpy() / labour
+        np.testing.assert_allclose(path["interest_rate"], 0.36 * capital_per_worker**-0.64 - 0.025)
+        np.testing.assert_allclose(path["wage"], 0.64 * capital_per_worker**0.36)
+        goods = labour * capital_per_worker**0.36 + 0.975 * path["capital"] - path["consumption"]
         np.testing.assert_allclose(goods[:-1], path["capital"][1:], atol=0.05)  # Labour is sampled.
     np.testing.assert_allclose(paths.get_group("rational")["capital"], 17.304, rtol=0.015)
     assert paths["capital"].last().nunique() == 3
@@ -58,11 +58,11 @@ def test_learners_jacobians_keep_the_budget_and_do_not_anticipate():
     results = rlnumba.jacobian(SMALL, every=1, **options)
     J = rlnumba.jacobian_dict(results["jacobian"])
     assert isinstance(J, JacobianDict)
-    carry = np.eye(6) - 1.00985 * np.eye(6, k=-1)
+    budget = np.eye(6) - 1.00985 * np.eye(6, k=-1)
     np.testing.assert_allclose(
-        J["C"]["transfer"] + carry @ J["A"]["transfer"], np.eye(6), atol=1e-10
+        J["C"]["transfer"] + budget @ J["A"]["transfer"], np.eye(6), atol=1e-10
     )
-    interest = np.diag(J["C"]["r"] + carry @ J["A"]["r"])
+    interest = np.diag(J["C"]["r"] + budget @ J["A"]["r"])
     np.testing.assert_allclose(interest[1:], results["baseline"]["A"][:-1], atol=1e-10)
     assert not any(np.triu(J[o][i], 1).any() for o in "CA" for i in ("transfer", "w", "r"))
     errors = rlnumba.jacobian_dict(results["jacobian"], column="se")["C"]["w"]
