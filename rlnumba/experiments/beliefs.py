@@ -1,4 +1,8 @@
-"""The fear of job loss that would make a rational household act as a learner does."""
+"""The perceived chance of job loss at which a rational household would act as a learner does.
+
+A belief is a factor f on every chance of unemployment, after which each row of the transition
+matrix is scaled to sum to 1. A pessimist has f > 1, and an optimist f < 1.
+"""
 
 import copy
 import functools
@@ -20,80 +24,139 @@ from ..runtime.memory import require_memory
 from ..runtime.threads import parallel_map
 from .policies import CURVE_POINTS, stationary_weights
 
-PAST, BEFORE, SPELL, AFTER = 8, 4, 4, 12  # quarters: of its own luck, in work, jobless, in work
-_FACTORS = np.r_[0, np.geomspace(1 / 64, 64, 961)]
+# The four stages of a life in this experiment, in quarters.
+RANDOM_QUARTERS = 8  # with random income draws, so that households differ
+QUARTERS_BEFORE = 4  # employed
+SPELL = 4  # unemployed, for one of each pair of twins
+QUARTERS_AFTER = 12  # employed again
+_BELIEF_FACTORS = np.r_[0, np.geomspace(1 / 64, 64, 961)]  # the candidates for f
 
 
 @functools.lru_cache(maxsize=2)
-def _candidates(config: Config) -> tuple[Floats, Floats, Floats]:
-    """Each point's weight, rational consumption there, and each belief's departure from that."""
+def _candidate_policies(config: Config) -> tuple[Floats, Floats, Floats]:
+    """Return what is needed to compare a consumption policy with that of every candidate belief.
+
+    A belief is a factor, from `_BELIEF_FACTORS`, on the chance of unemployment; 1 is the truth.
+    `believed_savings` gives the optimal savings under it, from the solutions in `rules`. Policies
+    are evaluated at N points: each income state in turn, at `CURVE_POINTS` even levels of assets.
+    The three arrays are:
+
+    - the rational stationary distribution over those points, ``(N,)``;
+    - consumption under the true belief, ``(N,)``;
+    - each belief's consumption minus that, ``(beliefs, N)``.
+
+    The memory check allows ten floats for each belief and point.
+    """
     levels = np.array(config.income.levels)
-    size = 80 * len(_FACTORS) * len(levels) * CURVE_POINTS
+    size = 80 * len(_BELIEF_FACTORS) * len(levels) * CURVE_POINTS
     require_memory(size, f"the beliefs implied in {len(levels)} income states")
     rules = belief_rules(config)
     states, points = np.indices((len(levels), CURVE_POINTS)).reshape(2, -1)
     cash = config.household.gross_rate * asset_points(config, CURVE_POINTS)[points] + levels[states]
     rational = cash - believed_savings(rules, np.ones(1), states, cash)
-    options = cash - believed_savings(rules, _FACTORS[:, None], states, cash) - rational
-    return stationary_weights(solve(config)).ravel(), rational, options
+    belief_gaps = cash - believed_savings(rules, _BELIEF_FACTORS[:, None], states, cash) - rational
+    return stationary_weights(solve(config)).ravel(), rational, belief_gaps
 
 
 def implied_beliefs(config: Config, consumption: Floats) -> pd.DataFrame:
-    """The pessimist or optimist nearest each policy in ``(households, states, CURVE_POINTS)``.
+    """Return, for each household, the belief under which a rational one would act most like it.
 
-    Nearness is squared consumption, weighted by the rational stationary distribution. `job_loss` is
-    that household's perceived chance, `gap` the squared distance from the rational policy, and
-    `left` what remains of it. `at_edge` says that no belief goes far enough.
+    `consumption` is ``(households, states, CURVE_POINTS)``, by income state and assets. A belief is
+    a factor f, from the rising `_BELIEF_FACTORS`, on the chance of unemployment. Over the flattened
+    states and assets, let d be the household's consumption minus the rational household's, d_f the
+    same gap for a rational household with belief f, and w the rational stationary distribution.
+    The implied belief minimises
+
+        Σ w (d − d_f)² = Σ w d² − 2 Σ w d d_f + Σ w d_f².
+
+    The table has a row for each household:
+
+    - `job_loss` is the perceived chance of losing a job, f p / (f p + 1 − p), and `true` is p.
+    - `total_distance` is Σ w d², and `residual_distance` is the minimum above.
+    - `at_edge` says that f is the lowest or highest candidate, so that none may go far enough.
     """
-    income, (weights, rational, options) = config.income, _candidates(config)
-    own = consumption.reshape(len(consumption), -1) - rational
-    gap = own**2 @ weights
-    misses = gap[:, None] - 2 * (own * weights) @ options.T + options**2 @ weights
-    best = misses.argmin(axis=1)
-    true = np.array(income.transition)[income.employed_state, income.jobless_states].sum()
-    feared = _FACTORS[best] * true
-    found = {"job_loss": feared / (feared + 1 - true), "true": true, "gap": gap}
-    edge = (best == 0) | (best == len(_FACTORS) - 1)
-    return pd.DataFrame(found | {"left": misses.min(axis=1).clip(min=0), "at_edge": edge})
+    income = config.income
+    weights, rational, belief_gaps = _candidate_policies(config)
+    gaps = consumption.reshape(len(consumption), -1) - rational
+    total = gaps**2 @ weights
+    distances = total[:, None] - 2 * (gaps * weights) @ belief_gaps.T + belief_gaps**2 @ weights
+    best = distances.argmin(axis=1)
+    true_chance = np.array(income.transition)[income.employed_state, income.jobless_states].sum()
+    scaled_chance = _BELIEF_FACTORS[best] * true_chance
+    return pd.DataFrame(
+        {
+            "job_loss": scaled_chance / (scaled_chance + 1 - true_chance),
+            "true": true_chance,
+            "total_distance": total,
+            "residual_distance": distances.min(axis=1).clip(min=0),  # Rounding can go below 0.
+            "at_edge": (best == 0) | (best == len(_BELIEF_FACTORS) - 1),
+        }
+    )
 
 
-def _twins(config: Config, seed: int, k: int, network: Network) -> pd.DataFrame:
-    """The beliefs of network `k`'s households in each quarter, with the spell and without it."""
-    size, income, onset = config.experiment.agents, config.income, PAST + BEFORE
-    points, end = asset_points(config, CURVE_POINTS), onset + SPELL + AFTER
-    sample = Sampler(config, seed).draw(k * size, (k + 1) * size, PAST)
-    found: dict[tuple[str, int], pd.DataFrame] = {}
+def _beliefs_of_twins(config: Config, seed: int, index: int, network: Network) -> pd.DataFrame:
+    """Return learners' implied beliefs in each quarter, with a jobless spell and without it.
 
-    def move_on(population: Population, states: Ints | int) -> None:
+    The households are the `index`-th group of ``experiment.agents``, all born with `network`. They
+    have random income for `RANDOM_QUARTERS`, and are then employed for `QUARTERS_BEFORE`. Each is
+    then copied. The "jobless" twin is unemployed for `SPELL` quarters and employed afterwards, and
+    the "employed" twin never loses its job. Both are followed to `QUARTERS_AFTER` quarters past the
+    first quarter after the spell.
+
+    In each quarter, after the TD update that its income brings, `implied_beliefs` turns every
+    household's policy into a row, with the chance of job loss that best explains it. The rows are
+    indexed by the twin (`household`) and by `quarter`, which is 0 when the spell starts. The twins
+    have the same rows in the employed quarters before that.
+    """
+    size, income = config.experiment.agents, config.income
+    onset = RANDOM_QUARTERS + QUARTERS_BEFORE
+    assets = asset_points(config, CURVE_POINTS)
+    sample = Sampler(config, seed).draw(index * size, (index + 1) * size, RANDOM_QUARTERS)
+    tables: dict[tuple[str, int], pd.DataFrame] = {}
+
+    def advance(population: Population, next_states: Ints | int) -> None:
         population.choose()
-        population.learn(np.broadcast_to(states, size))
+        population.learn(np.broadcast_to(next_states, size))
 
     employed = Population(network, sample.assets, sample.states[:, 0], config)
     for t in range(1, onset):
-        move_on(employed, sample.states[:, t] if t < PAST else income.employed_state)
-        if t >= PAST:
-            both = implied_beliefs(config, employed.policy(points))
-            found["employed", t - onset] = found["jobless", t - onset] = both
-    for household, population in (("jobless", copy.copy(employed)), ("employed", employed)):
-        for quarter in range(end + 1 - onset):
-            jobless = household == "jobless" and quarter < SPELL
-            move_on(population, income.jobless_state if jobless else income.employed_state)
-            found[household, quarter] = implied_beliefs(config, population.policy(points))
-    return pd.concat(found, names=["household", "quarter"])
+        advance(employed, sample.states[:, t] if t < RANDOM_QUARTERS else income.employed_state)
+        if t >= RANDOM_QUARTERS:
+            shared = implied_beliefs(config, employed.policy(assets))
+            tables["employed", t - onset] = tables["jobless", t - onset] = shared
+    for twin, population in (("jobless", copy.copy(employed)), ("employed", employed)):
+        for quarter in range(SPELL + QUARTERS_AFTER + 1):
+            is_jobless = twin == "jobless" and quarter < SPELL
+            advance(population, income.jobless_state if is_jobless else income.employed_state)
+            tables[twin, quarter] = implied_beliefs(config, population.policy(assets))
+    return pd.concat(tables, names=["household", "quarter"])
 
 
 def beliefs(config: Config, seed: int, networks: int) -> Tables:
-    """Implied beliefs around a jobless spell, and of twins who stay in work."""
-    fitted = pretrain_many(config, seed, networks)
-    _candidates(config)  # Or each thread would make them.
-    rows = parallel_map(lambda k: _twins(config, seed, k, fitted[k]), range(networks))
-    groups = pd.concat(rows).groupby(["household", "quarter"])
+    """Return the table "beliefs": learners' implied chance of job loss around a jobless spell.
+
+    The implied chance is the one at which a rational household's policy would be nearest to the
+    learner's. `_beliefs_of_twins` finds it for each network's households, in each `quarter` from
+    the spell's start, for those with the spell and for twins who stay in work (`household`).
+
+    For each twin and quarter we pool all `networks`. The table has the chance's `median`, its
+    quartiles `low` and `high`, the `true` chance, and the share of learners for whom no candidate
+    belief goes far enough (`at_edge`). `unexplained` is the share of learners' squared distance
+    from the rational policy that remains when each is compared with its implied belief's policy.
+    """
+    pretrained = pretrain_many(config, seed, networks)
+    _candidate_policies(config)  # This fills the cache, or each thread would compute them.
+    tables = parallel_map(
+        lambda index: _beliefs_of_twins(config, seed, index, pretrained[index]), range(networks)
+    )
+    groups = pd.concat(tables).groupby(["household", "quarter"])
     chances = groups["job_loss"]
     summary = {
         "median": chances.median(),
         "low": chances.quantile(0.25),
         "high": chances.quantile(0.75),
+        "true": groups["true"].first(),
+        "at_edge": groups["at_edge"].mean(),
+        "unexplained": groups["residual_distance"].sum() / groups["total_distance"].sum(),
     }
-    summary |= {"true": groups["true"].first(), "at_edge": groups["at_edge"].mean()}
-    summary["unexplained"] = groups["left"].sum() / groups["gap"].sum()
     return {"beliefs": pd.DataFrame(summary).reset_index()}

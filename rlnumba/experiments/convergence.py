@@ -1,4 +1,4 @@
-"""Whether policies return to the rational one."""
+"""Whether learners' policies return to the rational one over a long life."""
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,14 @@ from ..runtime.scope import scoped
 from .policies import (
     curve_table,
     learner_curves,
-    lived,
     one_household,
+    population_by_period,
     rational_curves,
     stationary_weights,
 )
 
-SNAPSHOTS = (0, 10, 240)
-HOUSEHOLDS = 16  # for each network
+SNAPSHOTS = (0, 10, 240)  # the quarters at which the paper draws a learner's policy
+HOUSEHOLDS_PER_NETWORK = 16
 
 
 @scoped
@@ -34,11 +34,18 @@ def convergence(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Tables:
-    """Household 0's policy at t = 0, 10, 240 and the end, and everyone's distance from rational.
+    """Follow learners through long lives, and measure how far their policies are from rational.
 
-    Distances are in consumption. `everywhere` is the mean absolute gap over the whole grid;
-    `typical` weights it by the rational stationary distribution; `bias` is the signed gap of the
-    employed over the whole grid.
+    Let ``d(y, a) = c(y, a) − c_rational(y, a)`` be a household's gap in consumption, in income
+    state y at assets a on an even grid. There are three measures of distance:
+
+    - `everywhere` is the mean of ``|d|`` over all states and the whole grid.
+    - `typical` is the mean of ``|d|`` under the rational stationary distribution.
+    - `bias` is the mean of d, with its sign, over the whole grid in the employed state.
+
+    Each is reported by its mean over households and its 2.5th and 97.5th percentiles, at t = 0, 10,
+    240 and up to 30 dates that are evenly spaced in logs. The first household's whole policy is
+    kept at those three dates and at the end.
 
     Parameters
     ----------
@@ -58,27 +65,30 @@ def convergence(
     >>> distance = rlnumba.convergence(config, periods=100, networks=2)["distance"]
     """
     periods = integer("periods", periods, 1, MAX_PERIODS)
-    shown = {t for t in (*SNAPSHOTS, periods) if t <= periods}
-    dates = shown | set(np.geomspace(1, periods, 30).round().astype(int).tolist())
-    rational, weights = rational_curves(solve(config)), stationary_weights(solve(config))
+    policy_dates = {t for t in (*SNAPSHOTS, periods) if t <= periods}
+    distance_dates = policy_dates | set(np.geomspace(1, periods, 30).round().astype(int).tolist())
+    rational = rational_curves(solve(config))
+    weights = stationary_weights(solve(config))
     policies, distances = [], []
-    fitted = pretrain_many(config, seed, networks)
-    for k, network in enumerate(track(fitted, "Long lives")):
-        sample = Sampler(config, seed).draw(k * HOUSEHOLDS, (k + 1) * HOUSEHOLDS, periods)
-        for t, population in enumerate(lived(config, network, sample)):
-            if t not in dates:
+    for k, network in enumerate(track(pretrain_many(config, seed, networks), "Long lives")):
+        first = k * HOUSEHOLDS_PER_NETWORK
+        sample = Sampler(config, seed).draw(first, first + HOUSEHOLDS_PER_NETWORK, periods)
+        for t, population in enumerate(population_by_period(config, network, sample)):
+            if t not in distance_dates:
                 continue
             curves = learner_curves(population)
-            gap = curves["consumption"] - rational["consumption"]
+            gap = curves["consumption"] - rational["consumption"]  # (households, states, assets)
             measures = {
                 "everywhere": np.abs(gap).mean(axis=(1, 2)),
                 "typical": (np.abs(gap) * weights).sum(axis=(1, 2)),
                 "bias": gap[:, config.income.employed_state].mean(axis=1),
             }
             distances.append(pd.DataFrame({"period": t, **measures}))
-            if k == 0 and t in shown:
-                pair = {"learner": one_household(curves, 0), "rational": rational}
-                policies += [curve_table(config, c, period=t, household=h) for h, c in pair.items()]
+            if k == 0 and t in policy_dates:
+                policies += [
+                    curve_table(config, one_household(curves, 0), period=t, household="learner"),
+                    curve_table(config, rational, period=t, household="rational"),
+                ]
     grouped = pd.concat(distances).melt("period", var_name="measure").groupby(["measure", "period"])
     values = grouped["value"]
     summary = {"mean": values.mean(), "low": values.quantile(0.025), "high": values.quantile(0.975)}

@@ -1,4 +1,4 @@
-"""The spread of policies across households after a working life of learning."""
+"""How policies differ across households after a life of learning."""
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,26 @@ from ..agents.solving.rational import solve
 from ..files.storing.export import Tables
 from ..model.config import PAPER, Config
 from ..runtime.scope import scoped
-from .policies import Curves, curve_table, learner_curves, lived, rational_curves, smoothed_curves
+from .policies import (
+    Curves,
+    curve_table,
+    learner_curves,
+    population_by_period,
+    rational_curves,
+    smoothed_curves,
+)
 
 
 @scoped
 def cross_section(
     config: Config = PAPER, seed: int = 0, *, networks: int = 8, threads: int | None = None
 ) -> Tables:
-    """Mean policies and 95% bands over ``experiment.agents`` households for each network.
+    """Return the distribution of learners' policies after ``experiment.periods`` quarters.
+
+    Each network is given ``experiment.agents`` households of its own. At each income state and
+    level of assets, we report the mean over all households of consumption and of the MPC, and the
+    2.5th and 97.5th percentiles (`_low` and `_high`). Rows with `smoothed` set are for households
+    who use a polynomial fit to their network, which removes the jumps from their MPCs.
 
     Parameters
     ----------
@@ -34,19 +46,20 @@ def cross_section(
     >>> policies = rlnumba.cross_section(config, networks=2)["cross_section"]
     """
     size, periods = config.experiment.agents, config.experiment.periods
-    raw, smooth = [], []
+    # Each list has an entry for each network, with arrays of (households, states, assets).
+    raw_by_network, smoothed_by_network = [], []
     for k, network in enumerate(pretrain_many(config, seed, networks)):
         sample = Sampler(config, seed).draw(k * size, (k + 1) * size, periods)
-        *_, population = lived(config, network, sample)
-        raw.append(learner_curves(population))
-        smooth.append(smoothed_curves(population))
-    rational = {f"{name}_rational": c for name, c in rational_curves(solve(config)).items()}
+        *_, final_population = population_by_period(config, network, sample)
+        raw_by_network.append(learner_curves(final_population))
+        smoothed_by_network.append(smoothed_curves(final_population))
+    rational = {f"{name}_rational": curve for name, curve in rational_curves(solve(config)).items()}
     tables = []
-    for smoothed, parts in ((False, raw), (True, smooth)):
+    for smoothed, by_network in ((False, raw_by_network), (True, smoothed_by_network)):
         summary: Curves = {}
-        for name in parts[0]:
-            curves = np.concatenate([part[name] for part in parts])
-            low, high = np.quantile(curves, [0.025, 0.975], axis=0)
-            summary |= {name: curves.mean(axis=0), f"{name}_low": low, f"{name}_high": high}
+        for name in ("consumption", "mpc"):
+            pooled = np.concatenate([curves[name] for curves in by_network])
+            low, high = np.quantile(pooled, [0.025, 0.975], axis=0)
+            summary |= {name: pooled.mean(axis=0), f"{name}_low": low, f"{name}_high": high}
         tables.append(curve_table(config, summary | rational, period=periods, smoothed=smoothed))
     return {"cross_section": pd.concat(tables, ignore_index=True)}

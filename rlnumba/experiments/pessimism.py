@@ -1,4 +1,4 @@
-"""Learning against pessimistic beliefs."""
+"""Whether learning and pessimistic beliefs move consumption and the MPC in the same directions."""
 
 import itertools
 
@@ -17,17 +17,22 @@ from .policies import (
     Curves,
     curve_table,
     learner_curves,
-    lived,
     near_top,
     one_household,
+    population_by_period,
     rational_curves,
     stationary_weights,
 )
-from .shocks import SPELL, opposite_luck
+from .shocks import SPELL, jobless_and_employed_twins
 from .uncertainty import margin
 
 
 def _direction(changes: list[float]) -> str:
+    """Return "up" or "down" by the sign of the mean of `changes`, or "none" if it is not clear.
+
+    `changes` has one value for each independent network. The sign is not clear if the mean's 95%
+    interval, of half-width `margin`, includes zero. A single value is taken to be exact.
+    """
     mean = float(np.mean(changes))
     if abs(mean) <= (margin(changes) if len(changes) > 1 else 0):
         return "none"
@@ -38,11 +43,18 @@ def _direction(changes: list[float]) -> str:
 def pessimism(
     config: Config = PAPER, seed: int = 0, *, networks: int = 8, threads: int | None = None
 ) -> Tables:
-    """The pessimist's policy, and which way each model moves consumption and the MPC.
+    """Compare how a jobless spell and how pessimism move consumption and the MPC.
 
-    Changes are against the rational policy, averaged over its stationary distribution and evenly
-    over the grid. The learner is the jobless household of `shocks`; a direction is "none" if the
-    95% interval over networks holds zero.
+    The pessimist is rational, but overrates the chance of unemployment. The learner is the one in
+    `shocks`, after four jobless quarters, and "frozen" is the same household at birth. For each
+    outcome x, a household's change from the rational policy is
+
+        ``Σ w(y, a) · (x(y, a) − x_rational(y, a))``
+
+    over income states y and assets a. The weights w are the rational stationary distribution
+    ("usual assets"), or else even in assets, with each state at its long-run share ("whole grid").
+    A direction is "none" if the 95% interval over networks includes zero. The column `paper` has
+    the direction that the paper reports.
 
     Parameters
     ----------
@@ -60,28 +72,37 @@ def pessimism(
     >>> changes = rlnumba.pessimism(config, networks=2)["directions"]
     """
     rational = rational_curves(solve(config))
-    gloomy = rational_curves(solve(config, pessimistic=True))
-    models: dict[str, list[Curves]] = {"learner": [], "frozen": []}
+    pessimistic = rational_curves(solve(config, pessimistic=True))
+    curves_by_agent: dict[str, list[Curves]] = {"learner": [], "frozen": []}
     for network in pretrain_many(config, seed, networks):
-        for nights, population in enumerate(lived(config, network, opposite_luck(config))):
-            if nights in (0, SPELL):
-                curves = one_household(learner_curves(population), 0)
-                models["learner" if nights else "frozen"].append(curves)
+        twins = jobless_and_employed_twins(config)
+        for updates, population in enumerate(population_by_period(config, network, twins)):
+            if updates in (0, SPELL):
+                jobless_twin = one_household(learner_curves(population), 0)
+                curves_by_agent["learner" if updates else "frozen"].append(jobless_twin)
+    curves_by_agent |= {"pessimistic": [pessimistic], "rational": [rational]}
+
+    # Near the top of the grid a learner cannot save the transfer, which is not an effect of
+    # learning, so those points get no weight. The first always counts, so that some point does.
     points = asset_points(config, CURVE_POINTS)
-    # Near the top of the grid a learner cannot save the transfer, which is not learning.
-    free = ~near_top(config) | (points == points[0])
+    included = ~near_top(config) | (points == points[0])
     weightings = {
         "usual assets": stationary_weights(solve(config)),
-        "whole grid": np.outer(config.income.usual(), free / free.sum()),
+        "whole grid": np.outer(config.income.usual(), included / included.sum()),
     }
-    models |= {"pessimistic": [gloomy], "rational": [rational]}
     rows = []
-    for (over, weights), (agent, runs) in itertools.product(weightings.items(), models.items()):
-        for name, paper in zip(rational, DIRECTIONS.get(agent, ("", "")), strict=True):
-            changes = [float(((run[name] - rational[name]) * weights).sum()) for run in runs]
-            row = {"over": over, "agent": agent, "outcome": name, "change": np.mean(changes)}
-            row |= {"margin": margin(changes), "direction": _direction(changes)}
-            rows.append(row | {"paper": paper})
-    beliefs = {"rational": rational, "pessimistic": gloomy}
-    tables = [curve_table(config, curves, household=name) for name, curves in beliefs.items()]
+    for (over, weights), agent in itertools.product(weightings.items(), curves_by_agent):
+        published = DIRECTIONS.get(agent, ("", ""))
+        for outcome, paper in zip(("consumption", "mpc"), published, strict=True):
+            changes = [
+                float(((curves[outcome] - rational[outcome]) * weights).sum())
+                for curves in curves_by_agent[agent]
+            ]
+            row = {"over": over, "agent": agent, "outcome": outcome, "change": np.mean(changes)}
+            row |= {"margin": margin(changes), "direction": _direction(changes), "paper": paper}
+            rows.append(row)
+    tables = [
+        curve_table(config, rational, household="rational"),
+        curve_table(config, pessimistic, household="pessimistic"),
+    ]
     return {"directions": pd.DataFrame(rows), "pessimism": pd.concat(tables, ignore_index=True)}

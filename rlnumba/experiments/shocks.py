@@ -1,4 +1,4 @@
-"""Two households with opposite luck."""
+"""How a spell of unemployment changes a learner's policy, against a twin who stays in work."""
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,25 @@ from ..agents.solving.rational import solve
 from ..files.storing.export import Tables
 from ..model.config import PAPER, Config
 from ..runtime.scope import scoped
-from .policies import curve_table, lived, one_household, rational_curves, smoothed_curves
+from .policies import (
+    curve_table,
+    one_household,
+    population_by_period,
+    rational_curves,
+    smoothed_curves,
+)
 
-SPELL = 4
-HOUSEHOLDS = ("jobless", "employed")
+SPELL = 4  # quarters of unemployment
+HOUSEHOLDS = ("jobless", "employed")  # the two rows of `jobless_and_employed_twins`
 
 
-def opposite_luck(config: Config) -> Sample:
-    """Both start employed with median assets. The first is then jobless in quarters 1 to 4."""
+def jobless_and_employed_twins(config: Config) -> Sample:
+    """Return two households who are employed in quarter 0, and start with median assets.
+
+    Household 0 is then unemployed in quarters 1 to `SPELL`, and household 1 stays employed. The
+    median is that of the configured initial assets, kept within the savings grid. The sample holds
+    the number of its first household, the assets, and the income states by household and quarter.
+    """
     states = np.full((2, SPELL + 1), config.income.employed_state)
     states[0, 1:] = config.income.jobless_state
     median = config.assets.quantile(np.full(2, 0.5))
@@ -26,7 +37,12 @@ def opposite_luck(config: Config) -> Sample:
 
 @scoped
 def shocks(config: Config = PAPER, seed: int = 0, *, network: Network | None = None) -> Tables:
-    """Smoothed policies at t = 0, and at t = 5 before that quarter's income is known.
+    """Return two learners' policies at birth, and after one of them has been jobless for a year.
+
+    Both start employed, with median assets and the same network. One is unemployed in quarters 1
+    to 4. Policies are given at t = 0, and after four TD updates, which is at t = 5 before that
+    quarter's income is known. They are smoothed by a polynomial fit to each network. The MPC is
+    ``(c(a + T) − c(a)) / T``, where T is ``experiment.transfer``.
 
     Parameters
     ----------
@@ -44,10 +60,13 @@ def shocks(config: Config = PAPER, seed: int = 0, *, network: Network | None = N
     >>> policies = rlnumba.shocks()["shocks"]
     """
     network = network or pretrain(config, seed)
-    rational, tables = rational_curves(solve(config)), []
-    for nights, population in enumerate(lived(config, network, opposite_luck(config))):
-        if nights in (0, SPELL):
-            curves, period = smoothed_curves(population), SPELL + 1 if nights else 0
+    rational = rational_curves(solve(config))
+    twins = jobless_and_employed_twins(config)
+    tables = []
+    for updates, population in enumerate(population_by_period(config, network, twins)):
+        if updates in (0, SPELL):
+            curves = smoothed_curves(population)
+            period = SPELL + 1 if updates else 0
             tables += [
                 curve_table(config, one_household(curves, i), period=period, household=name)
                 for i, name in enumerate(HOUSEHOLDS)

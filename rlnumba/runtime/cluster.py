@@ -13,19 +13,29 @@ _WAKE_SECONDS = 0.2
 
 
 def as_finished(futures: Collection[Future[Any]]) -> Iterator[Future[Any]]:
-    """Like `concurrent.futures.as_completed`, whose wait Ctrl-C cannot end on Windows."""
+    """Yield each of `futures` as it finishes, fails or is cancelled.
+
+    `concurrent.futures.as_completed` does the same, but on Windows Ctrl-C cannot end its wait. Here
+    each wait times out after `_WAKE_SECONDS`, which lets Python handle the signal, and is renewed.
+    """
     finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
     for future in futures:
         future.add_done_callback(finished.put)
-    left = len(futures)
-    while left:
+    remaining = len(futures)
+    while remaining:
         with contextlib.suppress(queue.Empty):
             yield finished.get(timeout=_WAKE_SECONDS)
-            left -= 1
+            remaining -= 1
 
 
 def executor_for(scheduler: Any) -> contextlib.AbstractContextManager[Executor]:
-    """Return the executor of `scheduler`: an executor, or a Dask client, cluster or address."""
+    """Return a context manager that gives a `concurrent.futures` executor for `scheduler`.
+
+    `scheduler` is an executor, a Dask client (which has `get_executor`), a Dask cluster (which has
+    `scheduler_address`), or such an address. The first two are the user's and are left open. For
+    the others we open a connection, and close it on exit. ``pure=False`` tells Dask to run every
+    task, and not to hash its arguments in order to reuse an earlier result.
+    """
     if isinstance(scheduler, Executor):
         return contextlib.nullcontext(scheduler)
     if hasattr(scheduler, "get_executor"):
@@ -41,7 +51,12 @@ def executor_for(scheduler: Any) -> contextlib.AbstractContextManager[Executor]:
 
 @contextlib.contextmanager
 def dask_cluster(address: str) -> Iterator[Executor]:
-    """Connect to the Dask scheduler at `address`, yield its executor, and then disconnect."""
+    """Connect to the Dask scheduler at `address`, yield its executor, and then disconnect.
+
+    InputError is raised if Dask is not installed, or if nothing answers in `CONNECT_SECONDS`. The
+    connection does not replace the user's default client. A scheduler with no workers draws a
+    warning, since tasks would wait in silence. With ``pure=False`` Dask runs every task afresh.
+    """
     try:
         from distributed import Client
     except ImportError as error:

@@ -1,6 +1,5 @@
-"""The whole paper."""
+"""Replicating the whole paper: its headline numbers, its experiments and verdicts on its claims."""
 
-import functools
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,51 +12,61 @@ from ..agents.networks.pretraining import MAX_NETWORKS, missing_fits, pretrain_m
 from ..agents.running.lives import top_setting, warn_if_crowded
 from ..experiments.convergence import convergence
 from ..experiments.cross_section import cross_section
-from ..experiments.mechanism import mechanism, updates_of
+from ..experiments.mechanism import mechanism, update_tables
 from ..experiments.pessimism import pessimism
 from ..experiments.scarring import REGRESSIONS
 from ..experiments.shocks import shocks
 from ..files.storing.export import Tables
+from ..kernels.tools.launch import thread_count
 from ..model.checks import integer
 from ..model.config import DEFAULTS, PAPER, Config, flatten
 from ..progress.tasks import track
-from ..runtime.scope import scoped
+from ..runtime.scope import running, scoped
 from ..runtime.threads import parallel_map
-from .claims import CONTROLS, claims, learning_effects, other_claims
-from .ensemble import MAX_REPLICATIONS, bands, comparison, replications_of
-from .sensitivity import MAIN_ALTERNATIVES, applicable, read_as, sensitivity, summary_row
-from .versions import side_by_side, versions_of
+from .claims import CONTROLS, learning_effects, numerical_claims, qualitative_claims
+from .ensemble import MAX_REPLICATIONS, bands, headline_comparison, run_replications
+from .sensitivity import MAIN_SPECIFICATIONS, applicable, sensitivity, specified_config, summary_row
+from .versions import compare_versions, versions_of
 
-FEW_NETWORKS = 8  # for the cross-section and for each alternative reading of the paper
+FEW_NETWORKS = 8  # at most, for the cross-section and for each alternative specification
 
 
-def parameters(config: Config) -> pd.DataFrame:
-    ours = flatten(config.to_dict())
-    names = [
-        name
-        for name in ours
-        if not name.startswith(("firm.", "rivals.")) and config.bears_on_learners(name)
-    ]
+def settings_table(config: Config) -> pd.DataFrame:
+    """Return a row for each setting that bears on a replication, with its value and its default.
+
+    Both are strings, since settings differ in type. We leave out the settings of the firm and of
+    the rival models, which a replication does not run, and those that only the other type of
+    learner (fitted or anchored) reads.
+    """
     return pd.DataFrame(
-        {"setting": name, "value": str(ours[name]), "default": str(DEFAULTS[name])}
-        for name in names
+        {"setting": name, "value": str(value), "default": str(DEFAULTS[name])}
+        for name, value in flatten(config.to_dict()).items()
+        if not name.startswith(("firm.", "rivals.")) and config.bears_on_learners(name)
     )
 
 
 def headline(
     config: Config, seed: int, name: str, agent: Agent, replications: int, networks: int
 ) -> Tables:
-    """The bands of "mpc" or "scarring", for any kind of household and its controls."""
-    fitted: Sequence[Network | None] = [None]
-    chosen = kind(agent)
-    if learns := chosen.has_network:
+    """Replicate the experiment `name`, "mpc" or "scarring", and return the table "<name>_bands".
+
+    It has the mean and the 95% band, over `replications` samples of the paper's size, of every
+    statistic that starts with `name`. They are given for households of kind `agent`, and
+    for controls with the same income draws. A kind with a network is spread over `networks`
+    pre-trained ones, and has both `CONTROLS`, rational and frozen; any other has only the rational.
+    A warning is given if `agent` often saves at the top of its grid, which would distort MPCs.
+    """
+    household_kind = kind(agent)
+    pretrained: Sequence[Network | None] = [None]
+    if household_kind.has_network:
         integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
-        fitted = pretrain_many(config, seed, networks)
-    agents = one_or_many([chosen, *map(kind, CONTROLS if learns else ["rational"])])
+        pretrained = pretrain_many(config, seed, networks)
+    controls = CONTROLS if household_kind.has_network else ["rational"]
+    kinds = one_or_many([household_kind, *map(kind, controls)])  # `agent` may itself be a control.
     regressions = REGRESSIONS if name == "scarring" else ()
-    draws = replications_of(config, seed, replications, fitted, agents, regressions)
-    at_top = draws["share_at_top"][draws["agent"] == chosen.name]
-    warn_if_crowded(at_top.mean(), top_setting(config))
+    draws = run_replications(config, seed, replications, pretrained, kinds, regressions)
+    shares_at_top = draws["share_at_top"][draws["agent"] == household_kind.name]
+    warn_if_crowded(shares_at_top.mean(), top_setting(config))
     summary = bands(draws)
     return {f"{name}_bands": summary[summary["statistic"].str.startswith(name)]}
 
@@ -74,6 +83,10 @@ def replicate(
     progress: bool | None = None,
 ) -> Tables:
     """Replicate the paper, with rational and frozen controls on the same income histories.
+
+    The paper reports one sample. We simulate many of that size, and ask whether each published
+    number lies in the band between the 2.5th and 97.5th percentiles of ours. Frozen households keep
+    the network that learners are born with, so learners' difference from them is due to learning.
 
     Parameters
     ----------
@@ -102,59 +115,90 @@ def replicate(
     """
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
     seed, networks = integer("seed", seed), integer("networks", networks, 1, MAX_NETWORKS)
-    wanted = [(config, networks)]
+    networks_needed = [(config, networks)]
     if exhibits:
-        wanted += [(version, networks) for version in versions_of(config).values()]
-        readings = applicable(MAIN_ALTERNATIVES, config)
-        wanted += [(read_as(name, config), min(networks, FEW_NETWORKS)) for name in readings]
-    # Compiling and the experiments are mostly Python, so the other threads fit networks meanwhile.
-    whole_paper = functools.partial(_tables, config, seed, replications, networks, exhibits)
-    tasks: list[Callable[[], Any]] = [whole_paper, *missing_fits(wanted, seed)]
+        networks_needed += [(version, networks) for version in versions_of(config).values()]
+        networks_needed += [
+            (specified_config(name, config), min(networks, FEW_NETWORKS))
+            for name in applicable(MAIN_SPECIFICATIONS, config)
+        ]
+    all_threads = thread_count()
+
+    def run_paper() -> Tables:
+        # A task of `parallel_map` gets one thread for its kernels, but this one outlasts the rest.
+        with running(all_threads):
+            return _replication_tables(config, seed, replications, networks, exhibits)
+
+    # Compiling and the experiments are mostly Python, so meanwhile the other threads pre-train the
+    # networks that the cache lacks. The first task's result is the tables.
+    tasks: list[Callable[[], Any]] = [run_paper, *missing_fits(networks_needed, seed)]
     return parallel_map(operator.call, tasks)[0]
 
 
-def _tables(config: Config, seed: int, replications: int, networks: int, exhibits: bool) -> Tables:
-    """Run the paper's experiments and return the tables that `replicate` describes."""
-    fitted = pretrain_many(config, seed, networks)
-    few, readings = min(networks, FEW_NETWORKS), applicable(MAIN_ALTERNATIVES, config)
-    steps = [
+def _replication_tables(
+    config: Config, seed: int, replications: int, networks: int, exhibits: bool
+) -> Tables:
+    """Run the paper's experiments, and return their tables by name.
+
+    Learners and the `CONTROLS`, rational and frozen households, live through `replications` samples
+    of the paper's size, spread over `networks` pre-trained networks. The table of `draws` has a row
+    of statistics for each kind and sample. From it come the 95% bands, learners' differences from
+    the controls, the verdicts on the paper's numbers, and the scores of this version of the paper.
+
+    With `exhibits` we add the five experiments behind the paper's figures, the other version of the
+    paper (as printed, or corrected), verdicts on the claims that the paper makes in words, and the
+    main alternative specifications, headed by a row for `config` itself. The slower of these use
+    fewer networks or replications.
+    """
+    pretrained = pretrain_many(config, seed, networks)
+    few_networks = min(networks, FEW_NETWORKS)
+    experiments = [
         lambda: shocks(config, seed),
         lambda: mechanism(config, seed),
-        lambda: cross_section(config, seed, networks=few),
+        lambda: cross_section(config, seed, networks=few_networks),
         lambda: pessimism(config, seed, networks=networks),
         lambda: convergence(config, seed, networks=min(networks, 4)),
     ]
-    draws = replications_of(config, seed, replications, fitted, ("learner", *CONTROLS))
+    draws = run_replications(config, seed, replications, pretrained, ("learner", *CONTROLS))
     learners = draws[draws["agent"] == "learner"]
     warn_if_crowded(learners["share_at_top"].mean(), top_setting(config))
-    experiments = [step() for step in track(steps, "Experiments")] if exhibits else []
-    versions = side_by_side(config, seed, draws, both=exhibits)
+    experiment_tables = [run() for run in track(experiments, "Experiments")] if exhibits else []
+    version_tables = compare_versions(config, seed, draws, simulate_other=exhibits)
     summary, effects = bands(draws), learning_effects(draws)
     tables = {
-        "claims": claims(summary, effects),
+        "claims": numerical_claims(summary, effects),
         "learning_effects": effects,
-        "comparison": comparison(summary),
+        "comparison": headline_comparison(summary),
         "mpc_bands": summary[summary["statistic"].str.startswith("mpc")],
         "scarring_bands": summary[summary["statistic"].str.startswith("scarring")],
         "replications": draws,
-        "parameters": parameters(config),
-        "networks": pd.DataFrame({"network": k, **n.fit} for k, n in enumerate(fitted)),
+        "parameters": settings_table(config),
+        "networks": pd.DataFrame(
+            {"network": index, **network.fit} for index, network in enumerate(pretrained)
+        ),
     }
-    tables |= versions
+    tables |= version_tables
     if config.anchor.enabled:
-        del tables["networks"]  # None was fitted.
+        del tables["networks"]  # Anchored networks are not fitted, so there is no fit to report.
     if not exhibits:
         return tables
 
-    for found in experiments:
-        tables |= found
+    for results in experiment_tables:
+        tables |= results
     tables |= sensitivity(
-        config, seed, readings=readings, replications=min(replications, 200), networks=few
+        config,
+        seed,
+        readings=applicable(MAIN_SPECIFICATIONS, config),
+        replications=min(replications, 200),
+        networks=few_networks,
     )
-    updates = pd.concat([updates_of(config, network)["updates"][:1] for network in fitted])
-    others = other_claims(updates, tables["directions"], tables["distance"])
-    tables["claims"] = pd.concat([tables["claims"], others], ignore_index=True)
-    errors = [network.fit["error"] for network in fitted]
-    default = pd.DataFrame([summary_row("default", draws, errors, config.network.tolerance)])
-    tables["sensitivity"] = pd.concat([default, tables["sensitivity"]], ignore_index=True)
+    # Each network's first TD update is the one that follows a job loss.
+    first_updates = pd.concat(
+        [update_tables(config, network)["updates"][:1] for network in pretrained]
+    )
+    in_words = qualitative_claims(first_updates, tables["directions"], tables["distance"])
+    tables["claims"] = pd.concat([tables["claims"], in_words], ignore_index=True)
+    fit_errors = [network.fit["error"] for network in pretrained]
+    baseline = pd.DataFrame([summary_row("default", draws, fit_errors, config.network.tolerance)])
+    tables["sensitivity"] = pd.concat([baseline, tables["sensitivity"]], ignore_index=True)
     return tables

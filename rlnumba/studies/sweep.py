@@ -1,13 +1,18 @@
-"""A grid of settings times seeds that survives being killed."""
+"""Running a grid of settings and seeds, in a way that can resume after being killed.
+
+A cell is one combination of settings and a seed. Each finished cell is saved in its own JSON file,
+named by a hash of everything that determines its result, so a stale result is never reused.
+"""
 
 import contextlib
+import functools
 import itertools
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,33 +32,61 @@ from ..progress.tasks import showing, track
 from ..runtime.cluster import as_finished, executor_for
 from ..runtime.scope import running, scoped
 from ..runtime.threads import parallel_map
-from .ensemble import MAX_REPLICATIONS, replications_of
+from .ensemble import MAX_REPLICATIONS, run_replications
 
 MAX_CELLS = 100_000
 FORMAT_VERSION = 1
-RESULTS = (*HEADLINE, "share_at_top", "fit_error")
-Result = dict[str, Any]
+RESULT_COLUMNS = (*HEADLINE, "share_at_top", "fit_error")
+Result = dict[str, Any]  # a cell's `RESULT_COLUMNS`, or else its "error"
 
 
-def _code() -> str:
+class _CellArguments(NamedTuple):
+    """The arguments of `run_cell`, in order."""
+
+    config: Config
+    seed: int
+    household_kind: Kind
+    replications: int
+    code_version: str
+
+
+def _code_version() -> str:
+    """Return a hash of the source files on which a cell's result depends."""
     layers = ("kernels", "model", "agents", "experiments")
     return source_digest(*(f"{layer}/**/*.py" for layer in layers), "studies/ensemble.py")
 
 
-def run_cell(config: Config, seed: int, agent: Kind, replications: int, code: str) -> Result:
-    """One cell, on one thread. All that it needs is in its arguments."""
-    if code != _code():
+def run_cell(
+    config: Config, seed: int, household_kind: Kind, replications: int, code_version: str
+) -> Result:
+    """Return the means of `RESULT_COLUMNS` over `replications` samples of the paper's size.
+
+    The columns are the paper's 25 headline statistics, the share of choices at the top of the
+    savings grid, and pre-training's held-out error. All samples share the one network that `seed`
+    gives. An undefined mean is None, since the result is saved as JSON, which has no NaN.
+
+    This may run on another machine, so it takes all that it needs as arguments, and raises
+    InputError unless the caller's hash of the source, `code_version`, is this machine's too. Cells
+    run side by side, so each takes one thread and shows no progress.
+    """
+    if code_version != _code_version():
         raise InputError("this worker has another version of rlnumba than the client")
     with running(threads=1), showing(False):
-        network = pretrain(config, seed) if agent.has_network else None
-        draws = replications_of(config, seed, replications, [network], [agent], AS_PUBLISHED)
+        network = pretrain(config, seed) if household_kind.has_network else None
+        draws = run_replications(
+            config, seed, replications, [network], [household_kind], AS_PUBLISHED
+        )
     draws["fit_error"] = network.fit["error"] if network else math.nan
-    means = {name: float(draws[name].mean()) for name in RESULTS}
+    means = {name: float(draws[name].mean()) for name in RESULT_COLUMNS}
     return {name: None if math.isnan(mean) else mean for name, mean in means.items()}
 
 
-def _load(path: Path) -> Result | None:
-    """A saved cell, unless it is missing or damaged."""
+def _load_cell(path: Path) -> Result | None:
+    """Return the result saved in the JSON file `path`, or None if it is missing or damaged.
+
+    The checksum is a hash of the file's stem and the result, so a file that was edited or renamed
+    counts as damaged. The caller then runs the cell again.
+    """
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         saved = json.loads(path.read_text(encoding="utf-8"))
         if saved["checksum"] == digest(path.stem, saved["result"]):
@@ -61,24 +94,34 @@ def _load(path: Path) -> Result | None:
     return None
 
 
-def _save(path: Path, config: Config, seed: int, result: Result) -> None:
+def _save_cell(path: Path, config: Config, seed: int, result: Result) -> None:
+    """Write `result` atomically, with its settings and the checksum that `_load_cell` verifies."""
     cell = {"format_version": FORMAT_VERSION, "config": config.to_dict(), "seed": seed}
     write_json(path, cell | {"result": result, "checksum": digest(path.stem, result)})
 
 
-def _describe(error: BaseException) -> str:
+def _error_message(error: BaseException) -> str:
+    """Return the error's message, after the name of its type unless it is one of ours."""
     return str(error) if isinstance(error, RlnumbaError) else f"{type(error).__name__}: {error}"
 
 
-def _axes(
-    grid: Mapping[str, Iterable[Any]], seeds: Sequence[int], agent: Kind
+def _checked_axes(
+    grid: Mapping[str, Iterable[Any]], seeds: Sequence[int], household_kind: Kind
 ) -> dict[str, list[Any]]:
+    """Return a list of values for each axis of a sweep: the names in `grid`, and then "seed".
+
+    `grid` may be nested by section, and `flatten` gives it dotted names. A name is a parameter of
+    a user's class (`owns`), whose values must be numbers, or else must be a known setting, whose
+    values are turned from NumPy's types into Python's, so that they can be hashed and saved as
+    JSON; they are validated later, cell by cell. InputError is raised unless the axes make from 1
+    to `MAX_CELLS` combinations. No axis is read further than that, so a huge one fails at once.
+    """
     axes = {}
     for name, values in flatten(grid).items():
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"give a list of values for {name}, not {values!r}")
         values = itertools.islice(values, MAX_CELLS + 1)
-        if agent.owns(name):
+        if household_kind.owns(name):
             axes[name] = [number(name, value) for value in values]
         else:
             axes[check_setting(name)] = [np.asarray(v, dtype=object).tolist() for v in values]
@@ -103,7 +146,11 @@ def sweep(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """The headline statistics at every combination of settings and seeds.
+    """Return the paper's headline statistics at every combination of settings and seeds.
+
+    Each combination is a cell, and cells run in parallel. A saved cell is reused only for the same
+    settings, seed, kind of household, number of replications and source code. A cell whose settings
+    are invalid, or whose run fails, records the error and does not stop the others.
 
     Parameters
     ----------
@@ -133,68 +180,92 @@ def sweep(
     >>> len(table)
     2
     """
-    chosen = kind(agent)
-    axes = _axes(grid, seeds, chosen)
-    source = chosen.name if isinstance(chosen.maker, str) else code_digest(chosen.maker)
-    if source is None and folder is not None:
+    household_kind = kind(agent)
+    axes = _checked_axes(grid, seeds, household_kind)
+    # One of our kinds is identified by its name, and a user's class by a hash of its source.
+    kind_id: str | None = household_kind.name
+    if not isinstance(household_kind.maker, str):
+        kind_id = code_digest(household_kind.maker)
+    if kind_id is None and folder is not None:
         folder = None
-        note(f"cells are not kept, since {chosen.name} is not at the top level of a file")
+        note(f"cells are not kept, since {household_kind.name} is not at the top level of a file")
     replications = integer("replications", replications, 1, MAX_REPLICATIONS)
     cells = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    keys, results, tasks = [], {}, {}
+
+    keys = []  # one for each cell; equal cells share a key, and so run once
+    results: dict[str, Result] = {}
+    to_run: dict[str, _CellArguments] = {}
     for position, cell in enumerate(cells):
+        seed, changes = cell["seed"], {name: cell[name] for name in axes if name != "seed"}
         try:
-            who, own = chosen.changed(config, {name: cell[name] for name in axes if name != "seed"})
+            cell_kind, cell_config = household_kind.changed(config, changes)
         except InputError as error:
-            keys.append(str(position))
-            results[keys[-1]] = {"error": str(error)}
-            continue
-        task = (own, cell["seed"], who, replications, _code())
-        keys.append(digest(own.to_dict(), cell["seed"], source, who.values, task[3:]))
-        if folder is not None and (saved := _load(Path(folder, f"{keys[-1]}.json"))):
-            results[keys[-1]] = saved
+            key = str(position)  # Invalid settings give no config to hash.
+            results[key] = {"error": str(error)}
         else:
-            tasks[keys[-1]] = task
-    if tasks:
-        results |= _run(tasks, folder, scheduler)
+            version = _code_version()
+            key = digest(
+                cell_config.to_dict(), seed, kind_id, cell_kind.values, (replications, version)
+            )
+            if folder is not None and (saved := _load_cell(Path(folder, f"{key}.json"))):
+                results[key] = saved
+            else:
+                to_run[key] = _CellArguments(cell_config, seed, cell_kind, replications, version)
+        keys.append(key)
+    if to_run:
+        results |= _run_cells(to_run, folder, scheduler)
 
     rows = [cell | {"error": ""} | results[key] for cell, key in zip(cells, keys, strict=True)]
-    table = pd.DataFrame(rows).reindex(columns=[*axes, *RESULTS, "error"])
-    if len(failed := table[table["error"] != ""]):
-        note(f"{len(failed)} of {len(table)} cells failed; the first: {failed['error'].iloc[0]}")
-    return table.astype(dict.fromkeys(RESULTS, float))
+    table = pd.DataFrame(rows).reindex(columns=[*axes, *RESULT_COLUMNS, "error"])
+    errors = table["error"][table["error"] != ""]
+    if len(errors):
+        note(f"{len(errors)} of {len(table)} cells failed; the first: {errors.iloc[0]}")
+    return table.astype(dict.fromkeys(RESULT_COLUMNS, float))
 
 
-def _run(tasks: dict[str, Any], folder: PathLike | None, scheduler: Any) -> dict[str, Result]:
-    """Return each cell's result or error by its key, saving results in `folder` as they arrive.
+def _run_cells(
+    cells: dict[str, _CellArguments], folder: PathLike | None, scheduler: Any
+) -> dict[str, Result]:
+    """Run the cells, and return by key each one's statistics, or ``{"error": message}``.
 
-    `tasks` holds the arguments of `run_cell` by key. They run on local threads, or on `scheduler`.
+    `cells` holds the arguments of `run_cell` by key. They run on local threads if `scheduler` is
+    None, and otherwise on its executor. Each result is saved in `folder`, if there is one, as soon
+    as it arrives, so that a killed sweep loses only the cells under way. If the wait is
+    interrupted, cells still queued on the scheduler are cancelled.
     """
     results: dict[str, Result] = {}
 
-    def collect(key: str, outcome: Callable[[], Result]) -> None:
+    def record(key: str, get_result: Callable[[], Result]) -> None:
+        """Call `get_result`, which runs or waits for cell `key`, and put its outcome in `results`.
+
+        A failure is recorded as an "error" message and not raised, so that the other cells go on.
+        Only a success is saved in `folder`, so a failed cell is tried again by the next sweep.
+        """
         try:
-            results[key] = outcome()
+            results[key] = get_result()
         except CancelledError:
             results[key] = {"error": "the scheduler cancelled this cell or went away"}
-        except Exception as error:  # Whatever one cell does, the others go on.
-            results[key] = {"error": _describe(error)}
+        except Exception as error:
+            results[key] = {"error": _error_message(error)}
         else:
             if folder is not None:
-                config, seed, *_ = tasks[key]
-                _save(Path(folder, f"{key}.json"), config, seed, results[key])
+                cell = cells[key]
+                _save_cell(Path(folder, f"{key}.json"), cell.config, cell.seed, results[key])
+
+    def run_locally(key: str) -> None:
+        record(key, functools.partial(run_cell, *cells[key]))
 
     if scheduler is None:
         # Each cell limits BLAS too, but cells that overlap would restore each other's limits.
         with threadpool_limits(1, "blas"):
-            parallel_map(lambda key: collect(key, lambda: run_cell(*tasks[key])), tasks, "Cells")
+            parallel_map(run_locally, cells, "Cells")
         return results
     with executor_for(scheduler) as executor:
-        futures = {executor.submit(run_cell, *task): key for key, task in tasks.items()}
+        key_of = {executor.submit(run_cell, *arguments): key for key, arguments in cells.items()}
         try:
-            for future in track(as_finished(futures), "Cells", len(futures)):
-                collect(futures[future], future.result)
+            for future in track(as_finished(key_of), "Cells", len(key_of)):
+                record(key_of[future], future.result)
         finally:
-            for future in futures:
+            for future in key_of:
                 future.cancel()
     return results

@@ -20,7 +20,7 @@ from rlnumba.experiments.beliefs import implied_beliefs
 from rlnumba.experiments.policies import CURVE_POINTS
 
 PAPER = rlnumba.Config()
-LOTTERY, WEALTH, SPELL, INTERVIEWS = designs.DESIGNS
+LOTTERY, WEALTH, UNEMPLOYMENT, PSID = designs.DESIGNS
 
 
 def subjects(config, sample, agent):
@@ -28,7 +28,7 @@ def subjects(config, sample, agent):
 
 
 def measured(design, share, agents=80):
-    """For households who spend a fixed `share` of cash on hand."""
+    """Return the design's statistics for households who spend a fixed `share` of cash on hand."""
     config = design.economy(PAPER)
 
     class Spenders(rlnumba.Households):
@@ -43,20 +43,21 @@ def measured(design, share, agents=80):
 
 
 def test_a_prize_is_spent_by_calendar_year():
-    found, left = measured(LOTTERY, 0.2, 800), 0.8 * 1.00985
-    path = 0.2 * left ** np.arange(20)
+    results = measured(LOTTERY, 0.2, 800)
+    carried_over = 0.8 * 1.00985
+    path = 0.2 * carried_over ** np.arange(20)
     years = np.mean([np.r_[np.zeros(q), path][:20].reshape(5, 4).sum(1) for q in range(4)], axis=0)
-    assert [found[f"lottery_year{k}"] for k in range(5)] == pytest.approx(years, rel=0.01)
-    by_liquidity = [found[f"lottery_size4_liquidity{j}"] for j in (1, 2, 3, 4)]
+    assert [results[f"lottery_year{k}"] for k in range(5)] == pytest.approx(years, rel=0.01)
+    by_liquidity = [results[f"lottery_size4_liquidity{j}"] for j in (1, 2, 3, 4)]
     assert np.mean(by_liquidity) == pytest.approx(years[0]) and np.ptp(by_liquidity) < 0.06
 
 
 def test_the_hand_to_mouth_follow_income_through_a_spell():
-    found = measured(SPELL, 1 - 1e-9)
-    assert [found[f"jobless_month{m}"] for m in range(1, 11)] == pytest.approx(
+    results = measured(UNEMPLOYMENT, 1 - 1e-9)
+    assert [results[f"jobless_month{m}"] for m in range(1, 11)] == pytest.approx(
         [0.83] * 7 + [0.54] * 3
     )
-    chain = np.array(SPELL.economy(PAPER).income.transition)
+    chain = np.array(UNEMPLOYMENT.economy(PAPER).income.transition)
     assert (chain[0, 1], chain[1, 0], chain[7, 8], chain[8, 8]) == pytest.approx(
         (0.025, 0.193, 0.837, 0.837)
     )
@@ -73,7 +74,8 @@ def test_balance_sheets_match_pandas_and_statsmodels():
     config = WEALTH.economy(PAPER)
     sample = Sampler(config, 0).draw(0, 60, WEALTH.periods)
     lives = live(config, "rational", sample, mpc=False)
-    found, panel = WEALTH.measure(subjects(config, sample, "rational")), lives.frame()
+    results = WEALTH.measure(subjects(config, sample, "rational"))
+    panel = lives.frame()
     for name in ("income", "consumption"):
         panel[name] = panel.groupby("agent")[name].transform(lambda x: x.rolling(4).sum().shift())
     waves = panel.query("period >= 80 and period % 8 == 0").copy()
@@ -89,7 +91,7 @@ def test_balance_sheets_match_pandas_and_statsmodels():
         .fit()
         .params["poor"],
     }
-    assert {name: found[name] for name in expected} == pytest.approx(expected)
+    assert {name: results[name] for name in expected} == pytest.approx(expected)
 
 
 def test_a_pessimists_belief_is_recovered_and_spending_everything_is_no_belief():
@@ -98,17 +100,17 @@ def test_a_pessimists_belief_is_recovered_and_spending_everything_is_no_belief()
         config = PAPER.replace({"rational.pessimism": factor})
         policies.append(rlnumba.solve(config, pessimistic=True).consumption(points))
     policies.append(np.tile(points * 1.00985, (2, 1)) + np.array([[1], [0.472]]))
-    found = implied_beliefs(PAPER, np.array(policies))
+    results = implied_beliefs(PAPER, np.array(policies))
     chances = [f * 0.0607 / (f * 0.0607 + 0.9393) for f in (1.5, 0.4, 7)]
-    assert found["job_loss"][:3].tolist() == pytest.approx(chances, rel=0.02)
-    unexplained = found["left"] / found["gap"]
+    assert results["job_loss"][:3].tolist() == pytest.approx(chances, rel=0.02)
+    unexplained = results["residual_distance"] / results["total_distance"]
     assert (unexplained[:3] < 1e-3).all() and unexplained[3] > 0.3
-    assert found["at_edge"].tolist() == [False] * 3 + [True]
+    assert results["at_edge"].tolist() == [False] * 3 + [True]
 
 
 @pytest.mark.parametrize(("name", "first"), [("scarring_psid", 0), ("scarring_psid_recalled", -4)])
 def test_the_psid_regression_is_the_studys_with_a_dummy_for_each_household(name, first):
-    sample = Sampler(PAPER, 0).draw(0, 40, INTERVIEWS.periods)
+    sample = Sampler(PAPER, 0).draw(0, 40, PSID.periods)
     lives, rows = live(PAPER, "experienced", sample), []
     for i, age in itertools.product(range(40), range(43, 58, 2)):
         now, past = 4 * (age - 25), dict.fromkeys(range(1, age - 1), lives.state.mean())
@@ -121,14 +123,12 @@ def test_the_psid_regression_is_the_studys_with_a_dummy_for_each_household(name,
         rows.append(row | {"lag": np.log(lives.income[i, year - 8].sum())})
     formula = "c ~ e + u + y + I(y**2) + lag + I(lag**2) + a + I(a**2) + C(i) + C(age)"
     expected = smf.ols(formula, pd.DataFrame(rows)).fit().params["e"]
-    assert INTERVIEWS.measure(subjects(PAPER, sample, "experienced"))[name] == pytest.approx(
-        expected
-    )
+    assert PSID.measure(subjects(PAPER, sample, "experienced"))[name] == pytest.approx(expected)
     assert expected < 0
 
 
 def test_without_unemployment_there_is_no_coefficient():
-    sample = Sampler(PAPER, 0).draw(0, 40, INTERVIEWS.periods)
+    sample = Sampler(PAPER, 0).draw(0, 40, PSID.periods)
     sample.states[:] = 0
-    found = INTERVIEWS.measure(subjects(PAPER, sample, "rational"))
-    assert np.isnan(list(found.values())).all()
+    results = PSID.measure(subjects(PAPER, sample, "rational"))
+    assert np.isnan(list(results.values())).all()

@@ -21,16 +21,18 @@ def test_the_quadratic_example_matches_its_closed_form():
 
 
 def test_updates_and_smoothed_policies_match_numpy(network):
-    twin = plain.Learner(network, SMALL)
-    twin.life(4860 / 9042, [1.0, 0.472, 0.472, 0.472, 0.472])
+    plain_learner = plain.Learner(network, SMALL)
+    plain_learner.life(4860 / 9042, [1.0, 0.472, 0.472, 0.472, 0.472])
     fourth = rlnumba.mechanism(SMALL)["mechanism"].query("update == 4")
-    np.testing.assert_allclose(fourth["after"], twin.expected(0.472, fourth["savings"]), atol=1e-9)
+    np.testing.assert_allclose(
+        fourth["after"], plain_learner.expected(0.472, fourth["savings"]), atol=1e-9
+    )
     nodes = np.linspace(0, 4.5, 50)
-    smooth = np.polyfit(nodes, twin.expected(1.0, nodes), 5)
-    twin.expected = lambda _, savings: np.polyval(smooth, savings)
+    smooth = np.polyfit(nodes, plain_learner.expected(1.0, nodes), 5)
+    plain_learner.expected = lambda _, savings: np.polyval(smooth, savings)
     curve = rlnumba.shocks(SMALL)["shocks"].query("period == 5 and household == 'jobless'")
     curve = curve[curve["status"] == "employed"]
-    expected = [cash - twin.best(1.0, cash)[0] for cash in 1.00985 * curve["assets"] + 1]
+    expected = [cash - plain_learner.best(1.0, cash)[0] for cash in 1.00985 * curve["assets"] + 1]
     np.testing.assert_allclose(curve["consumption"], expected, atol=1e-9)
 
 
@@ -42,11 +44,11 @@ def test_directions_follow_the_runs(factor, direction):
     assert set(table.query("agent == 'pessimistic'")["direction"]) == {direction}
 
 
-def test_without_learning_nothing_spreads_or_drifts():
-    still = SMALL.replace({"learning.rate": 0})
-    spread = rlnumba.cross_section(still, networks=1)["cross_section"]
-    np.testing.assert_allclose(spread["consumption_low"], spread["consumption_high"])
-    results = rlnumba.convergence(still, periods=250, networks=1)
+def test_without_learning_policies_neither_differ_nor_drift():
+    no_learning = SMALL.replace({"learning.rate": 0})
+    policies = rlnumba.cross_section(no_learning, networks=1)["cross_section"]
+    np.testing.assert_allclose(policies["consumption_low"], policies["consumption_high"])
+    results = rlnumba.convergence(no_learning, periods=250, networks=1)
     assert set(results["convergence"]["period"]) == {0, 10, 240, 250}
     assert (results["distance"].groupby("measure")["mean"].nunique() == 1).all()
     moving = rlnumba.convergence(SMALL, periods=20, networks=1)["distance"]

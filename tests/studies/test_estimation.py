@@ -5,15 +5,18 @@ from economies import ANCHORED, KRUSELL_SMITH
 from helpers import SMALL
 
 import rlnumba
-from rlnumba.studies.moments import MomentSimulator, without_gaps
+from rlnumba.studies.moments import MomentSimulator, fill_missing_draws
 
-SIZE = {"agents": 2400, "networks": 4}
+SAMPLE_SIZE = {"agents": 2400, "networks": 4}
 MPCS = ["mpc_low_q0", "mpc_high_q0"]
 SCARRING = ["scarring2_experience", "scarring2_income", "scarring2_assets"]
 
 
-def observed(truth, names, base=SMALL):
-    """Moments through `replicate`, which shares no search code with `estimate`."""
+def target_moments(truth, names, base=SMALL):
+    """Return the mean and standard error of the statistics `names`, at the parameters `truth`.
+
+    They come from `replicate`, which shares no search code with `estimate`.
+    """
     config = base.replace(truth | {"experiment.agents": 300})
     results = rlnumba.replicate(config, replications=8, networks=4, exhibits=False)
     draws = results["replications"].query("agent == 'learner'")[names]
@@ -30,7 +33,9 @@ def observed(truth, names, base=SMALL):
 )
 @pytest.mark.slow
 def test_known_parameters_are_recovered(truth, names, tolerance):
-    results = rlnumba.estimate(SMALL, moments=observed(truth, names), parameters=truth, **SIZE)
+    results = rlnumba.estimate(
+        SMALL, moments=target_moments(truth, names), parameters=truth, **SAMPLE_SIZE
+    )
     table = results["estimates"].set_index("parameter")
     assert table["estimate"].to_dict() == pytest.approx(truth, rel=tolerance)
     assert (table["status"] == "ok").all()
@@ -39,10 +44,10 @@ def test_known_parameters_are_recovered(truth, names, tolerance):
 
 
 def test_standard_errors_follow_the_inputs():
-    moments = observed({"learning.rate": 4e-3}, MPCS)
+    moments = target_moments({"learning.rate": 4e-3}, MPCS)
 
     def error(table):
-        return rlnumba.estimate(SMALL, moments=table, **SIZE)["estimates"]["se"][0]
+        return rlnumba.estimate(SMALL, moments=table, **SAMPLE_SIZE)["estimates"]["se"][0]
 
     assert 0 < error(moments) < error(moments.assign(se=4 * moments["se"]))
     assert np.isnan(error(moments.drop(columns="se")))
@@ -57,7 +62,9 @@ def test_standard_errors_follow_the_inputs():
 def test_parameters_that_are_not_identified(se, parameters, reason):
     moments = pd.DataFrame({"statistic": ["mpc_low_q0"], "value": 0.5, "se": se})
     with pytest.warns(rlnumba.RlnumbaWarning, match=f"not identified.*{reason}"):
-        table = rlnumba.estimate(SMALL, moments=moments, parameters=parameters, **SIZE)["estimates"]
+        table = rlnumba.estimate(SMALL, moments=moments, parameters=parameters, **SAMPLE_SIZE)[
+            "estimates"
+        ]
     assert table["se"].isna().all()
 
 
@@ -73,26 +80,28 @@ def test_bad_requests():
 @pytest.mark.slow
 def test_anchored_parameters_are_recovered():
     truth = {"learning.rate": 0.02, "household.beta": 0.955}
-    moments = observed(truth, MPCS + SCARRING, ANCHORED)
-    table = rlnumba.estimate(ANCHORED, moments=moments, parameters=truth, **SIZE)["estimates"]
+    moments = target_moments(truth, MPCS + SCARRING, ANCHORED)
+    table = rlnumba.estimate(ANCHORED, moments=moments, parameters=truth, **SAMPLE_SIZE)[
+        "estimates"
+    ]
     assert table["estimate"].tolist() == pytest.approx(list(truth.values()), rel=0.05)
 
 
-def test_rare_unemployment_leaves_empty_blocks_that_do_no_harm():
-    blocks = np.array([[1.0, 4], [np.nan, 5], [3, 6], [8, 7]])
-    expected, filled = pd.DataFrame(blocks.copy()), pd.DataFrame(without_gaps(blocks))
+def test_rare_unemployment_leaves_empty_draws_that_do_no_harm():
+    draws = np.array([[1.0, 4], [np.nan, 5], [3, 6], [8, 7]])
+    expected, filled = pd.DataFrame(draws.copy()), pd.DataFrame(fill_missing_draws(draws))
     np.testing.assert_allclose(*(table.agg(["mean", "sem"]) for table in (filled, expected)))
     fit = rlnumba.estimate(KRUSELL_SMITH, agents=800)["fit"]
     assert fit["model"].between(0, 1).all() and (fit["simulation_se"] > 0).all()
 
 
-def test_blocks_that_share_a_network_count_once():
+def test_subsamples_that_share_a_network_count_once():
     simulator = MomentSimulator(SMALL, MPCS, 0, 800, 2)
-    assert len(simulator.draws) == 8 and simulator.blocks({}).shape == (2, 2)
+    assert len(simulator.draw_of_subsample) == 8 and simulator.blocks({}).shape == (2, 2)
 
 
-class TwoValleys(rlnumba.Households):
-    """Along x at y = 0.5, the deepest dip is at 1, but only the one at 0.25 leads to the target."""
+class TwoLocalMinima(rlnumba.Households):
+    """At y = 0.5 the loss is lowest at x = 1, but only from x = 0.25 can it fall further."""
 
     x = y = 0.5
     free = {"x": (0, 1), "y": (0, 1)}  # noqa: RUF012
@@ -106,6 +115,6 @@ class TwoValleys(rlnumba.Households):
 
 
 @pytest.mark.filterwarnings("ignore::rlnumba.RlnumbaWarning")
-def test_the_search_leaves_a_false_valley():
-    table = rlnumba.estimate(agent=TwoValleys, agents=800)["estimates"]
+def test_the_search_leaves_a_local_minimum():
+    table = rlnumba.estimate(agent=TwoLocalMinima, agents=800)["estimates"]
     assert table["estimate"][0] == pytest.approx(0.25, abs=0.03)

@@ -26,10 +26,10 @@ def test_every_fact_is_scored_beside_its_source(folder):
     assert list(table) == ["statistic", "agent", "data", "se", "estimate", "low", "high"]
     source = pd.read_csv(DATA / "evidence.csv", index_col=0)
     for name in MODELS:
-        own = table[table["agent"] == name].set_index("statistic")
-        assert len(own) == 45 and not (own["low"] > own["high"]).any()
+        rows = table[table["agent"] == name].set_index("statistic")
+        assert len(rows) == 45 and not (rows["low"] > rows["high"]).any()
         np.testing.assert_array_equal(
-            own.loc[source.index, ["data", "se"]], source[["value", "se"]]
+            rows.loc[source.index, ["data", "se"]], source[["value", "se"]]
         )
     # So coarse a network can leave nobody with assets, and then no Lorenz curve.
     assert table.query("agent == 'splurge'")[["estimate", "low", "high"]].notna().all(axis=None)

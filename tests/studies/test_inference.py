@@ -16,21 +16,27 @@ pytestmark = pytest.mark.filterwarnings("ignore::rlnumba.RlnumbaWarning")
 @pytest.mark.parametrize("noise", [0.2, 3, 30])
 @pytest.mark.slow
 def test_intervals_cover_and_a_true_model_passes(networks, noise):
-    rng, covered, rejected, slopes = np.random.default_rng(0), 0, 0, SLOPES[:, None]
+    rng = np.random.default_rng(0)
+    slopes = SLOPES[:, None]
+    covered = rejected = 0
     for _ in range(1500):
-        gaps = noise * rng.normal(size=(networks, 3)) @ np.triu(np.ones((3, 3))) - rng.normal(
-            size=3
-        )
+        # The simulations' noise is correlated across moments, and the targets' has variance 1.
+        simulation_noise = noise * rng.normal(size=(networks, 3)) @ np.triu(np.ones((3, 3)))
+        gaps = simulation_noise - rng.normal(size=3)
         error = -np.linalg.lstsq(slopes, gaps.mean(axis=0), rcond=None)[0][0]
         gaps += error * SLOPES
         covered += abs(error) < 1.96 * inference.standard_errors(slopes, gaps, True)[0]
-        rejected += bool(inference.missed(slopes, gaps))
+        rejected += bool(inference.missed_moments(slopes, gaps))
     assert covered >= 0.93 * 1500 and rejected <= 0.02 * 1500
     assert networks < 8 or covered < 0.99 * 1500
 
 
 def estimated(monkeypatch, networks, bias=0.0, seed=0):
-    """Moments are linear in the decay, and each network shifts them."""
+    """Return `estimate`'s row for the decay, whose true value is 0.7, in a linear model.
+
+    The moments are `SLOPES` times the decay, plus a random shift for each network. The targets have
+    noise of s.d. 0.001, and the first is also off by `bias`.
+    """
     rng = np.random.default_rng(seed)
     shifts = 0.002 * rng.normal(size=(networks, 3))
 
@@ -53,6 +59,9 @@ def test_estimates_cover_the_truth(monkeypatch):
 
 
 def test_a_misfit_and_a_single_network_show_in_the_status(monkeypatch):
-    off, alone = estimated(monkeypatch, 8, bias=0.01), estimated(monkeypatch, 1)
-    assert off["status"].startswith("a misfit: the model misses mpc_gap_q0")
-    assert alone["status"].startswith("not tested") and np.isnan([off["se"], alone["se"]]).all()
+    misfit, one_network = estimated(monkeypatch, 8, bias=0.01), estimated(monkeypatch, 1)
+    assert misfit["status"].startswith("a misfit: the model misses mpc_gap_q0")
+    assert (
+        one_network["status"].startswith("not tested")
+        and np.isnan([misfit["se"], one_network["se"]]).all()
+    )

@@ -1,5 +1,6 @@
 import math
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +8,10 @@ from helpers import SMALL
 
 import rlnumba
 from rlnumba.experiments.scarring import experience
+from rlnumba.kernels.tools.launch import thread_count
 from rlnumba.model.published import HEADLINE
-from rlnumba.studies.claims import other_claims, verdict
+from rlnumba.studies import replication
+from rlnumba.studies.claims import qualitative_claims, verdict
 from rlnumba.studies.implied import PAPERS
 
 
@@ -50,17 +53,17 @@ def test_verdicts(paper, differences, expected):
 
 
 @pytest.mark.slow
-def test_every_reading_runs_and_differs_from_the_default():
+def test_every_specification_runs_and_differs_from_the_default():
     config = SMALL.replace({"network": {"epochs": 300, "attempts": 1, "tolerance": 0.1}})
     table = rlnumba.sensitivity(config, replications=4, networks=1)["sensitivity"].set_index(
         "reading"
     )
     assert (table["error"] == "").all() and table.loc["literal-weights", "best_fit_only"]
     assert (table["inside"] + table["missed"].str.split().str.len() == 25).all()
-    alike = table.index[
+    same_as_default = table.index[
         table["scarring2_experience"] == table.loc["default", "scarring2_experience"]
     ]
-    assert set(alike) <= {"default", "classify-at-start", "capped-rational"}
+    assert set(same_as_default) <= {"default", "classify-at-start", "capped-rational"}
     with pytest.raises(rlnumba.InputError, match="did you mean 'raw-inputs'"):
         rlnumba.sensitivity(config, readings=["raw-input"])
 
@@ -74,7 +77,7 @@ def test_the_corrected_row_is_the_papers_monthly_chain_cubed():
 
 def test_implied_moments_are_those_of_the_panel():
     results = rlnumba.replicate(SMALL, replications=1, networks=1, exhibits=False)
-    found = results["versions"].query("agent == 'learner'").set_index("statistic")["estimate"]
+    implied = results["versions"].query("agent == 'learner'").set_index("statistic")["estimate"]
     panel = rlnumba.simulate(SMALL)
     index = experience(panel["state"].to_numpy().reshape(50, 50), 1.0).ravel()
     c, y, a = panel.query("period >= 3")[["consumption", "income", "assets"]].to_numpy().T
@@ -83,9 +86,11 @@ def test_implied_moments_are_those_of_the_panel():
         slopes, squares = np.linalg.lstsq(np.column_stack(right), left, rcond=None)[:2]
         return slopes, np.sqrt(squares[0] / len(left))
 
-    slopes, spread = regress(a, y, index)
+    slopes, assets_sd = regress(a, y, index)
     expected = [regress(c, y, index)[1], regress(c, y, index, a)[1], c.std(), regress(index, y)[1]]
-    assert found[list(PAPERS)].tolist() == pytest.approx([*expected, spread, *slopes], rel=2e-3)
+    assert implied[list(PAPERS)].tolist() == pytest.approx(
+        [*expected, assets_sd, *slopes], rel=2e-3
+    )
 
 
 def test_scores_count_and_measure_both_kinds():
@@ -107,14 +112,24 @@ def test_claims_in_words_are_judged_on_their_sign():
     ]
     directions = pd.DataFrame(changes, columns=["agent", "outcome", "change", "margin"])
     distance = pd.DataFrame({"measure": "bias", "period": [10, 240], "mean": [0.3, 0.2]})
-    verdicts = other_claims(updates, directions.assign(over="usual assets"), distance)["verdict"]
+    verdicts = qualitative_claims(updates, directions.assign(over="usual assets"), distance)[
+        "verdict"
+    ]
     assert verdicts.str[:4].tolist() == ["Hold", "Miss", "Hold", "Not ", "Hold", "Miss"]
 
 
-def test_readings_that_share_their_lives_give_what_each_gives_alone():
+def test_specifications_that_share_their_lives_give_what_each_gives_alone():
     names = ["intercept", "classify-at-start", "steep-recency"]
     sizes = {"replications": 2, "networks": 1}
     together = rlnumba.sensitivity(SMALL, readings=names, **sizes)["sensitivity"]
     alone = [rlnumba.sensitivity(SMALL, readings=[name], **sizes)["sensitivity"] for name in names]
     pd.testing.assert_frame_equal(together, pd.concat(alone, ignore_index=True))
     assert together["rms_z"].nunique() == 3
+
+
+@pytest.mark.parametrize("threads", [1, 2, 3])
+def test_the_experiments_keep_their_threads_while_networks_are_pretrained(monkeypatch, threads):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 3)
+    monkeypatch.setattr(replication, "missing_fits", lambda *_: [lambda: None])
+    monkeypatch.setattr(replication, "_replication_tables", lambda *_: {"threads": thread_count()})
+    assert rlnumba.replicate(SMALL, threads=threads)["threads"] == threads

@@ -16,7 +16,9 @@ import rlnumba
 GRID = {"learning.rate": [5e-4, 1e-3, 2e-3], "learning.decay": [0.3, 0.6]}
 
 
-class Counting(ThreadPoolExecutor):
+class CountingExecutor(ThreadPoolExecutor):
+    """An executor that counts the tasks submitted to it."""
+
     submitted = 0
 
     def submit(self, *args):
@@ -24,8 +26,9 @@ class Counting(ThreadPoolExecutor):
         return super().submit(*args)
 
 
-def computed(folder, config=SMALL, **options):
-    with Counting(1) as executor:
+def counted_sweep(folder, config=SMALL, **options):
+    """Sweep `GRID` into `folder`, and return how many cells had to be run, and the table."""
+    with CountingExecutor(1) as executor:
         table = rlnumba.sweep(
             GRID, config, folder=folder, scheduler=executor, **{"replications": 2} | options
         )
@@ -33,6 +36,7 @@ def computed(folder, config=SMALL, **options):
 
 
 def wait_for_cells(folder, count):
+    """Wait until `folder` holds `count` finished cells, and fail after five minutes."""
     deadline = time.monotonic() + 300
     while len(list(folder.glob("*.json"))) < count:
         assert time.monotonic() < deadline
@@ -46,16 +50,20 @@ def test_a_cell_is_a_simulation():
 
 
 def test_cells_are_reused_only_when_whole_and_for_the_same_run(tmp_path):
-    count, first = computed(tmp_path)
-    assert count == 6 and computed(tmp_path)[0] == 0
+    count, first = counted_sweep(tmp_path)
+    assert count == 6 and counted_sweep(tmp_path)[0] == 0
     cut, edited, *_ = sorted(tmp_path.iterdir())
     cut.write_text(cut.read_text()[:100])
     edited.write_text(edited.read_text().replace('"mpc_low_q0": 0', '"mpc_low_q0": 9'))
-    count, again = computed(tmp_path)
+    count, again = counted_sweep(tmp_path)
     assert count == 2
     pd.testing.assert_frame_equal(again, first, check_exact=True)
-    assert computed(tmp_path, SMALL.replace({"experiment.transfer": 0.5}))[0] == 6
-    assert computed(tmp_path, replications=3)[0] == computed(tmp_path, agent="frozen")[0] == 6
+    assert counted_sweep(tmp_path, SMALL.replace({"experiment.transfer": 0.5}))[0] == 6
+    assert (
+        counted_sweep(tmp_path, replications=3)[0]
+        == counted_sweep(tmp_path, agent="frozen")[0]
+        == 6
+    )
 
 
 def test_failing_cells_are_recorded():
@@ -76,7 +84,8 @@ def test_limits_and_typos_are_refused_at_once():
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 @pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_table(tmp_path, name):
-    if (windows := sys.platform == "win32") and name == "SIGINT":
+    windows = sys.platform == "win32"
+    if windows and name == "SIGINT":
         pytest.skip("Windows cannot send Ctrl-C to one process")
     args = [
         "sweep",
