@@ -1,4 +1,4 @@
-"""Whether the block's answers agree with each other: ``python -m bench.agreement [part ...]``."""
+"""Whether the block's answers agree with each other: ``python -m bench.agreement [check ...]``."""
 
 import sys
 import warnings
@@ -10,7 +10,7 @@ from sequence_jacobian.examples import krusell_smith as ks
 from sequence_jacobian.hetblocks import hh_sim
 
 import rlnumba
-from rlnumba.bridges.sequence import paths
+from rlnumba.bridges.sequence import nonlinear
 
 T = 150
 SIZES = (0.002, -0.002, 0.01, -0.01, 0.05, -0.05)
@@ -39,7 +39,7 @@ def _gaps(block, ss, sizes, shapes) -> None:
 
 
 def linearity() -> None:
-    """At the defaults. Without reuse, every shock is simulated on its own."""
+    """Print the gaps between linear and nonlinear responses, simulating each shock on its own."""
     shapes = {"decaying": 0.8 ** np.arange(80), "lasting": np.ones(80)}
     for name, (household, calibration) in HOUSEHOLDS.items():
         block = rlnumba.sequence_block(household, reuse=False)
@@ -48,7 +48,7 @@ def linearity() -> None:
 
 
 def surprises() -> None:
-    """Without foresight. Each shock is simulated at its own size."""
+    """Print the gaps between linear and nonlinear responses for households without foresight."""
     workers = hank.hh.add_hetinputs([hank.transfers, hank.wages, hank.make_grids])
     inputs = {"eis": 0.5, "frisch": 0.5, "vphi": 0.786, "beta": 0.9832, "r": 0.005, "w": 1 / 1.2}
     inputs |= {"Div": 1 / 6, "Tax": 0.028, "rho_s": 0.966, "sigma_s": 0.5}
@@ -61,14 +61,14 @@ def surprises() -> None:
 
 
 def small_shocks() -> None:
-    """The same for many households, with each shock simulated at its own size."""
-    usual, paths.strength = paths.strength, lambda *_: 1.0
+    """Linear against nonlinear responses for many households, with no shock scaled up."""
+    usual, nonlinear.strength = nonlinear.strength, lambda *_: 1.0
     for name, (household, calibration) in HOUSEHOLDS.items():
         block = rlnumba.sequence_block(household, reuse=False, agents=16_000)
         print(f"  {name}")
         shapes = {"decaying": 0.8 ** np.arange(40), "lasting": np.ones(40)}
         _gaps(block, block.steady_state(calibration), (0.002, -0.002), shapes)
-    paths.strength = usual
+    nonlinear.strength = usual
 
 
 def long_run() -> None:
@@ -137,7 +137,7 @@ def rate_cut() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("default", rlnumba.RlnumbaWarning)
-    parts = {f.__name__: f for f in (linearity, small_shocks, surprises, long_run, rate_cut)}
-    for part in sys.argv[1:] or parts:
-        print(part, flush=True)
-        parts[part]()
+    checks = {f.__name__: f for f in (linearity, small_shocks, surprises, long_run, rate_cut)}
+    for name in sys.argv[1:] or checks:
+        print(name, flush=True)
+        checks[name]()

@@ -1,4 +1,4 @@
-"""The sequence-jacobian block against the last release, and against the library's own time."""
+"""The sequence-jacobian block against the last release, and against rational households."""
 
 import json
 import re
@@ -21,7 +21,7 @@ inputs = {"eis": 1, "rho": 0.966, "sigma": 0.5, "nS": 9, "nA": 500, "amax": 200}
 inputs |= {"r": 0.01, "w": 0.89, "beta": 0.9813}
 """
 _FIRST = """
-household.steady_state(inputs)  # The library compiles too, with or without us.
+household.steady_state(inputs)  # sequence-jacobian compiles too, with or without us.
 start = time.perf_counter()
 import rlnumba
 rlnumba.sequence_block(household).steady_state(inputs)
@@ -33,9 +33,9 @@ def answers(block, horizon=300):
     start = time.perf_counter()
     ss = block.steady_state(inputs)
     middle = time.perf_counter()
-    found = block.jacobian(ss, ["r", "w"], T=horizon)
+    J = block.jacobian(ss, ["r", "w"], T=horizon)
     seconds = [middle - start, time.perf_counter() - middle]
-    columns = [found[o][i][:, [0, horizon // 2]].tolist() for o in "CA" for i in "rw"]
+    columns = [J[o][i][:, [0, horizon // 2]].tolist() for o in "CA" for i in "rw"]
     return seconds, ss["A"], columns
 answers(rlnumba.sequence_block(household, agents=64), 10)  # This compiles.
 print(json.dumps([answers(household)[0], *answers(rlnumba.sequence_block(household, seed=SEED))]))
@@ -44,7 +44,7 @@ print(json.dumps([answers(household)[0], *answers(rlnumba.sequence_block(househo
 
 def _python(source: str, version: int, **environment: str) -> tuple[float, float, str]:
     environment |= {"PYTHONPATH": str(trees()[version]), "MPLBACKEND": "agg"}
-    with tempfile.TemporaryDirectory() as folder:  # The library reads its blocks' source.
+    with tempfile.TemporaryDirectory() as folder:  # sequence-jacobian reads its blocks' source.
         Path(folder, "script.py").write_text(source, encoding="utf-8")
         return measured(f"{folder}/script.py", **environment)
 
@@ -58,14 +58,14 @@ def answers() -> None:
         ]
         for seed in range(SEEDS)
     ]
-    library, seconds, assets, columns = (
-        np.array([[own[n] for own in pair] for pair in runs]) for n in range(4)
+    rational, seconds, assets, columns = (
+        np.array([[run[n] for run in pair] for pair in runs]) for n in range(4)
     )
-    parts = {"steady state": seconds[..., 0], "Jacobians": seconds[..., 1], "both": seconds.sum(2)}
-    for name, own in parts.items():
-        (old, new), ratios = np.median(own, axis=0), own[:, 0] / own[:, 1]
+    stages = {"steady state": seconds[..., 0], "Jacobians": seconds[..., 1], "both": seconds.sum(2)}
+    for name, times in stages.items():
+        (old, new), ratios = np.median(times, axis=0), times[:, 0] / times[:, 1]
         print(f"  {name}: {old:.1f} s, {new:.1f} s, {ratios.min():.2f}-{ratios.max():.2f}x")
-    print(f"  the library's own: {np.median(library.sum(axis=2)):.2f} s")
+    print(f"  sequence-jacobian alone: {np.median(rational.sum(axis=2)):.2f} s")
     print("  s.d. over seeds of assets: {:.3f}, {:.3f}".format(*assets.std(axis=0, ddof=1)))
     noise = np.sqrt(columns.var(axis=0, ddof=1).mean(axis=(2, 3))).T
     for name, (old, new) in zip(("C, r", "C, w", "A, r", "A, w"), noise, strict=True):
@@ -97,8 +97,8 @@ def two_asset() -> None:
     ours = source[: source.index("\n# %%", source.index("\nprint("))]  # up to its first result
     plain = re.sub(r"rlnumba\.sequence_block\(.*", "household", ours)
     plain = re.sub(r"learners\.standard_error\(.*", "0", plain)
-    (own, _, _), (seconds, peak, _) = _python(plain, 1), _python(ours, 1)
+    (rational, _, _), (seconds, peak, _) = _python(plain, 1), _python(ours, 1)
     print(
-        f"\nTwo-asset HANK: the library {own:.0f} s, learners {seconds:.0f} s, "
-        f"{seconds / own:.1f}x; {peak:,.0f} MB"
+        f"\nTwo-asset HANK: sequence-jacobian {rational:.0f} s, learners {seconds:.0f} s, "
+        f"{seconds / rational:.1f}x; {peak:,.0f} MB"
     )

@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..bridges.sequence.views import RATIONAL, combine, viewing
+from ..bridges.sequence.jackknife import RATIONAL, reduce_results, variant
 from ..model.errors import InputError
 from .common.style import BLUE, GREY, ORANGE, RC, panels, shade, with_legend
 
-_PANELS = 12  # at most
+_MAX_PANELS = 12
 _RANGE, _LEARNERS = "Learners that fit equally well", "Learners (± 2 s.e.)"
 
 
 class Comparison(NamedTuple):
+    """What `compare` returns: the numbers, and a figure of them."""
+
     table: pd.DataFrame
     figure: Figure
 
@@ -29,9 +31,9 @@ def compare(block: Any, compute: Callable[[], Any]) -> Comparison:
     block
         From `sequence_block`.
     compute
-        Takes no arguments, and returns numbers or paths, alone or in dicts, such as the library's.
-        Solve the steady state inside it, so that every kind of household is calibrated to the same
-        targets. Of a matrix, the first column is shown.
+        Takes no arguments, and returns numbers or paths, alone or in dicts, such as
+        sequence-jacobian's. Solve the steady state inside it, so that every kind of household is
+        calibrated to the same targets. Of a matrix, the first column is shown.
 
     Returns
     -------
@@ -56,47 +58,62 @@ def compare(block: Any, compute: Callable[[], Any]) -> Comparison:
         if not errors:
             raise InputError("compute must return numbers or paths, alone or in dicts")
         columns = {"learners": _flat(compute()), "se": errors}
-        with viewing(learner=RATIONAL):
+        with variant(learner=RATIONAL):
             columns = {"rational": _flat(compute())} | columns
-        others = [_flat(own) for own in block.across_learners(compute).values()]
-    parts = []
+        others = [_flat(result) for result in block.across_learners(compute).values()]
+    frames = []
     for name, error in errors.items():
-        across = np.array([own[name] for own in others])
+        across = np.array([result[name] for result in others])
         row = {"result": name, "date": range(len(error))}
-        row |= {column: own[name] for column, own in columns.items()}
-        parts.append(pd.DataFrame(row | {"low": across.min(axis=0), "high": across.max(axis=0)}))
-    table = pd.concat(parts, ignore_index=True)
+        row |= {column: result[name] for column, result in columns.items()}
+        frames.append(pd.DataFrame(row | {"low": across.min(axis=0), "high": across.max(axis=0)}))
+    table = pd.concat(frames, ignore_index=True)
     with matplotlib.style.context(["default", RC]):
         return Comparison(table, _draw(table))
 
 
 def _flat(result: Any) -> dict[str, Any]:
-    return dict(_leaves(combine([result], lambda arrays: arrays[0]), ()))
+    """Return each number or path in `result` as a vector, under a label made of its keys."""
+    return dict(_leaves(reduce_results([result], lambda arrays: arrays[0]), ()))
 
 
 def _leaves(result: Any, names: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
+    """Yield (label, vector) for each number or array in nested dicts, lists and tuples.
+
+    The label joins the keys or positions that lead to it, after those in `names`. A number becomes
+    a vector of one, and a matrix gives its first column. Anything else is skipped.
+    """
     if isinstance(result, Mapping | list | tuple):
-        for name, own in result.items() if isinstance(result, Mapping) else enumerate(result):
-            yield from _leaves(own, (*names, str(name)))
+        for name, item in result.items() if isinstance(result, Mapping) else enumerate(result):
+            yield from _leaves(item, (*names, str(name)))
     elif isinstance(result, np.ndarray | float) and np.size(result):
         array = np.atleast_1d(result)
         yield ", ".join(names) or "result", array.reshape(len(array), -1)[:, 0]
 
 
 def _draw(table: pd.DataFrame) -> Figure:
-    results = list(table.groupby("result", sort=False))[:_PANELS]
+    """Return a figure with a panel for each of the first twelve results in `compare`'s table.
+
+    A result with several rows is drawn as a path, and one with a single row as a number. Panels are
+    up to three across, or two if that fills the grid, and unused ones are removed.
+    """
+    results = list(table.groupby("result", sort=False))[:_MAX_PANELS]
     across = min(len(results), 2 if len(results) in (2, 4) else 3)
     down = -(-len(results) // across)
     figure, axes = panels(down, across, height=0.7 + 2.8 * down)
     for axis, (name, rows) in zip(axes, results, strict=False):
-        (_path if len(rows) > 1 else _number)(axis, rows)
+        (_draw_path if len(rows) > 1 else _draw_number)(axis, rows)
         axis.set_title(name)
     for axis in axes[len(results) :]:
         axis.remove()
     return with_legend(figure)
 
 
-def _path(axis: Any, rows: pd.DataFrame) -> None:
+def _draw_path(axis: Any, rows: pd.DataFrame) -> None:
+    """Draw one result over dates: learners with two standard errors, and the rational path.
+
+    The band from the columns `low` to `high` is the range over learners that fit equally well.
+    """
     dates, mean, margin = rows["date"], rows["learners"], 2 * rows["se"]
     axis.plot(dates, mean, color=BLUE, linestyle="-", label=_LEARNERS)
     shade(axis, dates, rows["low"], rows["high"], ORANGE, label=_RANGE)
@@ -106,7 +123,11 @@ def _path(axis: Any, rows: pd.DataFrame) -> None:
     axis.set_xlabel("Period")
 
 
-def _number(axis: Any, rows: pd.DataFrame) -> None:
+def _draw_number(axis: Any, rows: pd.DataFrame) -> None:
+    """Draw one number: the learners' as a dot with two standard errors, the rational as a line.
+
+    The band from the columns `low` to `high` is the range over learners that fit equally well.
+    """
     row = rows.iloc[0]
     axis.plot(0, row["learners"], "o", color=BLUE, label=_LEARNERS)
     axis.vlines(0, row["learners"] - 2 * row["se"], row["learners"] + 2 * row["se"], color=BLUE)

@@ -1,4 +1,4 @@
-"""The drop-in household: its answers against the library's, and against each other."""
+"""The drop-in household: its answers against sequence-jacobian's, and against each other."""
 
 import itertools
 
@@ -15,10 +15,10 @@ from sequence_jacobian.hetblocks import hh_sim
 
 import rlnumba
 from rlnumba.agents.networks.initial import anchored_network
-from rlnumba.bridges.sequence import paths
-from rlnumba.bridges.sequence.dynasties import Design, Dynasties
+from rlnumba.bridges.sequence import nonlinear as nonlinear_paths
 from rlnumba.bridges.sequence.economy import Economy, Household
-from rlnumba.kernels.block.panel import HELD, STATE
+from rlnumba.bridges.sequence.panel import Panel, PanelSettings
+from rlnumba.kernels.block.panel import ASSETS, STATE
 
 pytestmark = quiet
 BOTH = pytest.mark.parametrize("household", [SAVERS, WORKERS], ids=["savers", "workers"])
@@ -41,24 +41,29 @@ def test_a_rate_of_zero_gives_the_models_own_answers(household):
     for output in household.outputs:
         assert ss[output] == theirs[output]
         for method in ("impulse_linear", "impulse_nonlinear"):
-            ours, own = (getattr(b, method)(theirs, SHOCKS)[output] for b in (block, household))
-            near(ours, own, 1e-12)
+            ours, reference = (
+                getattr(b, method)(theirs, SHOCKS)[output] for b in (block, household)
+            )
+            near(ours, reference, 1e-12)
             expected = surprised(household, ss, small, output)
             near(getattr(myopic, method)(ss, small)[output], expected, 0.02)
 
 
 @BOTH
 @pytest.mark.parametrize("foresight", [True, False])
-def test_the_bare_simulation_at_a_rate_of_zero_is_the_librarys_model(household, foresight):
+def test_the_bare_simulation_at_a_rate_of_zero_is_the_rational_model(household, foresight):
     block = wrap(
         household, learning_rate=0, agents=4800, control_variate=False, foresight=foresight
     )
     ss, theirs = block.steady_state(INPUTS), household.steady_state(INPUTS)
-    ours, own = block.impulse_nonlinear(ss, SHOCKS), household.impulse_nonlinear(theirs, SHOCKS)
+    ours, reference = (
+        block.impulse_nonlinear(ss, SHOCKS),
+        household.impulse_nonlinear(theirs, SHOCKS),
+    )
     for output in household.outputs:
         assert ss[output] == pytest.approx(theirs[output], rel=0.02)
         assert ss[output] != theirs[output]
-        expected = own[output] if foresight else surprised(household, theirs, SHOCKS, output)
+        expected = reference[output] if foresight else surprised(household, theirs, SHOCKS, output)
         near(ours[output], expected, 0.05)
         if household is SAVERS:
             near(block.impulse_linear(ss, SHOCKS)[output], expected, 0.1)
@@ -74,21 +79,24 @@ def test_the_bare_simulation_in_general_equilibrium():
 
 
 @pytest.mark.parametrize(("optimizer", "rate"), [("adam", 0.01), ("sgd", 0.003)])
-def test_a_learner_on_the_ladder_is_the_anchored_learner_in_plain_numpy(optimizer, rate):
+def test_a_learner_on_the_belief_grid_is_the_anchored_learner_in_plain_numpy(optimizer, rate):
     chain = grids.markov_rouwenhorst(0.5, 0.5, 4)
     config = ANCHORED.with_income(chain).replace(
         {"household": {"beta": 0.95, "interest_rate": 0.02, "risk_aversion": 2}}
         | {"learning": {"optimizer": optimizer, "rate": rate}, "anchor.step": 1e-4}
     )
     inputs = {"a_grid": grids.asset_grid(0, 40, 1500), "y": chain[0], "Pi": chain[2]}
-    own = Economy(
+    rational = Economy(
         Household(hh_sim.hh, None, None), inputs | {"r": 0.02, "beta": 0.95, "eis": 0.5}, {}
     )
-    people = Dynasties(own, Design(config, 16, 1e6, 0, True))
-    start = people.records[:, [HELD, STATE]].copy()
+    panel = Panel(rational, PanelSettings(config, 16, 1e6, 0, True))
+    start = panel.records[:, [ASSETS, STATE]].copy()
     lives = [
         start,
-        *(people.records[:, [HELD, STATE]] for _ in people.live(own, [own.day] * 8, 0, range(8))),
+        *(
+            panel.records[:, [ASSETS, STATE]]
+            for _ in panel.simulate(rational, [rational.steady] * 8, 0, range(8))
+        ),
     ]
     grid, errors, effects = plain.anchored_grid(config, 15), [], []
     anchor = rlnumba.pretrain(config).expected_value(state=np.arange(4)[:, None], savings=grid)
@@ -132,11 +140,13 @@ def homothetic():
 @pytest.mark.parametrize("persistence", [0.8, 1])
 @pytest.mark.parametrize("size", [0.002, 0.05])
 def test_foreseen_news_is_linear(homothetic, persistence, size, monkeypatch):
-    monkeypatch.setattr(paths, "strength", lambda *_: 1.0)  # Simulate the shock at its own size.
+    # Simulate the shock at its own size.
+    monkeypatch.setattr(nonlinear_paths, "strength", lambda *_: 1.0)
     block, ss = homothetic
     shock = {"w": size * persistence ** np.arange(T)}
     near(
-        *(own(ss, shock)["A"][:12] for own in (block.impulse_nonlinear, block.impulse_linear)), 0.15
+        *(solve(ss, shock)["A"][:12] for solve in (block.impulse_nonlinear, block.impulse_linear)),
+        0.15,
     )
 
 
@@ -174,15 +184,15 @@ def test_a_root_finder_calibrates_beta_to_an_mpc_from_the_jacobian():
         ss = block.steady_state(INPUTS | {"beta": float(beta[0])})
         return block.jacobian(ss, ["w"], ["C"], T=2)["C"]["w"][0, 0] - 0.3
 
-    found = optimize.root(gap, [0.95])
-    assert found.success and abs(gap(found.x)) < 1e-9
+    solution = optimize.root(gap, [0.95])
+    assert solution.success and abs(gap(solution.x)) < 1e-9
 
 
 def test_the_solvers_options_are_not_lost():
     for block in (wrap(SAVERS), wrap(SAVERS, learning_rate=0)):
         loose, tight = (block.steady_state(INPUTS, backward_tol=tol) for tol in (1e-1, 1e-12))
-        own = [SAVERS.steady_state(INPUTS, backward_tol=tol)["A"] for tol in (1e-1, 1e-12)]
-        assert loose["A"] - tight["A"] == pytest.approx(own[0] - own[1], rel=0.5)
+        reference = [SAVERS.steady_state(INPUTS, backward_tol=tol)["A"] for tol in (1e-1, 1e-12)]
+        assert loose["A"] - tight["A"] == pytest.approx(reference[0] - reference[1], rel=0.5)
         assert (
             block.jacobian(loose, ["r"], T=2)["C"]["r"][0, 0]
             != block.jacobian(tight, ["r"], T=2)["C"]["r"][0, 0]
@@ -258,15 +268,15 @@ def test_permanent_types(order):
     errors = blocks[0].standard_error(lambda: model.steady_state(ss))
     for name, beta in names.items():
         alone = wrap(SAVERS)
-        own = alone.steady_state(INPUTS | {"beta": beta})
-        assert ss[f"A_{name}"] == own["A"]
+        reference = alone.steady_state(INPUTS | {"beta": beta})
+        assert ss[f"A_{name}"] == reference["A"]
         assert errors[f"A_{name}"] == pytest.approx(ss.internals[name]["se"][f"A_{name}"])
-        near(linear[f"C_{name}"], alone.impulse_linear(own, SHOCKS)["C"], 1e-12)
-        near(nonlinear[f"C_{name}"], alone.impulse_nonlinear(own, SHOCKS)["C"], 1e-12)
+        near(linear[f"C_{name}"], alone.impulse_linear(reference, SHOCKS)["C"], 1e-12)
+        near(nonlinear[f"C_{name}"], alone.impulse_nonlinear(reference, SHOCKS)["C"], 1e-12)
 
 
 @pytest.mark.parametrize("example", [ks, hank], ids=["Krusell-Smith", "HANK"])
-def test_the_librarys_own_examples_run_with_one_line_changed(example, monkeypatch):
+def test_sequence_jacobians_examples_run_with_one_line_changed(example, monkeypatch):
     monkeypatch.setattr(example, "hh", wrap(example.hh))
     _, ss, model, unknowns, targets, inputs = example.dag()
     general = model.solve_jacobian(ss, unknowns, targets, inputs, T=T)

@@ -7,7 +7,7 @@ from sequence_jacobian import JacobianDict, create_model, simple
 
 import rlnumba
 from rlnumba.bridges.options import LEARNERS
-from rlnumba.bridges.sequence.dynasties import Dynasties
+from rlnumba.bridges.sequence.panel import Panel
 
 pytestmark = quiet
 
@@ -45,7 +45,7 @@ def test_errors_simulate_nothing_twice(monkeypatch):
         return [responses(model, ss, solver)["K"] for solver in ("linear", "nonlinear")]
 
     compute()
-    monkeypatch.setattr(Dynasties, "live", None)
+    monkeypatch.setattr(Panel, "simulate", None)
     assert (block.standard_error(compute) > 0).all()
 
 
@@ -59,8 +59,8 @@ def test_jacobians_that_are_handed_in_keep_their_errors(solved):
     near(block.impulse_linear(ss, short, Js=Js)["A"], Js["hh"]["A"]["r"][:6, :6].sum(axis=1), 1e-12)
     steering = {"hh": SAVERS.jacobian(SAVERS.steady_state(ss), ["r", "w"], T=T)}
     errors = [
-        block.standard_error(lambda own=own: responses(model, ss, "nonlinear", Js=own)["K"])
-        for own in ({}, steering)
+        block.standard_error(lambda Js=Js: responses(model, ss, "nonlinear", Js=Js)["K"])
+        for Js in ({}, steering)
     ]
     near(*errors, 1e-2)
 
@@ -91,7 +91,7 @@ def prices(Y):
 
 
 @pytest.mark.slow
-def test_errors_of_everything_that_the_library_returns(solved):
+def test_errors_of_everything_that_sequence_jacobian_returns(solved):
     block = solved[0]
     model = create_model([block, prices])
     ss = model.steady_state(INPUTS | {"Y": 1.0})
@@ -119,8 +119,8 @@ def test_each_other_learner_is_the_block_with_its_settings():
     across = block.across_learners(lambda: block.steady_state(INPUTS)["A"])
     assert list(across) == list(LEARNERS) and len(set(across.values())) == len(LEARNERS)
     for name in ("8 units", "no decay"):
-        own = wrap(SAVERS, agents=32, settings=LEARNERS[name])
-        assert across[name] == own.steady_state(INPUTS)["A"]
+        alone = wrap(SAVERS, agents=32, settings=LEARNERS[name])
+        assert across[name] == alone.steady_state(INPUTS)["A"]
     assert block.steady_state(INPUTS)["A"] == before["A"]
     Js = {"hh": block.jacobian(before, ["w"], T=4)}
     with pytest.warns(rlnumba.RlnumbaWarning, match="solved outside compute"):
@@ -139,7 +139,7 @@ def test_the_comparison_holds_all_four_answers():
 
     table, figure = rlnumba.compare(block, compute)
     rows = table.query("result == 'J, C, w'")
-    across = [own["J"]["C"]["w"][:, 0] for own in block.across_learners(compute).values()]
+    across = [result["J"]["C"]["w"][:, 0] for result in block.across_learners(compute).values()]
     for column, expected in {
         "rational": compute(SAVERS)["J"]["C"]["w"][:, 0],
         "learners": compute()["J"]["C"]["w"][:, 0],

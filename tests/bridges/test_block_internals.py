@@ -17,7 +17,7 @@ from blocks import (
 )
 
 import rlnumba
-from rlnumba.bridges.sequence import policies
+from rlnumba.bridges.sequence import measurement
 
 pytestmark = quiet
 CUT = INPUTS | {"cutoff": 0.5}
@@ -30,15 +30,15 @@ def test_internals_are_learners_and_agree_with_the_aggregates(household, inputs)
     block = wrap(household)
     for changes in ({}, {"beta": inputs["beta"] + 2e-4}):
         ss, theirs = (b.steady_state(inputs | changes) for b in (block, household))
-        inner, own = ss.internals["hh"], theirs.internals["hh"]
+        inner, rational = ss.internals["hh"], theirs.internals["hh"]
         assert inner["D"].min() >= 0 and inner["D"].sum() == pytest.approx(1)
-        near(np.tensordot(own["Pi"].T, inner["Dbeg"], 1), inner["D"], 1e-12)
+        near(np.tensordot(rational["Pi"].T, inner["Dbeg"], 1), inner["D"], 1e-12)
         for output in household.outputs:
             name = output.lower()
             assert np.vdot(inner["D"], inner[name]) == pytest.approx(ss[output])
-            assert np.array_equal(inner[f"anchor_{name}"], own[name])
+            assert np.array_equal(inner[f"anchor_{name}"], rational[name])
         assert (inner["D"] * inner["a_grid"]).sum() == pytest.approx(ss["A"])
-        assert inner["a"].min() >= 0 and not np.allclose(inner["c"], own["c"])
+        assert inner["a"].min() >= 0 and not np.allclose(inner["c"], rational["c"])
 
 
 def test_hetoutputs_that_use_the_grids_end_or_a_parameter():
@@ -72,12 +72,14 @@ def test_households_who_share_a_call_get_what_they_would_alone(monkeypatch):
     ]:
         shared = wrap(household, agents=32).steady_state(inputs)
         with monkeypatch.context() as patch:
-            patch.setattr(policies, "_sheets", lambda states, _: np.arange(len(states))[:, None])
-            classify = policies._classify
             patch.setattr(
-                policies,
-                "_classify",
-                lambda e, own=classify: own(e)._replace(reach=own(e).reach + 3),
+                measurement, "_disjoint_batches", lambda states, _: np.arange(len(states))[:, None]
+            )
+            classify = measurement._find_non_smooth
+            patch.setattr(
+                measurement,
+                "_find_non_smooth",
+                lambda e, find=classify: find(e)._replace(radius=find(e).radius + 3),
             )
             alone = wrap(household, agents=32).steady_state(inputs)
         assert all(shared[o] == pytest.approx(alone[o]) for o in household.outputs)

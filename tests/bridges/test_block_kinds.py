@@ -21,7 +21,7 @@ from sequence_jacobian import grids, het
 from sequence_jacobian.blocks.support.stages import Continuous1D, ExogenousMaker, LogitChoice
 
 import rlnumba
-from rlnumba.bridges.sequence import check
+from rlnumba.bridges.sequence import diagnostics
 from rlnumba.bridges.sequence.economy import Economy, Household
 
 pytestmark = quiet
@@ -59,8 +59,8 @@ DEBTS = {"b_grid": grids.asset_grid(-1, 20, 200), "pay": np.array([1, 0.4]), "gi
 DEBTS |= {"rate": 0.01, "patience": np.array([0.93, 0.97]), "sigma": 2, "loss": 0.2}
 DEBTS["Pi_b"] = np.array([[0.9, 0.1], [0.1, 0.9]])
 LIMITED, TAXED, TWO_RATES, GHH, SHIFTS = (
-    own.add_hetinputs(INCOME)
-    for own in (blocks.limited, blocks.taxed, blocks.two_rates, blocks.ghh, blocks.shifts)
+    block.add_hetinputs(INCOME)
+    for block in (blocks.limited, blocks.taxed, blocks.two_rates, blocks.ghh, blocks.shifts)
 )
 TOIL = INPUTS | {"eis": 1, "toil": 0.4}
 KINDS = {
@@ -78,8 +78,8 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_bare_simulation_follows_the_library_in_every_input(kind, monkeypatch):
-    monkeypatch.setattr(check, "_AGENTS", 2400)
+def test_the_bare_simulation_follows_sequence_jacobian_in_every_input(kind, monkeypatch):
+    monkeypatch.setattr(diagnostics, "_CHECK_AGENTS", 2400)
     household, inputs, utility, expected = KINDS[kind]
     table = wrap(household, utility=utility).check(inputs, T=12)
     assert set(table["input"]) >= {"steady state", *expected.split()}
@@ -88,9 +88,9 @@ def test_the_bare_simulation_follows_the_library_in_every_input(kind, monkeypatc
 
 
 def test_the_check_catches_a_simulation_that_ignores_an_input(monkeypatch):
-    monkeypatch.setattr(check, "_AGENTS", 800)
+    monkeypatch.setattr(diagnostics, "_CHECK_AGENTS", 800)
     monkeypatch.setattr(
-        Economy, "days", lambda self, changes, _: [self.day] * len(changes["floor"])
+        Economy, "solve_path", lambda self, changes, _: [self.steady] * len(changes["floor"])
     )
     with pytest.warns(rlnumba.RlnumbaWarning, match=r"do not follow the block in A \(floor\)"):
         wrap(LIMITED).check(INPUTS, ["floor"])
@@ -106,12 +106,17 @@ def test_the_check_catches_a_simulation_that_ignores_an_input(monkeypatch):
     ],
 )
 def test_beta_and_the_value_are_read_from_the_backward_step(household, inputs, utility, betas):
-    own = Economy(Household(household, None, utility), inputs, {})
-    np.testing.assert_allclose(own.preferences.beta, betas, atol=1e-5)
-    for asset, marginal in own.preferences.marginals.items():  # The value's slope is the block's.
-        axis = own.assets.index(asset) - len(own.assets)
-        slopes = np.gradient(own.day.value, own.grids[asset], axis=axis)
-        assert np.vdot(own.mass, np.abs(slopes / own.values[marginal] - 1)) < 0.03
+    economy = Economy(Household(household, None, utility), inputs, {})
+    np.testing.assert_allclose(economy.preferences.beta, betas, atol=1e-5)
+    for (
+        asset,
+        marginal,
+    ) in economy.preferences.marginal_names.items():  # The value's slope is the block's.
+        axis = economy.assets.index(asset) - len(economy.assets)
+        slopes = np.gradient(economy.steady.value, economy.grids[asset], axis=axis)
+        assert (
+            np.vdot(economy.distribution, np.abs(slopes / economy.variables[marginal] - 1)) < 0.03
+        )
 
 
 def test_one_household_written_in_other_ways_learns_the_same():
@@ -141,8 +146,8 @@ def test_stages_keep_their_internals_and_discrete_choices_are_refused():
     assert np.vdot(inner["choose"]["D"], inner["choose"]["c"]) == pytest.approx(ss["C"])
     assert np.array_equal(inner["draw"]["D"], inner["Dbeg"])
     frozen = wrap(staged(), learning_rate=0)
-    ours, own = (b.impulse_nonlinear(b.steady_state(INPUTS), SHOCKS) for b in (frozen, staged()))
-    assert np.array_equal(ours["C"], own["C"])
+    ours, theirs = (b.impulse_nonlinear(b.steady_state(INPUTS), SHOCKS) for b in (frozen, staged()))
+    assert np.array_equal(ours["C"], theirs["C"])
     work = LogitChoice("V", "Va", 0, "spread", name="work")
 
     def both(V, Va, a_grid):
@@ -185,14 +190,14 @@ def test_a_wrong_or_missing_utility_is_caught():
 
 
 def test_two_assets_learn_about_the_liquid_one_unless_told_otherwise():
-    found = {x: wrap(INVESTORS, asset=x).steady_state(PORTFOLIO) for x in (None, "b", "a")}
-    assert found[None]["B"] == found["b"]["B"] != found["a"]["B"]
-    for ss in found.values():
+    solved = {x: wrap(INVESTORS, asset=x).steady_state(PORTFOLIO) for x in (None, "b", "a")}
+    assert solved[None]["B"] == solved["b"]["B"] != solved["a"]["B"]
+    for ss in solved.values():
         assert ss["C"] + ss["CHI"] == pytest.approx(0.8 + 0.03 * ss["A"] + 0.01 * ss["B"])
 
 
-def test_learners_at_the_ladders_end_draw_a_note():
-    with pytest.warns(rlnumba.RlnumbaWarning, match="at an end of the ladder"):
+def test_learners_at_the_belief_grids_end_draw_a_warning():
+    with pytest.warns(rlnumba.RlnumbaWarning, match="at an end of the belief grid"):
         ss = wrap(SAVERS, agents=32, learning_rate=1).steady_state(INPUTS)
     assert ss.internals["hh"]["ladder_end"] > 0.01
 
@@ -205,11 +210,13 @@ def test_learners_who_cannot_hold_as_little_liquidity_say_so():
 def test_a_change_of_patience_is_no_surprise_whatever_the_origin_of_utility():
     surprises = []
     for origin in (0, 5):
-        own = Economy(Household(DEBTORS, None, None), DEBTS, {})
-        own.preferences._origin += origin
-        value, expected = (own.by_state(x) for x in own.surprises(own.day))
+        economy = Economy(Household(DEBTORS, None, None), DEBTS, {})
+        economy.preferences._origin += origin
+        value, expected = (
+            economy.by_state(x) for x in economy.value_and_expectation(economy.steady)
+        )
         surprises.append(value[None] - expected[:, None])  # from each state to each
-        near(own.chain(own.values) @ value, expected, 1e-12)
+        near(economy.transition_matrix(economy.variables) @ value, expected, 1e-12)
     near(*surprises, 1e-6)
     _, to_lower_pay, to_more_patience, _ = np.abs(surprises[0][0]).mean(axis=1)
     assert to_more_patience < to_lower_pay / 2

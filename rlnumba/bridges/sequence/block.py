@@ -1,4 +1,8 @@
-"""The block that `sequence_block` returns."""
+"""The block that `sequence_block` returns: sequence-jacobian's interface to the method's steps.
+
+sequence-jacobian's public methods, such as ``jacobian``, translate remapped names by the bijection
+``self.M``, and then call the method with a leading underscore, which each kind of block supplies.
+"""
 
 import contextlib
 import copy
@@ -14,34 +18,46 @@ from ...model.config import Config
 from ...model.errors import InputError, note, unknown
 from ...progress.tasks import showing, track
 from ...runtime.scope import running
-from . import answers, doubts, views
-from .check import bare_check
-from .dynasties import Design
-from .economy import Economy, Household
-from .smoothing import SHORT
-from .stages import as_het_block, by_stage
-from .views import RATIONAL, VIEW
-from .wedges import Economies, Wedges
+from . import diagnostics, jackknife
+from .economy import Economies, Economy, Household
+from .jackknife import RATIONAL, VARIANT, digest, record_answer, require_made_inside
+from .jacobian import SHORT_RUN, Jacobians
+from .model import as_het_block, with_stage_internals
+from .nonlinear import NonlinearPaths
+from .panel import PanelSettings
+from .steady_state import SteadyStates
+
+jackknife.watch_solvers(Block)
 
 
 class Options(NamedTuple):
+    """The arguments of `sequence_block`, once checked."""
+
     asset: str | None
     utility: Callable[..., Any] | None
-    design: Design
-    others: Mapping[str, Config]  # the learners that fit equally well
+    settings: PanelSettings
+    other_learners: Mapping[str, Config]  # those that fit the paper's MPCs equally well
     foresight: bool
     reuse: bool
     threads: int | None
     progress: bool | None
 
 
-class _Memory:
-    """All that a block has solved and simulated. Its renamed copies share it."""
+class _Simulations(NamedTuple):
+    """All that has been simulated for one kind of learner."""
 
-    def __init__(self, household: Any, options: Options) -> None:
-        self.economies = Economies(Household(household, options.asset, options.utility))
-        self.wedges: dict[str | None, Wedges] = {}  # by learner
-        self.issued: set[bytes] = set()  # the Jacobians given out under no view
+    steady_states: SteadyStates
+    jacobians: Jacobians
+    paths: NonlinearPaths
+
+
+class _Memory:
+    """All that a block has solved and simulated. Its renamed and remapped copies share it."""
+
+    def __init__(self, het_block: Any, options: Options) -> None:
+        self.economies = Economies(Household(het_block, options.asset, options.utility))
+        self.simulations: dict[str | None, _Simulations] = {}  # by learner; None is the block's
+        self.issued: set[bytes] = set()  # digests of the Jacobians given out outside any `compute`
 
     def __deepcopy__(self, memo: Any) -> "_Memory":
         return self
@@ -51,57 +67,70 @@ class LearningBlock(Block):
     """Learners in place of a block's households. See `rlnumba.sequence_block`."""
 
     def __init__(self, household: Any, options: Options) -> None:
+        """Take the name, remapping, inputs, outputs and solver options of the block `household`.
+
+        A ``StageBlock`` is simulated as the equivalent ``HetBlock``. Nothing is solved yet.
+        """
         super().__init__()
-        self._own, self._options, plain = household, options, as_het_block(household)
-        if options.asset not in (None, *plain.policy):
-            raise unknown("asset", options.asset, plain.policy)
-        self.name, self.M, self.internals = household.name, household.M, plain.internals
+        self._wrapped = household
+        self._options = options
+        het_block = as_het_block(household)
+        if options.asset not in (None, *het_block.policy):
+            raise unknown("asset", options.asset, het_block.policy)
+        self.name, self.M = household.name, household.M
         self.inputs, self.outputs = household.inputs, household.outputs
+        self.internals = het_block.internals
         for method in ("steady_state", "jacobian", "impulse_linear", "impulse_nonlinear"):
             setattr(self, f"{method}_options", getattr(household, f"{method}_options"))
-        self._memory = _Memory(plain, options)
+        self._memory = _Memory(het_block, options)
 
     def __repr__(self) -> str:
-        design = self._options.design
+        """Give the block's name, its number of households, their learning rate and foresight."""
+        settings = self._options.settings
         return (
-            f"<LearningBlock {self.name!r}: {design.agents:,} households, rate "
-            f"{design.config.learning.rate:g}, foresight={self._options.foresight}>"
+            f"<LearningBlock {self.name!r}: {settings.agents:,} households, rate "
+            f"{settings.config.learning.rate:g}, foresight={self._options.foresight}>"
         )
 
     def add_hetinputs(self, functions: Any) -> "LearningBlock":
-        return self._changed("add_hetinputs", functions)
+        return self._rewrapped("add_hetinputs", functions)
 
     def remove_hetinputs(self, names: Any) -> "LearningBlock":
-        return self._changed("remove_hetinputs", names)
+        return self._rewrapped("remove_hetinputs", names)
 
     def add_hetoutputs(self, functions: Any) -> "LearningBlock":
-        return self._changed("add_hetoutputs", functions)
+        return self._rewrapped("add_hetoutputs", functions)
 
     def remove_hetoutputs(self, names: Any) -> "LearningBlock":
-        return self._changed("remove_hetoutputs", names)
+        return self._rewrapped("remove_hetoutputs", names)
 
-    def _changed(self, method: str, argument: Any) -> "LearningBlock":
+    def _rewrapped(self, method: str, argument: Any) -> "LearningBlock":
+        """Return a new block with these options, around the wrapped block's ``method(argument)``.
+
+        `method` adds or removes hetinputs or hetoutputs. That would undo a remapping of names, so a
+        remapped block is refused. sequence-jacobian fails when asked to remove every hetoutput, so
+        the block is then rebuilt without any.
+        """
         if self.M.map:
             raise InputError("change hetinputs and hetoutputs before remap, which that would undo")
-        own = self._named()
-        every = getattr(getattr(own, "hetoutputs", None), "functions", None)
-        if method == "remove_hetoutputs" and every and all(name in argument for name in every):
-            # The library fails to remove the last of them.
-            return LearningBlock(
-                own.process_hetinputs_hetoutputs(own.hetinputs, None), self._options
-            )
-        return LearningBlock(getattr(own, method)(argument), self._options)
+        block = self._rational_block()
+        hetoutputs = getattr(getattr(block, "hetoutputs", None), "functions", None)
+        if method == "remove_hetoutputs" and hetoutputs and all(x in argument for x in hetoutputs):
+            changed = block.process_hetinputs_hetoutputs(block.hetinputs, None)
+        else:
+            changed = getattr(block, method)(argument)
+        return LearningBlock(changed, self._options)
 
     def standard_error(self, compute: Callable[[], Any]) -> Any:
         """The simulation's standard error in whatever `compute` works out from this block.
 
-        `compute` takes no arguments, and returns numbers, arrays or the library's dicts, alone or
-        in tuples and dicts. It is called once for each group of households, with that group left
-        out (a jackknife), on simulations already made. The noise of every learning block that it
-        uses is covered. What it takes from outside, such as a steady state, is held fixed.
+        `compute` takes no arguments, and returns numbers, arrays or sequence-jacobian's dicts,
+        alone or in tuples and dicts. It is called once for each group of households, with that
+        group left out (a jackknife), on simulations already made. The noise of every learning block
+        that it uses is covered. What it takes from outside, such as a steady state, is held fixed.
         """
         with self._working():
-            return views.jackknife(compute, self._wedges.simulates)
+            return jackknife.standard_error(compute, self._simulates)
 
     def across_learners(self, compute: Callable[[], Any]) -> dict[str, Any]:
         """What `compute` returns under each learner that matches the paper's MPCs equally well.
@@ -110,7 +139,7 @@ class LearningBlock(Block):
         steady state inside it, so that each learner is calibrated to the same targets.
         """
         with self._working():
-            return views.under_each(self._options.others, compute)
+            return jackknife.across_learners(self._options.other_learners, compute)
 
     def check(self, calibration: Any, inputs: Any = None, T: int = 40) -> pd.DataFrame:
         """Test that simulated households who do not learn are the wrapped block's households.
@@ -120,9 +149,9 @@ class LearningBlock(Block):
 
         Returns
         -------
-        A row for each input and output, and for the steady state: the `library`'s answer and the
-        `simulated` one where they differ most, its `se`, that `gap` as a share of the library's
-        peak, and whether it `agrees`. A note names the rows that do not.
+        A row for each input and output, and for the steady state: sequence-jacobian's answer
+        (`library`) and the `simulated` one where they differ most, its `se`, that `gap` as a share
+        of sequence-jacobian's peak, and whether it `agrees`. A warning names the rows that do not.
         """
         economy = self._economy(self.M.inv @ SteadyStateDict(calibration))
         for name in [inputs] if isinstance(inputs, str) else inputs or ():
@@ -130,7 +159,7 @@ class LearningBlock(Block):
                 raise unknown("input", name, self.inputs)
         names = inputs and self.M.inv @ ([inputs] if isinstance(inputs, str) else list(inputs))
         with self._working("check"):
-            return bare_check(economy, self._options.design, names, T, self.M)
+            return diagnostics.check_simulation(economy, self._options.settings, names, T, self.M)
 
     def jacobian(
         self,
@@ -142,7 +171,13 @@ class LearningBlock(Block):
         *rest: Any,
         **more: Any,
     ) -> Any:
-        return super().jacobian(ss, inputs, outputs, T, self._usable(Js), *rest, **more)
+        """Return the learners' Jacobians of `outputs` in `inputs`, each (T, T), at `ss`.
+
+        The arguments are sequence-jacobian's, whose method returns this block's entry in `Js` if it
+        has what is asked for, and otherwise calls `_jacobian`. Inside `standard_error` and
+        `across_learners`, an entry that the block gave out earlier is first dropped.
+        """
+        return super().jacobian(ss, inputs, outputs, T, self._usable_Js(Js), *rest, **more)
 
     def partial_jacobians(
         self,
@@ -154,189 +189,269 @@ class LearningBlock(Block):
         *rest: Any,
         **more: Any,
     ) -> Any:
-        return super().partial_jacobians(ss, inputs, outputs, T, self._usable(Js), *rest, **more)
+        """Return ``{name: Jacobians}`` for this block, as sequence-jacobian's solvers ask for it.
 
-    def _usable(self, Js: Any) -> Any:
-        """`Js`, less this block's entry if that belongs to another view."""
-        Js = Js or {}
-        if VIEW.get().audit is None or views.only_steering() or self.name not in Js:
+        The arguments are sequence-jacobian's, whose method reuses this block's entry in `Js` if it
+        can. Inside `standard_error` and `across_learners`, an entry that the block gave out earlier
+        is first dropped, so that it is computed again.
+        """
+        return super().partial_jacobians(ss, inputs, outputs, T, self._usable_Js(Js), *rest, **more)
+
+    def _usable_Js(self, Js: Any) -> Any:
+        """Return the user's precomputed Jacobians `Js`, without any that would hide noise.
+
+        That matters only inside `standard_error` or `across_learners` (where `usage` is set), and
+        not while Jacobians merely steer Newton's method. This block's entry is dropped, and so
+        computed again, if the block itself issued all its non-zero matrices. Any other entry, and
+        the factorisation of any linear solver that is running, must have been made inside
+        `compute`; `require_made_inside` raises `InputError` if one repeats between its calls.
+        """
+        Js, current = Js or {}, VARIANT.get()
+        if current.usage is None or current.in_newton:
+            return Js
+        for factored in current.factored:
+            lu, _ = factored.H_U_factored
+            require_made_inside(digest(lu), "H_U_factored, or a solved block's entry in Js,")
+        if self.name not in Js:
             return Js
         rows = Js[self.name].nesteddict.values()
-        marks = {views.digest(x) for row in rows for x in row.values() if np.any(x)}
-        if marks and marks <= self._memory.issued:
-            return {name: own for name, own in Js.items() if name != self.name}
-        for mark in marks if self._wedges.simulates else ():
-            views.vouch(mark, f"Js[{self.name!r}]")
+        digests = {digest(matrix) for row in rows for matrix in row.values() if np.any(matrix)}
+        if digests and digests <= self._memory.issued:
+            return {name: entry for name, entry in Js.items() if name != self.name}
+        if self._simulates:
+            for matrix_digest in digests:
+                require_made_inside(matrix_digest, f"Js[{self.name!r}]")
         return Js
 
     @contextlib.contextmanager
     def _working(self, label: str = "") -> Iterator[None]:
-        """With the block's threads, and its progress shown."""
+        """Use the block's number of threads, and show progress under `label`, inside ``with``."""
         with running(self._options.threads), showing(self._options.progress, label):
             yield
 
     @property
-    def _wedges(self) -> Wedges:
-        learner, options, known = VIEW.get().learner, self._options, self._memory.wedges
-        if learner not in known:
-            design = options.design
-            if learner == RATIONAL:
-                frozen = design.config.replace({"learning.rate": 0})
-                design = design._replace(config=frozen, control_variate=True)
-            elif learner is not None:
-                design = design._replace(config=options.others[learner])
-            for name in known.keys() - {None}:
-                known[name].rest()
-            known[learner] = Wedges(
-                self._memory.economies, design, options.foresight, options.reuse
-            )
-        return known[learner]
+    def _simulations(self) -> _Simulations:
+        """The simulations of the learner now in use, which start empty.
 
-    def _named(self) -> Any:
-        """The wrapped block, under our name."""
-        own = copy.copy(self._own)
-        own.name = self.name
-        return own
+        That is the block's own learner (None), unless `across_learners` has named another, or
+        `compare` has asked for rational households. When a new one is first used, the panels of the
+        other substitute learners are freed, to bound memory.
+        """
+        learner, options, by_learner = (
+            VARIANT.get().learner,
+            self._options,
+            self._memory.simulations,
+        )
+        if learner not in by_learner:
+            settings, economies = options.settings, self._memory.economies
+            if learner == RATIONAL:
+                settings = settings.without_learning(control_variate=True)
+            elif learner is not None:
+                settings = settings._replace(config=options.other_learners[learner])
+            for name in by_learner.keys() - {None}:
+                by_learner[name].steady_states.free_panels()
+            steady_states = SteadyStates(economies, settings, options.reuse)
+            jacobians = Jacobians(economies, steady_states, options.foresight)
+            by_learner[learner] = _Simulations(steady_states, jacobians, NonlinearPaths(jacobians))
+        return by_learner[learner]
+
+    @property
+    def _simulates(self) -> bool:
+        """Whether the learner now in use needs simulating. If not, the wrapped block answers."""
+        return self._simulations.steady_states.settings.simulates
+
+    def _rational_block(self) -> Any:
+        """Return a shallow copy of the wrapped block under this block's name, which may be new."""
+        block = copy.copy(self._wrapped)
+        block.name = self.name
+        return block
 
     def _economy(self, ss: Any, options: Any = None) -> Economy:
-        inner = ss.internals.get(self.name, {})
-        known = inner | ss.toplevel  # Transition matrices are internal.
-        if missing := [self.M @ name for name in self.M.inv @ self.inputs if name not in known]:
+        """Return the rational economy at the inputs in `ss`, which has the block's original names.
+
+        With the solver's `options`, `ss` is a calibration. Without them it is a solved steady
+        state, whose internals record under ``solved`` the options and the learner used. This then
+        warns if the rational savings stored in it are no longer those of its inputs, or if
+        `across_learners` is using it with a learner that did not solve it.
+        """
+        internals = ss.internals.get(self.name, {})
+        available = internals | ss.toplevel  # Transition matrices are internal.
+        names = self.M.inv @ self.inputs
+        missing = [self.M @ name for name in names if name not in available]
+        if missing:
             raise InputError(f"the block {self.name!r} needs the inputs {missing}")
-        inputs = {name: known[name] for name in self.M.inv @ self.inputs}
+        inputs = {name: available[name] for name in names}
         if options is not None:
             return self._memory.economies(inputs, options)
-        solved = inner.get("solved", {})
+        solved = internals.get("solved", {})
         economy = self._memory.economies(inputs, solved.get("options", self.steady_state_options))
-        before = [inner.get(f"anchor_{x}", inner.get(x, economy.values[x])) for x in economy.assets]
-        if not all(
-            np.shape(own) == economy.mass.shape and np.allclose(own, economy.values[x], 1e-4, 1e-4)
-            for x, own in zip(economy.assets, before, strict=True)
-        ):
-            note(
-                f"the inputs of {self.name!r} have changed since this steady state was solved. "
-                "The block answers for the steady state of the new ones"
-            )
-        learner = VIEW.get().learner
-        if learner and solved.get("learner") != learner and self._wedges.simulates:
+        for asset in economy.assets:
+            policy = economy.variables[asset]
+            stored = internals.get(f"anchor_{asset}", internals.get(asset, policy))
+            same_shape = np.shape(stored) == economy.distribution.shape
+            if not (same_shape and np.allclose(stored, policy, 1e-4, 1e-4)):
+                note(
+                    f"the inputs of {self.name!r} have changed since this steady state was solved. "
+                    "The block answers for the steady state of the new ones"
+                )
+                break
+        learner = VARIANT.get().learner
+        if learner and solved.get("learner") != learner and self._simulates:
             note(
                 "across_learners was given a steady state that was solved outside compute, so "
                 "the other learners are not calibrated to its targets"
             )
         return economy
 
-    def _rational(self, ss: Any) -> Any:
-        """`ss`, with rational households' internals if it has learners'."""
+    def _rational_steady_state(self, ss: Any) -> Any:
+        """Return `ss` as the wrapped block needs it, with rational households' results.
+
+        Only a steady state of learners has ``solved`` among its internals. It is solved again by
+        the wrapped block, at the same inputs; any other is returned as it is.
+        """
         if "solved" not in ss.internals.get(self.name, {}):
             return ss
-        economy = self._economy(ss)
-        return ss | self._named()._steady_state(SteadyStateDict(economy.inputs), **economy.options)
+        economy, block = self._economy(ss), self._rational_block()
+        return ss | block._steady_state(SteadyStateDict(economy.inputs), **economy.options)
 
     def _steady_state(self, calibration: Any, **options: Any) -> Any:
-        wedges = self._wedges
-        if not wedges.simulates:
-            views.answered(False)
-            return self._named()._steady_state(calibration, **options)
+        """Return the learners' steady state at `calibration`, with the solver's `options`.
+
+        If nothing needs simulating, the wrapped block answers. Otherwise the learners' aggregates,
+        named in upper case, and their internals replace the rational ones. The internals gain the
+        standard errors (``se``), the share of learners at an end of the belief grid
+        (``ladder_end``), and a record for later calls of how this was ``solved``.
+        """
+        if not self._simulates:
+            record_answer(noisy=False)
+            return self._rational_block()._steady_state(calibration, **options)
+        steady_states = self._simulations.steady_states
         with self._working("steady state"):
             economy = self._economy(calibration, options)
-            found = answers.steady_state(wedges, economy)
-        doubts.judge_steady_state(wedges, self.name, economy, found.wedge)
-        inner = economy.ss.internals[economy.block.name] | found.internals
-        inner |= {"se": {self.M @ o.upper(): x for o, x in found.errors.items()}}
-        totals = {o.upper(): x for o, x in found.totals.items()}
-        solved = {"options": options, "learner": VIEW.get().learner, "totals": totals}
-        inner |= {"ladder_end": float(found.wedge[-1]), "solved": solved}
-        top = economy.ss.toplevel | totals
-        if not hasattr(self._own, "internals"):  # A StageBlock returns all its inputs.
-            top = economy.inputs | top
-        return SteadyStateDict(top, {self.name: by_stage(self._own, economy.block, inner)})
+            steady = steady_states.solve(economy)
+        diagnostics.warn_about_steady_state(steady_states, self.name, economy, steady.effect)
+        totals = {o.upper(): total for o, total in steady.aggregates.items()}
+        internals = economy.ss.internals[economy.block.name] | steady.internals
+        internals["se"] = {self.M @ o.upper(): error for o, error in steady.errors.items()}
+        internals["ladder_end"] = float(steady.effect[-1])
+        learner = VARIANT.get().learner
+        internals["solved"] = {"options": options, "learner": learner, "totals": totals}
+        toplevel = economy.ss.toplevel | totals
+        if not hasattr(self._wrapped, "internals"):  # A StageBlock returns all its inputs.
+            toplevel = economy.inputs | toplevel
+        internals = with_stage_internals(self._wrapped, economy.block, internals)
+        return SteadyStateDict(toplevel, {self.name: internals})
 
     def _jacobian(self, ss: Any, inputs: Any, outputs: Any, T: int, **options: Any) -> Any:
+        """Return the (T, T) Jacobians of `outputs` in `inputs`: rational, plus the learning effect.
+
+        The rational part comes from sequence-jacobian, with its `options`. The learning effect is
+        added for each input, if there is anything to simulate. Outside `standard_error` and
+        `across_learners`, the matrices' digests are kept, to recognise them later in ``Js=``.
+        """
         if T is None:
             raise InputError("a household's Jacobian needs the horizon T")
-        wedges = self._wedges
-        if wedges.simulates:
+        if self._simulates:
             economy = self._economy(ss)
-            own = economy.jacobian(inputs, outputs, T, options)
+            rational = economy.jacobian(inputs, outputs, T, options)
         else:
-            views.answered(False)
-            own = self._named()._jacobian(self._rational(ss), inputs, outputs, T, **options)
+            record_answer(noisy=False)
+            rational_ss = self._rational_steady_state(ss)
+            rational = self._rational_block()._jacobian(rational_ss, inputs, outputs, T, **options)
+        jacobians = self._simulations.jacobians
         matrices = {
-            o: {n: answers.rational_jacobian(wedges, own[o][n]) for n in inputs} for o in outputs
+            o: {n: jacobians.rational_part(rational[o][n]) for n in inputs} for o in outputs
         }
-        if wedges.simulates:
+        if self._simulates:
             with self._working():
-                # Inputs may share a simulation, and the first is the one that is run.
+                # Inputs may share the simulation of the first among them, so the order is fixed.
                 for name in track(sorted(economy.inputs.keys() & set(inputs)), "Jacobian"):
-                    self._add_wedge(matrices, economy, name, T)
-        if VIEW.get().audit is None:
-            self._memory.issued |= {
-                views.digest(x) for row in matrices.values() for x in row.values()
-            }
+                    self._add_learning_effect(matrices, economy, name, T)
+        if VARIANT.get().usage is None:
+            self._memory.issued |= {digest(x) for row in matrices.values() for x in row.values()}
         return JacobianDict(matrices, name=self.name, T=T)
 
-    def _add_wedge(self, matrices: Any, economy: Economy, name: str, horizon: int) -> None:
-        """To each output's Jacobian in one input, with a note if that is noisy."""
-        wedges = self._wedges
-        found = answers.derivatives(wedges, economy, name, horizon)
-        if found is None:
+    def _add_learning_effect(self, matrices: Any, economy: Economy, name: str, T: int) -> None:
+        """Add the learning effect to ``matrices[output][name]``, (T, T), for every output.
+
+        An input without effect changes nothing. It warns if the first column for consumption or an
+        asset is noisy, or, where T is long enough to have a long run, an asset's middle column's
+        sum. ``M_outputs.inv`` turns an aggregate's name, such as ``C``, into the policy's, ``c``.
+        """
+        effect = self._simulations.jacobians.learning_effect(economy, name, T)
+        if effect is None:
             return
+        agents = self._options.settings.agents
         for output, row in matrices.items():
             column = economy.block.M_outputs.inv @ output
             n = economy.columns.index(column)
-            row[name] = matrix = row[name] + found.matrices[n]
-            what = f"Jacobian of {self.M @ output} in {self.M @ name} in {self.name!r}"
+            row[name] = matrix = row[name] + effect.matrices[n]
+            description = f"Jacobian of {self.M @ output} in {self.M @ name} in {self.name!r}"
             if column in (*economy.assets, economy.preferences.consumption):
-                doubts.judge_response(wedges, what, matrix, found.first[..., n])
-            if column in economy.assets and horizon > 2 * SHORT:
-                doubts.judge_sum(wedges, what, matrix[:, horizon // 2], found.total[:, n])
+                diagnostics.warn_if_noisy(agents, description, matrix, effect.first_column[..., n])
+            if column in economy.assets and T > 2 * SHORT_RUN:
+                middle, sums = matrix[:, T // 2], effect.middle_sum[:, n]
+                diagnostics.warn_if_sum_is_noisy(agents, description, middle, sums)
 
     def _impulse_linear(self, ss: Any, inputs: Any, outputs: Any, Js: Any, **options: Any) -> Any:
-        given, names, horizon = self._usable(Js).get(self.name), list(inputs.keys()), inputs.T
+        """Return the linear response of `outputs` to the paths `inputs`: Jacobians times paths.
+
+        The block's entry in `Js`, which has the user's names (``self.M @ name``), is used if it has
+        every output and input and is long enough, and is cut to the paths' length. Otherwise the
+        Jacobians are computed.
+        """
+        supplied, names, T = self._usable_Js(Js).get(self.name), list(inputs.keys()), inputs.T
         if (
-            given is not None
-            and self.M @ outputs <= given.outputs
-            and all(self.M @ n in given.inputs for n in names)
+            supplied is not None
+            and self.M @ outputs <= supplied.outputs
+            and all(self.M @ name in supplied.inputs for name in names)
         ):
-            rows = (self.M.inv @ given)[outputs, names].nesteddict
-            if all(len(x) >= horizon for row in rows.values() for x in row.values()):
-                cut = {
-                    o: {n: x[:horizon, :horizon] for n, x in row.items()} for o, row in rows.items()
-                }
+            rows = (self.M.inv @ supplied)[outputs, names].nesteddict
+            if all(len(matrix) >= T for row in rows.values() for matrix in row.values()):
+                cut = {o: {n: x[:T, :T] for n, x in row.items()} for o, row in rows.items()}
                 return ImpulseDict(JacobianDict(cut, outputs, names).apply(inputs))
-        return ImpulseDict(self._jacobian(ss, names, outputs, horizon, **options).apply(inputs))
+        return ImpulseDict(self._jacobian(ss, names, outputs, T, **options).apply(inputs))
 
     def _impulse_nonlinear(
         self, ss: Any, inputs: Any, outputs: Any, internals: Any, ss_initial: Any, **options: Any
     ) -> Any:
-        wedges = self._wedges
-        if wedges.foresight and not wedges.simulates:
-            views.answered(False)
-            start = ss_initial and self._rational(ss_initial)
-            rest = (internals, start) if hasattr(self._own, "internals") else (start,)
-            return self._named()._impulse_nonlinear(
-                self._rational(ss), inputs, outputs, *rest, **options
+        """Return the nonlinear response of `outputs` and `internals` to the paths `inputs`.
+
+        Households start from `ss_initial` if it is given. With foresight and nothing to simulate,
+        the wrapped block answers; a ``StageBlock`` takes no `internals`. Otherwise this warns if
+        consumption's response is noisy (assets are not judged, since a market may hold them still).
+        As in sequence-jacobian, deviations are from what `ss` says, even if the user has edited an
+        aggregate in it since it was solved.
+        """
+        if self._options.foresight and not self._simulates:
+            record_answer(noisy=False)
+            start = ss_initial and self._rational_steady_state(ss_initial)
+            rest = (internals, start) if hasattr(self._wrapped, "internals") else (start,)
+            return self._rational_block()._impulse_nonlinear(
+                self._rational_steady_state(ss), inputs, outputs, *rest, **options
             )
-        economy, origin = self._economy(ss), ss_initial and self._economy(ss_initial)
-        if origin and origin.mass.shape != economy.mass.shape:
+        economy, initial = self._economy(ss), ss_initial and self._economy(ss_initial)
+        if initial and initial.distribution.shape != economy.distribution.shape:
             raise InputError("ss_initial must have grids of the same sizes as the steady state")
-        changes = {n: np.asarray(path, float) for n, path in inputs.items() if n in economy.inputs}
+        shocks = {n: np.asarray(path, float) for n, path in inputs.items() if n in economy.inputs}
         with self._working("path"):
-            found = answers.motion(
-                wedges,
+            impulse = self._simulations.paths.impulse(
                 economy,
-                changes or {min(economy.inputs): np.zeros(inputs.T)},
-                None if origin is economy else origin,
+                shocks or {min(economy.inputs): np.zeros(inputs.T)},  # Zeros give the horizon.
+                None if initial is economy else initial,
                 list(internals),
             )
-        if found.wedge is not None:
-            spent = economy.preferences.consumption  # not assets, which a market may hold still
-            what = f"nonlinear response of {self.M @ spent.upper()} in {self.name!r}"
-            noise = found.wedge[..., economy.columns.index(spent)]
-            doubts.judge_response(wedges, what, found.totals[spent], noise)
-        paths = {o: found.totals[economy.block.M_outputs.inv @ o] for o in outputs}
-        # As in the library, deviations are from what `ss` says, even if the user has changed it.
-        for o, total in ss.internals.get(self.name, {}).get("solved", {}).get("totals", {}).items():
+        if impulse.effect is not None:
+            consumption = economy.preferences.consumption
+            diagnostics.warn_if_noisy(
+                self._options.settings.agents,
+                f"nonlinear response of {self.M @ consumption.upper()} in {self.name!r}",
+                impulse.aggregates[consumption],
+                impulse.effect[..., economy.columns.index(consumption)],
+            )
+        paths = {o: impulse.aggregates[economy.block.M_outputs.inv @ o] for o in outputs}
+        solved = ss.internals.get(self.name, {}).get("solved", {})
+        for o, total in solved.get("totals", {}).items():
             if o in paths and o in ss:
                 paths[o] = paths[o] + (total - ss[o])
-        return ImpulseDict(paths, {self.name: found.internals}, inputs.T)
+        return ImpulseDict(paths, {self.name: impulse.internals}, inputs.T)

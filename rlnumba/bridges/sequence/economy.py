@@ -1,6 +1,11 @@
-"""What learners need to know of a wrapped block: its values and scales, date by date."""
+"""Step 3: the rational value function V*, in the steady state and at each date of a shock.
+
+A block solves only for marginal values. Learners need the level too, because what they learn from
+is the surprise in it.
+"""
 
 import functools
+import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,58 +15,76 @@ import numpy as np
 from ...agents.solving.anchor import state_features
 from ...model.checks import Floats
 from ...model.errors import InputError
-from .budget import Budget, Terms
-from .preferences import Preferences
-from .problem import Paths, Problem, Values, refusal
+from .model import RationalModel, Shocks, Variables, as_dense, horizon_of, refusal
+from .preferences import Budget, Preferences
 
-_MOST_SWEEPS = 100_000
-_FADED = 1e-5  # Once a shock is below this share of its peak, it is not worth new ladders.
+_MAX_ITERATIONS = 100_000  # of the value function
+_NEGLIGIBLE_SHOCK = 1e-5  # A shock's tail below this share of its peak is taken to be zero.
+_MAX_ECONOMIES = 512  # that a block remembers
+_MAX_CACHES = 4  # So many of them keep their belief grids and Jacobians.
 
 
 class Household(NamedTuple):
-    """A block, with what the user has said of it."""
+    """A ``HetBlock``, with the user's choice of learned asset and of utility, or None for each."""
 
     block: Any
     asset: str | None
     utility: Callable[..., Any] | None
 
 
-class Outlook(NamedTuple):
-    """What a date expects of the next."""
+class Continuation(NamedTuple):
+    """What households expect of next period, on the grid of today's state and savings."""
 
-    prospects: Values  # the block's backward variables
-    value: Floats  # EV*
+    marginals: Variables  # the block's expected backward variables, such as ``Va_p``
+    value: Floats  # E V*
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
-    """One date of the rational problem, and the night before it."""
+class Period:
+    """The solution of one period of the rational problem. Periods are compared by identity."""
 
-    values: Values
-    outlook: Outlook  # with which it was solved
-    eve: Outlook  # the day before's, which a night's surprise is measured from
-    value: Floats  # V*
-    beta: Floats  # by state
-    foreseen: bool  # whether the day before knew of it
+    variables: Variables  # the block's inputs, choices and outputs
+    continuation: Continuation  # what this period expects of the next
+    lagged: Continuation  # what the previous period expected of this one
+    value: Floats  # V* on the grid
+    beta: Floats  # by exogenous state
+    foreseen: bool  # whether the previous period knew of this one's shock
 
 
-class Economy(Problem):
-    """A `Problem` whose preferences and budget are read when they are first needed."""
+class Economy(RationalModel):
+    """A `RationalModel` with its preferences, budget and value, each computed when first needed.
+
+    Attributes
+    ----------
+    household
+        The block, with the user's asset and utility.
+    key
+        A digest of the inputs and options, under which simulations of this economy are kept.
+    moves_beta
+        For each input that has been tested, whether a shock to it changes β.
+    """
 
     def __init__(
-        self, household: Household, inputs: Values, options: Mapping[str, Any], key: bytes = b""
+        self, household: Household, inputs: Variables, options: Mapping[str, Any], key: bytes = b""
     ) -> None:
+        """Solve the rational steady state of ``household.block`` at `inputs`, with `options`.
+
+        `key` identifies this economy in caches. `moves_beta` starts empty, and will record for each
+        input whether a shock to it changes the discount factor.
+        """
         super().__init__(household.block, inputs, options)
-        self.household, self.key = household, key
-        self.patient: dict[str, bool] = {}  # whether a shock to each input moves β
+        self.household = household
+        self.key = key
+        self.moves_beta: dict[str, bool] = {}
 
     @functools.cached_property
     def preferences(self) -> Preferences:
         return Preferences(self, self.household.asset, self.household.utility)
 
     @functools.cached_property
-    def _steady_step(self) -> Values:
-        return self.step(self.values, self.prospects(self.values))
+    def _steady_step(self) -> Variables:
+        """One more backward step from the steady state, against which shocked steps are exact."""
+        return self.step(self.variables, self.expected_marginals(self.variables))
 
     @functools.cached_property
     def budget(self) -> Budget:
@@ -69,79 +92,112 @@ class Economy(Problem):
 
     @functools.cached_property
     def features(self) -> Floats:
-        pay = self.budget.pay(self._steady_step, self.budget.terms)
-        return state_features(pay.round(12), self.chain(self.values), None)
+        """The network's input for each exogenous state, which is made from the states' incomes."""
+        income = self.budget.income(self._steady_step, self.budget.terms)
+        return state_features(income.round(12), self.transition_matrix(self.variables), None)
 
     @functools.cached_property
-    def shares(self) -> Floats:
-        return self.by_state(self.mass).sum(axis=1)
+    def state_shares(self) -> Floats:
+        """The stationary probability of each exogenous state."""
+        return self.by_state(self.distribution).sum(axis=1)
 
     @functools.cached_property
-    def unit(self) -> float:
-        """ȳ"""
-        unit = float(self.shares @ self.budget.pay(self._steady_step, self.budget.terms))
-        if not unit > 0:
+    def mean_income(self) -> float:
+        """ȳ: income other than interest, averaged over the stationary shares of the states."""
+        mean = float(self.state_shares @ self.budget.income(self._steady_step, self.budget.terms))
+        if not mean > 0:
             raise refusal(self.block, "mean income is not positive")
-        return unit
+        return mean
 
-    def scales(self, day: Day) -> tuple[float, float]:
-        """The ȳ and ȳ u'(ȳ) of an heir born on that day. A surprise does not move them."""
-        unit = self.unit
-        if day.foreseen and day is not self.day:
-            pay = self.budget.pay(day.values, self.terms(day))
-            unit = max(float(self.shares @ pay), unit / 10)
-        return unit, unit * self.preferences.marginal_utility(unit / self.budget.price)
+    @property
+    def learned_marginal(self) -> str:
+        """The name of the learned asset's expected marginal value W, such as ``Va_p``."""
+        return f"{self.preferences.marginal_names[self.preferences.asset]}_p"
 
-    def terms(self, day: Day) -> Terms:
-        return self.budget.at(day.values) if self.budget.terms.exact else self.budget.terms
+    def scales(self, period: Period) -> tuple[float, float]:
+        """Return the mean income ȳ and the utility scale ȳu′(ȳ) of a household born in `period`.
 
-    @functools.cached_property
-    def day(self) -> Day:
-        """The steady state's."""
-        values, beta = self._steady_step, self.preferences.beta
-        flow, lottery = self._utility(values), self.lottery(values)
-        chain, factors = self.block.make_exog_law_of_motion(values), self.on_grid(beta)
-        value, close = flow, 1e-10 * np.vdot(self.mass, np.abs(flow))
-        for _ in range(0, _MOST_SWEEPS, 20):
-            for _ in range(20):
-                value, last = flow + factors * lottery.expectation(chain.expectation(value)), value
-            if not (gap := np.vdot(self.mass, np.abs(value - last))) > close:
-                break
-        if not gap <= close:
-            raise refusal(self.block, f"its value is not finite, with a beta of {beta.max():.4g}")
-        outlook = Outlook(self.prospects(self.values), chain.expectation(value))
-        return self.solve(values, outlook, beta, True)
-
-    @functools.cached_property
-    def _without_patience(self) -> Floats:
-        """A matrix that takes out of V* what a state's patience explains, given its pay.
-
-        Where β differs by state, V* does so by an amount that depends on the origin of utility,
-        which is arbitrary. A change of β must not be a surprise of that size.
+        They are the units of its network's input and output. A foreseen shock moves ȳ to that
+        period's mean income other than interest, but not below a tenth of the steady state's. A
+        surprise leaves it alone. Marginal utility is taken at the consumption that ȳ buys.
         """
-        beta, identity = self.preferences.beta, np.eye(len(self.shares))
-        lives = np.linalg.solve(identity - beta[:, None] * self.chain(self.values), beta * 0 + 1)
-        roots, lives = np.sqrt(self.shares.clip(min=0)), lives - self.shares @ lives
-        known = np.column_stack([beta * 0 + 1, self.features])
-        own = lives - known @ np.linalg.lstsq(known * roots[:, None], lives * roots, rcond=None)[0]
-        if np.ptp(beta) < 1e-5 or self.shares @ own**2 < 0.1 * (self.shares @ lives**2):
-            return identity  # Patience is the same for all, or cannot be told from pay.
-        return identity - np.outer(lives, self.shares * own) / (self.shares @ own**2)
+        income, budget = self.mean_income, self.budget
+        if period.foreseen and period is not self.steady:
+            terms = budget.fit(period.variables) if budget.terms.exact else budget.terms
+            by_state = budget.income(period.variables, terms)
+            income = max(float(self.state_shares @ by_state), income / 10)
+        return income, income * self.preferences.marginal_utility(income / budget.price)
 
-    def surprises(self, day: Day) -> tuple[Floats, Floats]:
-        """V*, and what the day before expected of it. Their difference is the night's news."""
+    @functools.cached_property
+    def steady(self) -> Period:
+        """The steady state's solution, with the value V* of following the block's policy for ever.
 
-        def news(own: Day) -> Floats:
-            return (self._without_patience @ self.by_state(own.value)).reshape(self.mass.shape)
+        It iterates ``V = u + β E V(savings)`` until the mean change, tested every 20 iterations, is
+        1e-10 of mean absolute utility. The transition takes the expectation over next period's
+        state, and the lottery interpolates that at the savings chosen.
+        """
+        variables, beta = self._steady_step, self.preferences.beta
+        flow, lottery = self._utility(variables), self.lottery(variables)
+        transition = self.block.make_exog_law_of_motion(variables)
+        discount = self.broadcast_states(beta)
+        value, tolerance = flow, 1e-10 * np.vdot(self.distribution, np.abs(flow))
+        for _ in range(0, _MAX_ITERATIONS, 20):
+            for _ in range(20):
+                previous = value
+                value = flow + discount * lottery.expectation(transition.expectation(value))
+            change = np.vdot(self.distribution, np.abs(value - previous))
+            if not change > tolerance:  # NaN stops it too.
+                break
+        if not change <= tolerance:
+            raise refusal(self.block, f"its value is not finite, with a beta of {beta.max():.4g}")
+        marginals = self.expected_marginals(self.variables)
+        continuation = Continuation(marginals, transition.expectation(value))
+        return self._with_value(variables, continuation, beta, True)
 
-        value = news(day)
-        if day.foreseen:
-            return value, self.expect(day.values, value)
-        return value, self.expect(self.day.values, news(self.day))
+    @functools.cached_property
+    def _patience_filter(self) -> Floats:
+        """A (states, states) matrix that removes from V* the part that patience explains.
 
-    def _utility(self, values: Values) -> Floats:
+        Adding a constant to utility adds that constant times the duration ``L = (I - βΠ)⁻¹ 1`` to
+        V*. Where β differs by state so does L, and a change of β would be a surprise whose size
+        depends on utility's arbitrary origin. The matrix subtracts demeaned L times its coefficient
+        in a regression of V* on L, a constant and the income features, weighted by the states'
+        shares (by Frisch-Waugh, through L's residual). It is the identity if β is common, or if
+        income explains over nine tenths of L's variance, so that the two cannot be told apart.
+        """
+        beta, shares = self.preferences.beta, self.state_shares
+        identity, ones = np.eye(len(shares)), np.ones(len(shares))
+        discounted = beta[:, None] * self.transition_matrix(self.variables)
+        duration = np.linalg.solve(identity - discounted, ones)
+        duration = duration - shares @ duration
+        roots = np.sqrt(shares.clip(min=0))
+        controls = np.column_stack([ones, self.features])
+        slopes = np.linalg.lstsq(controls * roots[:, None], duration * roots, rcond=None)[0]
+        residual = duration - controls @ slopes
+        if np.ptp(beta) < 1e-5 or shares @ residual**2 < 0.1 * (shares @ duration**2):
+            return identity
+        return identity - np.outer(duration, shares * residual) / (shares @ residual**2)
+
+    def value_and_expectation(self, period: Period) -> tuple[Floats, Floats]:
+        """Return V* in `period` and its expectation a period earlier, both on the grid.
+
+        V* at today's state less the expectation at yesterday's state is the surprise that learners
+        learn from. If the period was not foreseen, households expected the steady state. The part
+        of V* that differences in β explain is filtered out, since its size is arbitrary.
+        """
+
+        def filtered(value: Floats) -> Floats:
+            return (self._patience_filter @ self.by_state(value)).reshape(self.distribution.shape)
+
+        value = filtered(period.value)
+        if period.foreseen:
+            return value, self.expect(period.variables, value)
+        return value, self.expect(self.steady.variables, filtered(self.steady.value))
+
+    def _utility(self, variables: Variables) -> Floats:
+        """Return utility on the grid at the choices in `variables`; it must all be finite."""
         with np.errstate(all="ignore"):
-            flow = self.preferences.utility(values)
+            flow = self.preferences.utility(variables)
         if not np.isfinite(flow).all():
             raise InputError(
                 f"the block {self.block.name!r} gives no positive consumption, or no finite "
@@ -149,41 +205,101 @@ class Economy(Problem):
             )
         return flow
 
-    def solve(self, values: Values, outlook: Outlook, beta: Floats, foreseen: bool) -> Day:
-        """The day whose backward step, under `outlook`, gave `values`."""
-        future = self.lottery(values).expectation(outlook.value)
-        value = self._utility(values) + self.on_grid(beta) * future
-        # Households who foresee a day expected it on its eve too, so only their own luck is news.
-        eve = (
-            Outlook(self.prospects(values), self.expect(values, value))
-            if foreseen
-            else self.day.eve
-        )
-        return Day(values, outlook, eve, value, beta, foreseen)
+    def _with_value(
+        self, variables: Variables, continuation: Continuation, beta: Floats, foreseen: bool
+    ) -> Period:
+        """Return the `Period` of a backward step's `variables`, with ``V* = u + β E V*(savings)``.
 
-    def date(self, outlook: Outlook, changes: Mapping[str, Any], foreseen: bool) -> Day:
-        """The day with that outlook, and with inputs moved by `changes`."""
-        values = self.shocked(changes)
+        `continuation` is what that step expected of next period, and `beta` is by state. The result
+        also holds what the previous period expected of this one: the expectation of these marginal
+        values and this V* if it was `foreseen`, and otherwise that of the steady state's.
+        """
+        future = self.lottery(variables).expectation(continuation.value)
+        value = self._utility(variables) + self.broadcast_states(beta) * future
+        if foreseen:
+            lagged = Continuation(self.expected_marginals(variables), self.expect(variables, value))
+        else:
+            lagged = self.steady.lagged
+        return Period(variables, continuation, lagged, value, beta, foreseen)
+
+    def solve_period(
+        self, continuation: Continuation, changes: Mapping[str, Any], foreseen: bool
+    ) -> Period:
+        """Solve one period, with `changes` added to the steady state's inputs.
+
+        `continuation` has the expected marginal values and value of next period, and `foreseen`
+        says whether the previous period knew of this one. β is inferred anew unless every changed
+        input is known to leave it alone. A change that moves an asset grid raises `InputError`.
+        """
+        variables = self.shocked(changes)
         for name, grid in self.grids.items():
-            if not np.array_equal(values[f"{name}_grid"], grid):
+            if not np.array_equal(variables[f"{name}_grid"], grid):
                 raise refusal(
                     self.block,
                     f"a shock cannot move {name}_grid; make the borrowing limit an input instead",
                 )
-        moved = any(self.patient.get(name, True) and np.any(by) for name, by in changes.items())
-        beta = self.preferences.shocked_beta(values) if moved else self.preferences.beta
-        return self.solve(self.step(values, outlook.prospects), outlook, beta, foreseen)
+        moved = any(self.moves_beta.get(name, True) and np.any(by) for name, by in changes.items())
+        beta = self.preferences.shocked_beta(variables) if moved else self.preferences.beta
+        variables = self.step(variables, continuation.marginals)
+        return self._with_value(variables, continuation, beta, foreseen)
 
-    def days(self, changes: Paths, foresight: bool) -> list[Day]:
-        """Each date of a shock."""
-        days, outlook = [], self.day.outlook
-        faint = {name: _FADED * np.abs(by).max() for name, by in changes.items()}
-        for t in reversed(range(len(next(iter(changes.values()))))):
-            today = {name: by[t] for name, by in changes.items()}
-            felt = any(np.abs(by).max() > faint[name] for name, by in today.items())
-            if outlook is self.day.outlook and not felt:
-                days.append(self.day)
+    def solve_path(self, shocks: Shocks, foresight: bool) -> list[Period]:
+        """Solve each date of `shocks` backwards, and return the periods in calendar order.
+
+        With `foresight`, a date's continuation values are the lagged expectation of the next date's
+        solution; without, they are always the steady state's. A date with steady continuation
+        values and a negligible shock is the steady period itself, which needs no new belief grid.
+        """
+        periods, continuation = [], self.steady.continuation
+        negligible = {name: _NEGLIGIBLE_SHOCK * np.abs(path).max() for name, path in shocks.items()}
+        for t in reversed(range(horizon_of(shocks))):
+            today = {name: path[t] for name, path in shocks.items()}
+            shocked = any(np.abs(by).max() > negligible[name] for name, by in today.items())
+            if continuation is self.steady.continuation and not shocked:
+                periods.append(self.steady)
             else:
-                days.append(self.date(outlook, today, foresight))
-                outlook = days[-1].eve if foresight else outlook
-        return days[::-1]
+                periods.append(self.solve_period(continuation, today, foresight))
+                if foresight:
+                    continuation = periods[-1].lagged
+        return periods[::-1]
+
+
+class Economies:
+    """The rational steady states that a block has solved, which all its kinds of learner share."""
+
+    def __init__(self, household: Household) -> None:
+        self.household = household
+        self._solved: dict[bytes, Economy] = {}  # with the most recently used last
+
+    def __call__(self, inputs: Variables, options: Mapping[str, Any]) -> Economy:
+        """Return the `Economy` at the block's `inputs` and solver `options`, solving it if new.
+
+        Arrays are copied, so that the caller may change them later. To bound memory, the least
+        recently used economy is dropped beyond `_MAX_ECONOMIES`, and only the latest `_MAX_CACHES`
+        keep their caches of large arrays.
+        """
+        named = [(name, comparable(inputs[name])) for name in sorted(inputs)]
+        key = hashlib.sha256(repr((named, sorted(options.items()))).encode()).digest()
+        economy = self._solved.pop(key, None)
+        if economy is None:
+            copies = {n: x.copy() if isinstance(x, np.ndarray) else x for n, x in inputs.items()}
+            economy = Economy(self.household, copies, options, key)
+        self._solved[key] = economy
+        if len(self._solved) > _MAX_ECONOMIES:
+            del self._solved[next(iter(self._solved))]
+        with_caches = [solved for solved in self._solved.values() if solved.cache]
+        for older in with_caches[:-_MAX_CACHES]:
+            older.cache.clear()
+        return economy
+
+
+def comparable(value: Any) -> Any:
+    """Return something to compare and hash in place of an input: its shape and bytes, as floats.
+
+    Adding 0.0 turns -0.0 into 0.0. An input that is not numeric is represented by its ``repr``.
+    """
+    try:
+        dense = as_dense(value)
+    except (TypeError, ValueError):
+        return repr(value)
+    return dense.shape, (dense + 0.0).tobytes()

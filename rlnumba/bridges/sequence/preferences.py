@@ -1,15 +1,18 @@
-"""Reading a block's preferences from what its backward step does, whatever its inputs are called.
+"""Step 2: the block's preferences and budget, inferred from what its backward step does.
 
-The step is run with marginal values W that hardly vary over the grid, so that no solver's
-interpolation matters, and again with all of them a little higher. That gives:
+Nothing depends on what the block calls β or its prices. We *probe* the step: we run it with
+expected marginal values W that hardly vary over the grid, so that no solver's interpolation
+matters, and again with all of them a little higher. With x for assets held and x′ for savings:
 
-- β, from the envelope condition between neighbouring points: ``V' dx = du + β W dx'``;
-- the utility's scale, from the first-order condition between the two runs: ``du = -β W dx'``.
+- β follows from the envelope condition between neighbouring points, ``V′ dx = du + β W dx′``;
+- the utility's scale follows from the first-order condition between the runs, ``du = -β W dx′``.
 
-A right utility has one scale in every state and at every level of W. A wrong one does not.
+The right utility function has one scale in every state and at every level of W, and a wrong one
+does not. The budget constraint is found as a linear identity among the block's outputs.
 """
 
 import inspect
+import itertools
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -19,216 +22,410 @@ from scipy.special import boxcox
 
 from ...model.checks import Floats
 from ...model.errors import InputError, unknown
-from .problem import Problem, Values, refusal
+from .model import RationalModel, Variables, refusal
 
-_FLATNESS = 0.005  # the power to which W is raised
-_NUDGE = 1e-3
-_LEVELS = (1.0, 2.0)  # of W, relative to its mean
-_MISFIT = 0.01  # the most that a right utility's scale may vary
-_UNMOVED = 1e-3  # A shock that changes the reading of β by less has left it alone.
+_FLATNESS = 0.005  # the power to which W is raised, so that it is nearly flat
+_LOG_CHANGE = 1e-3  # A probe's two runs have log W lower and higher by this much.
+_LEVELS = (1.0, 2.0)  # the multiples of W's geometric mean at which the step is probed
+_SCALE_TOLERANCE = 0.01  # the most by which the right utility's scale may vary
+_BETA_TOLERANCE = 1e-3  # A shock that changes the implied β by less has left it alone.
+_BUDGET_TOLERANCE = 1e-8  # the largest relative residual of an exact budget identity
 
-_ASK = (
+_ADVICE = (
     "Pass utility=, a function of the block's inputs and outputs by name that returns the "
     "period's utility on the grid, such as `lambda c, eis: c ** (1 - 1 / eis) / (1 - 1 / eis)`"
 )
 
 
-class Pair(NamedTuple):
-    """Two runs of the step, each with every asset's W at the choices made."""
+class Probe(NamedTuple):
+    """Two runs of the backward step, with nearly flat marginal values W: lower, and then higher."""
 
-    runs: tuple[Values, Values]
-    worths: tuple[dict[str, Floats], dict[str, Floats]]
-    free: Floats  # 1 where the choice moved and stayed on the grid, and NaN elsewhere
+    runs: tuple[Variables, Variables]
+    marginals: tuple[dict[str, Floats], dict[str, Floats]]  # each asset's W at the savings chosen
+    interior: Floats  # 1 where savings moved freely and stayed on the grid, and NaN elsewhere
 
     def change(self, name: str) -> Floats:
-        return (self.runs[1][name] - self.runs[0][name]) * self.free
+        """Return a variable's rise from the first run to the second; NaN where not interior."""
+        return (self.runs[1][name] - self.runs[0][name]) * self.interior
 
 
-def marginal_values(problem: Problem) -> dict[str, str]:
-    """The backward variable of each asset: by its name, or else by its place."""
-    block, backward = problem.block, list(problem.block.backward)
-    named = {
+def marginal_value_names(model: RationalModel) -> dict[str, str]:
+    """Return, for each asset, the name of the backward variable that is its marginal value.
+
+    The asset ``a`` is matched to ``Va`` or ``V_a``, in any case. If that fails for some asset, the
+    assets and the backward variables are paired in order, provided that they are equally many.
+    """
+    backward = list(model.block.backward)
+    matches = {
         asset: [name for name in backward if name.lower() in (f"v{asset}", f"v_{asset}")]
-        for asset in problem.assets
+        for asset in model.assets
     }
-    if all(named.values()):
-        return {asset: names[0] for asset, names in named.items()}
-    if len(backward) != len(problem.assets):
-        wanted = " and ".join(f"V{asset}" for asset in problem.assets)
-        raise refusal(block, f"name the marginal values among {backward} {wanted}")
-    return dict(zip(problem.assets, backward, strict=True))
+    if all(matches.values()):
+        return {asset: names[0] for asset, names in matches.items()}
+    if len(backward) != len(model.assets):
+        expected = " and ".join(f"V{asset}" for asset in model.assets)
+        raise refusal(model.block, f"name the marginal values among {backward} {expected}")
+    return dict(zip(model.assets, backward, strict=True))
 
 
 class Preferences:
-    """Which asset is learned, β by state, and the utility in the marginal values' units."""
+    """A block's preferences, in the units of its marginal values.
+
+    Attributes
+    ----------
+    asset, consumption
+        The names of the learned asset and of consumption.
+    marginal_names
+        The name of each asset's marginal value.
+    beta
+        The discount factor in each exogenous state.
+    gamma
+        Relative risk aversion.
+    scale
+        What the user's or the default utility is divided by, to match the marginal values.
+    """
 
     def __init__(
-        self, problem: Problem, asset: str | None, utility: Callable[..., Any] | None
+        self, model: RationalModel, asset: str | None, utility: Callable[..., Any] | None
     ) -> None:
-        self.problem, self.given, self.marginals = problem, utility, marginal_values(problem)
-        self._prospects = problem.prospects(problem.values)
-        for name in self.marginals.values():
-            if (
-                not 0
-                < self._prospects[f"{name}_p"].min()
-                <= self._prospects[f"{name}_p"].max()
-                < np.inf
-            ):
+        """Infer the preferences of `model`, and raise `InputError` if the utility does not fit.
+
+        `asset` and `utility` are the user's, or None for the defaults. A probe is two runs of the
+        backward step, with nearly flat expected marginal values W, lower and then higher. Since
+        ``u′(c) = β W`` at an interior choice, risk aversion is ``-dlog W / dlog c``. The envelope
+        condition gives β, and the first-order condition gives β times the utility's scale, so their
+        ratio is the scale, which must be the same in every state and probe.
+        """
+        self.model = model
+        self.user_utility = utility
+        self.marginal_names = marginal_value_names(model)
+        self._expected = model.expected_marginals(model.variables)
+        for name in self.marginal_names.values():
+            expected = self._expected[f"{name}_p"]
+            if not 0 < expected.min() <= expected.max() < np.inf:
                 raise refusal(
-                    problem.block,
+                    model.block,
                     f"its own solver gives a {name} that is NaN, infinite or not positive here",
                 )
-        pairs = self._pairs(problem.values)
-        # The liquid asset is the one that takes up a little more saving.
-        moves = {x: np.nansum(np.abs(pairs[0].change(x))) for x in problem.assets}
+        probes = self._probe(model.variables)
+        probe = probes[0]
+        low, high = probe.runs
+
+        # The liquid asset is the one that takes up most of a little more saving.
+        moves = {x: np.nansum(np.abs(probe.change(x))) for x in model.assets}
         self.asset = asset or max(moves, key=moves.__getitem__)
-        self.consumption = self._consumption(pairs[0])
-        spent = np.log(pairs[0].runs[1][self.consumption] / pairs[0].runs[0][self.consumption])
-        rise = np.log(pairs[0].worths[1][self.asset] / pairs[0].worths[0][self.asset])
+        self.consumption = self._find_consumption(probe)
+        dlog_c = np.log(high[self.consumption] / low[self.consumption])
+        dlog_w = np.log(probe.marginals[1][self.asset] / probe.marginals[0][self.asset])
         with np.errstate(all="ignore"):
-            self.gamma = round(float(np.nanmedian(-rise / spent * pairs[0].free)), 4)
-        self._usual = float(np.vdot(problem.mass, problem.values[self.consumption]))
+            self.gamma = round(float(np.nanmedian(-dlog_w / dlog_c * probe.interior)), 4)
+        self._mean_consumption = float(
+            np.vdot(model.distribution, model.variables[self.consumption])
+        )
+
+        # A wrong scale hardly affects the envelope's β, since with flat W utility hardly varies.
         self.scale, self._origin = 1.0, 0.0
-        self.beta = self._discount_factors(pairs)
-        self._reading = self._readings(pairs)
-        scales = self._reading / self.beta
+        self.beta = self._envelope_betas(probes)
+        self._steady_foc_betas = self._foc_betas(probes)
+        scales = self._steady_foc_betas / self.beta
         self.scale = float(np.nanmedian(scales))
-        if not (self.scale > 0 and np.nanmax(np.abs(scales / self.scale - 1)) < _MISFIT):
+        if not (self.scale > 0 and np.nanmax(np.abs(scales / self.scale - 1)) < _SCALE_TOLERANCE):
             raise self._misfit("")
-        self._reading /= self.scale
-        self.beta = self._discount_factors(pairs)
-        # With this origin, a change of β is no news to the average household.
-        self._origin = float(np.vdot(problem.mass, self.utility(problem.values)))
-        worth = problem.on_grid(self.beta) * pairs[0].worths[0][self.asset] * pairs[0].free
-        self._weight = float(np.nanmedian(worth * pairs[0].runs[0][self.consumption] ** self.gamma))
+        self._steady_foc_betas /= self.scale
+        self.beta = self._envelope_betas(probes)
+
+        # With utility counted from its mean, a change of β is no news to the average household.
+        self._origin = float(np.vdot(model.distribution, self.utility(model.variables)))
+        # The constant k in ``β W = k c^-γ``.
+        beta_w = model.broadcast_states(self.beta) * probe.marginals[0][self.asset] * probe.interior
+        self._marginal_factor = float(np.nanmedian(beta_w * low[self.consumption] ** self.gamma))
 
     def marginal_utility(self, consumption: float) -> float:
-        """What a unit of money is worth to a household that consumes this much."""
-        return self._weight * consumption**-self.gamma
+        """Return the utility of a further unit of the learned asset, at this consumption."""
+        return self._marginal_factor * consumption**-self.gamma
 
-    def utility(self, values: Values) -> Floats:
-        if self.given is not None:
-            flow = self._called(self.given, values)
+    def utility(self, variables: Variables) -> Floats:
+        """Return the period's utility on the grid, at the choices in `variables`.
+
+        It is the user's function or else CRRA, ``c^(1-γ) / (1-γ)`` up to a constant, written as a
+        Box-Cox transform around mean consumption so that it is accurate near γ = 1. A block with
+        the names of sequence-jacobian's ``hh_labor`` also bears ``vphi n^(1+1/frisch) /
+        (1+1/frisch)``. The result is rescaled to the units of the block's marginal values, and
+        counted from its steady-state mean, `_origin`.
+        """
+        if self.user_utility is not None:
+            flow = self._call_utility(self.user_utility, variables)
         else:
-            power = 1 - self.gamma
-            flow = boxcox(values[self.consumption] / self._usual, power) * self._usual**power
-            if {"vphi", "frisch"} <= set(values) and "n" in self.problem.columns:
-                power = 1 + 1 / values["frisch"]
-                flow = flow - values["vphi"] * values["n"].clip(min=0) ** power / power
+            power, mean = 1 - self.gamma, self._mean_consumption
+            flow = boxcox(variables[self.consumption] / mean, power) * mean**power
+            if {"vphi", "frisch"} <= set(variables) and "n" in self.model.columns:
+                power = 1 + 1 / variables["frisch"]
+                flow = flow - variables["vphi"] * variables["n"].clip(min=0) ** power / power
         return flow / self.scale - self._origin
 
-    def shocked_beta(self, values: Values) -> Floats:
-        ratios = _medians(self._readings(self._pairs(values)) / self._reading, 0)
+    def shocked_beta(self, variables: Variables) -> Floats:
+        """Return β by state under shocked `variables`, from the first-order condition's change.
+
+        A state without an interior choice takes the median change of the others.
+        """
+        ratios = _medians(self._foc_betas(self._probe(variables)) / self._steady_foc_betas, 0)
         return self.beta * np.where(np.isnan(ratios), np.nanmedian(ratios), ratios)
 
-    def moves_beta(self, name: str, values: Values) -> bool:
-        """Whether the shock to one input that gave `values` changes β. It tests the utility too."""
-        pairs = self._pairs(values)
-        ratios = self._readings(pairs) / self._reading
-        if np.nanmax(np.abs(ratios - 1)) < _UNMOVED:
+    def moves_beta(self, name: str, variables: Variables) -> bool:
+        """Return whether the shock to the input `name`, which gave `variables`, changes β.
+
+        It does if the β implied by the first-order condition moves from its steady-state value. The
+        β implied by the envelope condition must then move in the same proportion, to within a
+        quarter of the move. Otherwise the input enters utility in a way that our utility function
+        misses, and this raises `InputError`.
+        """
+        probes = self._probe(variables)
+        ratios = self._foc_betas(probes) / self._steady_foc_betas
+        if np.nanmax(np.abs(ratios - 1)) < _BETA_TOLERANCE:
             return False
-        unexplained = np.nanmax(np.abs(ratios - self._discount_factors(pairs) / self.beta))
+        unexplained = np.nanmax(np.abs(ratios - self._envelope_betas(probes) / self.beta))
         if not unexplained < 0.25 * np.nanmax(np.abs(ratios - 1)):
             raise self._misfit(f" once {name} moves")
         return True
 
     def _misfit(self, when: str) -> InputError:
-        ours = "the utility= given" if self.given else f"CRRA utility in {self.consumption}"
-        reason = f"its choices and marginal values are not those of {ours}{when}. {_ASK}"
-        return refusal(self.problem.block, reason)
+        """Return the error for a utility function that does not explain the block's choices."""
+        tried = "the utility= given" if self.user_utility else f"CRRA utility in {self.consumption}"
+        reason = f"its choices and marginal values are not those of {tried}{when}. {_ADVICE}"
+        return refusal(self.model.block, reason)
 
-    def _called(self, function: Callable[..., Any], values: Values) -> Floats:
+    def _call_utility(self, function: Callable[..., Any], variables: Variables) -> Floats:
+        """Call the user's utility `function` with the block's `variables` that it names.
+
+        Raises `InputError` if an argument without a default is not a variable of the block, or if
+        the result does not have the grid's shape, which is that of the distribution.
+        """
         arguments = {}
         for name, parameter in inspect.signature(function).parameters.items():
-            if name in values:
-                arguments[name] = values[name]
+            if name in variables:
+                arguments[name] = variables[name]
             elif parameter.default is parameter.empty:
-                raise unknown("argument of utility=", name, values)
+                raise unknown("argument of utility=", name, variables)
         flow = np.asarray(function(**arguments), float)
-        if flow.shape != self.problem.mass.shape:
-            shapes = f"{self.problem.mass.shape}, not {flow.shape}"
+        if flow.shape != self.model.distribution.shape:
+            shapes = f"{self.model.distribution.shape}, not {flow.shape}"
             raise InputError(f"utility= must return one array of the grid's shape, {shapes}")
         return flow
 
-    def _pairs(self, values: Values) -> list[Pair]:
-        problem, names = self.problem, {x: f"{name}_p" for x, name in self.marginals.items()}
-        logs = {name: np.log(self._prospects[name]) for name in names.values()}
-        mean = np.mean([np.vdot(problem.mass, own) for own in logs.values()])
-        pairs = []
+    def _probe(self, variables: Variables) -> list[Probe]:
+        """Run the backward step at `variables` with nearly flat expected marginal values W.
+
+        The steady state's W, in `_expected`, is flattened by shrinking log W towards its mean. It
+        is multiplied by each of `_LEVELS`, and then lowered and raised a little, which gives one
+        `Probe` for each level: the two runs, each asset's W at the savings chosen, and a mask that
+        is 1 at interior choices and NaN elsewhere. Hetoutputs are computed only if the user's
+        utility might need them. Raises `InputError` if no choice is interior.
+        """
+        model = self.model
+        names = {asset: f"{name}_p" for asset, name in self.marginal_names.items()}
+        logs = {name: np.log(self._expected[name]) for name in names.values()}
+        mean = np.mean([np.vdot(model.distribution, log_w) for log_w in logs.values()])
+        probes = []
         for level in _LEVELS:
-            runs, worths, inside = [], [], np.ones(problem.mass.shape, bool)
-            for nudge in (-_NUDGE, _NUDGE):
+            runs, marginals = [], []
+            within_grid = np.ones(model.distribution.shape, bool)
+            for change in (-_LOG_CHANGE, _LOG_CHANGE):
                 flat = {
-                    n: level * np.exp(mean + nudge + _FLATNESS * (x - mean))
-                    for n, x in logs.items()
+                    name: level * np.exp(mean + change + _FLATNESS * (log_w - mean))
+                    for name, log_w in logs.items()
                 }
                 with np.errstate(all="ignore"):
-                    runs.append(problem.step(values, self._prospects | flat, bool(self.given)))
-                lottery = problem.lottery(runs[-1])
-                worths.append({x: lottery.expectation(flat[name]) for x, name in names.items()})
-                for x, grid in problem.grids.items():
-                    inside &= runs[-1][x] <= grid[-1]
-            moved = sum(runs[1][x] - runs[0][x] for x in names)
-            # Where a limit binds, in one run or both, savings move less than elsewhere.
-            typical = _medians(problem.by_state(np.where(inside & (moved > 0), moved, np.nan)), 1)
-            free = inside & (moved > 0.5 * problem.on_grid(typical))
-            pairs.append(
-                Pair((runs[0], runs[1]), (worths[0], worths[1]), np.where(free, 1.0, np.nan))
-            )
-        if all(np.isnan(pair.free).all() for pair in pairs):
-            raise refusal(problem.block, "its savings do not rise with their marginal value")
-        return pairs
+                    run = model.step(variables, self._expected | flat, bool(self.user_utility))
+                lottery = model.lottery(run)
+                runs.append(run)
+                marginals.append({x: lottery.expectation(flat[name]) for x, name in names.items()})
+                for asset, grid in model.grids.items():
+                    within_grid &= run[asset] <= grid[-1]
+            rise = sum(runs[1][asset] - runs[0][asset] for asset in names)
+            # Where a limit binds, in one run or both, savings rise by less than is typical.
+            typical = _medians(model.by_state(np.where(within_grid & (rise > 0), rise, np.nan)), 1)
+            interior = within_grid & (rise > 0.5 * model.broadcast_states(typical))
+            mask = np.where(interior, 1.0, np.nan)
+            probes.append(Probe((runs[0], runs[1]), (marginals[0], marginals[1]), mask))
+        if all(np.isnan(probe.interior).all() for probe in probes):
+            raise refusal(model.block, "its savings do not rise with their marginal value")
+        return probes
 
-    def _consumption(self, pair: Pair) -> str:
-        block = self.problem.block
-        others = [name for name in block.non_backward_outputs if name not in self.problem.assets]
-        falling = [
+    def _find_consumption(self, probe: Probe) -> str:
+        """Return the name of the backward step's output that is consumption.
+
+        It is not an asset, is positive everywhere in the steady state, and falls when the marginal
+        value of saving rises, as it does between the two runs of `probe`. Of several such outputs,
+        ``c`` is preferred, and then the first.
+        """
+        model = self.model
+        candidates = [
             name
-            for name in others
-            if np.min(self.problem.values[name]) > 0 and np.nanmedian(pair.change(name)) < 0
+            for name in model.block.non_backward_outputs
+            if name not in model.assets
+            and np.min(model.variables[name]) > 0
+            and np.nanmedian(probe.change(name)) < 0
         ]
-        if not falling:
-            raise refusal(block, "its backward step must return consumption, above zero everywhere")
-        return "c" if "c" in falling else falling[0]
+        if not candidates:
+            reason = "its backward step must return consumption, above zero everywhere"
+            raise refusal(model.block, reason)
+        return "c" if "c" in candidates else candidates[0]
 
-    def _cost(self, changes: Mapping[str, Floats], worths: Mapping[str, Floats]) -> Floats:
-        return sum(worths[x] * changes[x] for x in self.problem.assets)  # type: ignore[return-value]
+    def _future_gain(
+        self, changes: Mapping[str, Floats], marginals: Mapping[str, Floats]
+    ) -> Floats:
+        """Return ``W dx′`` summed over the assets: the undiscounted value of saving more."""
+        return sum(marginals[x] * changes[x] for x in self.model.assets)  # type: ignore[return-value]
 
-    def _readings(self, pairs: list[Pair]) -> Floats:
-        """``-du / (W dx')`` by level and state, which is β if the utility's scale is right."""
-        found, assets = [], self.problem.assets
+    def _foc_betas(self, probes: list[Probe]) -> Floats:
+        """Return the β implied by the first-order condition, ``-du / (W dx′)``, by (probe, state).
+
+        Between a probe's two runs of the backward step, savings rise by dx′ and utility changes by
+        du. W is the mean of the runs' expected marginal values. Each state takes the median over
+        its interior choices, and is NaN if it has none. This is β if the utility's scale is right.
+        """
+        betas, assets = [], self.model.assets
         with np.errstate(all="ignore"):
-            for pair in pairs:
-                worths = {x: (pair.worths[0][x] + pair.worths[1][x]) / 2 for x in assets}
-                cost = self._cost({x: pair.change(x) for x in assets}, worths)
-                loss = self.utility(pair.runs[0]) - self.utility(pair.runs[1])
-                found.append(_medians(self.problem.by_state(loss / cost), 1))
-        if np.isnan(found).all():
+            for probe in probes:
+                marginals = {x: (probe.marginals[0][x] + probe.marginals[1][x]) / 2 for x in assets}
+                gain = self._future_gain({x: probe.change(x) for x in assets}, marginals)
+                loss = self.utility(probe.runs[0]) - self.utility(probe.runs[1])
+                betas.append(_medians(self.model.by_state(loss / gain), 1))
+        if np.isnan(betas).all():
             raise self._misfit("")
-        return np.array(found)
+        return np.array(betas)
 
-    def _discount_factors(self, pairs: list[Pair]) -> Floats:
-        problem, found = self.problem, []
-        axis = problem.assets.index(self.asset) - len(problem.assets)
+    def _envelope_betas(self, probes: list[Probe]) -> Floats:
+        """Return β by exogenous state from the envelope condition, ``β = (V′ dx - du) / (W dx′)``.
 
-        def between(array: Floats) -> Floats:
+        Differences are between neighbouring points x of the learned asset's grid, in the first run
+        of each probe of the backward step. V′ is today's marginal value and W the expected one at
+        the savings x′, both at midpoints. Each state takes the median over interior choices (the
+        others are NaN), and a state with none takes the median of the other states.
+        """
+        model, estimates = self.model, []
+        axis = model.assets.index(self.asset) - len(model.assets)
+
+        def midpoints(array: Floats) -> Floats:
             return np.delete(array, 0, axis) - np.diff(array, axis=axis) / 2
 
         with np.errstate(all="ignore"):
-            for pair in pairs:
-                run, held = pair.runs[0], np.diff(problem.held(self.asset), axis=axis)
-                gain = between(run[self.marginals[self.asset]] * pair.free) * held
-                changes = {x: np.diff(run[x], axis=axis) for x in problem.assets}
-                cost = self._cost(changes, {x: between(pair.worths[0][x]) for x in changes})
-                betas = (gain - np.diff(self.utility(run), axis=axis)) / cost
-                found.append(betas.reshape(np.prod(problem.states, dtype=int), -1))
-        betas = _medians(np.concatenate(found, axis=1), 1)
+            for probe in probes:
+                run = probe.runs[0]
+                dx = np.diff(model.holdings(self.asset), axis=axis)
+                dv = midpoints(run[self.marginal_names[self.asset]] * probe.interior) * dx
+                changes = {x: np.diff(run[x], axis=axis) for x in model.assets}
+                marginals = {x: midpoints(probe.marginals[0][x]) for x in changes}
+                gain = self._future_gain(changes, marginals)
+                betas = (dv - np.diff(self.utility(run), axis=axis)) / gain
+                estimates.append(betas.reshape(np.prod(model.state_shape, dtype=int), -1))
+        betas = _medians(np.concatenate(estimates, axis=1), 1)
         if np.isnan(betas).all():
             raise self._misfit("")
         return np.where(np.isnan(betas), np.nanmedian(betas), betas)
 
 
 def _medians(array: Floats, axis: int) -> Floats:
+    """Return the medians along `axis`, skipping NaN, with no warning where all are NaN."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # A state may have no free household.
+        warnings.simplefilter("ignore", RuntimeWarning)
         return np.nanmedian(array, axis=axis)
+
+
+class BudgetTerms(NamedTuple):
+    """The identity ``consumption = outputs @ outcomes + returns @ assets held + income``.
+
+    Both vectors have an entry for each of the model's columns, zero for those not in the budget.
+    """
+
+    outputs: Floats
+    returns: Floats
+    exact: bool  # whether the identity holds at every point of the grid
+
+    def consumption_effect(self, today: Floats, yesterday: Floats) -> Floats:
+        """Return the learning effect on consumption that the effects on other outcomes imply.
+
+        The arguments' last axis has the model's columns, and then one entry that is no outcome.
+        """
+        return today[..., :-1] @ self.outputs + yesterday[..., :-1] @ self.returns
+
+
+class Budget:
+    """A block's budget constraint, as a linear identity. `terms` is that of the steady state.
+
+    Where it is exact, the learning effect on consumption is taken from it, so Walras's law holds.
+    """
+
+    def __init__(
+        self, model: RationalModel, consumption: str, asset: str, steady: Variables
+    ) -> None:
+        """Search for the fewest outputs that make consumption linear in them and in the assets.
+
+        The assets are tried alone, and then with up to three other outputs (such as hours or an
+        adjustment cost), for 300 sets at most, at the steady state's variables `steady`. An
+        identity counts if it is exact and if saving more of the learned `asset` lowers consumption.
+        If none does, ``terms.exact`` is False.
+        """
+        self.model = model
+        self.consumption = consumption
+        self._asset_column = model.columns.index(asset)
+        excluded = (consumption, *model.assets, *model.block.backward)
+        others = [name for name in model.columns if name not in excluded]
+        subsets = (subset for size in range(4) for subset in itertools.combinations(others, size))
+        for subset in itertools.islice(subsets, 300):
+            self._regressors = [*model.assets, *subset]
+            self.terms = self.fit(steady)
+            if self.terms.exact and self.terms.outputs[self._asset_column] < -1e-3:
+                return
+        self.terms = self.terms._replace(exact=False)
+
+    @property
+    def price(self) -> float:
+        """The price of consumption in units of the learned asset; 1 without an exact budget."""
+        return -1 / self.terms.outputs[self._asset_column] if self.terms.exact else 1.0
+
+    def fit(self, variables: Variables) -> BudgetTerms:
+        """Regress consumption on the outputs in `_regressors` and on assets held, over the grid.
+
+        Returns both sets of coefficients, placed by the model's columns, and whether the fit is
+        exact at the date of `variables`. Each exogenous state's first grid point is subtracted,
+        which removes its income. Rows are divided by consumption plus assets held, so that the
+        residuals are relative, and regressors by their norms, for conditioning.
+        """
+        model, assets = self.model, self.model.assets
+        arrays = [variables[name] for name in (self.consumption, *self._regressors)]
+        arrays += [model.holdings(asset) for asset in assets]
+        table = np.stack([model.by_state(array) for array in arrays], -1)
+        rows = (table - table[:, :1]).reshape(-1, table.shape[-1])
+        outputs, returns = np.zeros((2, len(model.columns)))
+        if not np.isfinite(rows).all():
+            return BudgetTerms(outputs, returns, False)
+        sizes = np.abs(table[..., 0]) + np.abs(table[..., -len(assets) :]).sum(axis=-1)
+        rows /= sizes.reshape(-1, 1)
+        consumption, regressors = rows[:, 0], rows[:, 1:]
+        norms = np.linalg.norm(regressors, axis=0).clip(min=1e-300)
+        slopes = np.linalg.lstsq(regressors / norms, consumption, rcond=None)[0] / norms
+        count = len(self._regressors)
+        outputs[[model.columns.index(name) for name in self._regressors]] = slopes[:count]
+        returns[[model.columns.index(name) for name in assets]] = slopes[count:]
+        exact = np.abs(regressors @ slopes - consumption).max() < _BUDGET_TOLERANCE
+        return BudgetTerms(outputs, returns, exact)
+
+    def income(self, variables: Variables, terms: BudgetTerms) -> Floats:
+        """Return each exogenous state's income other than interest, in units of the learned asset.
+
+        With the exact budget ``c = terms.outputs @ outcomes + terms.returns @ assets held + rest``,
+        it is consumption less the assets' terms, averaged over the state's stationary distribution
+        and multiplied by consumption's price, which is -1 over the learned asset's coefficient.
+        Without one, it is what the state's poorest household consumes and adds to its assets.
+        """
+        model, income = self.model, variables[self.consumption]
+        if not self.terms.exact:
+            added = sum(variables[x] - model.holdings(x) for x in model.assets)
+            return model.by_state(income + added)[:, 0]
+        for x in model.assets:
+            n = model.columns.index(x)
+            income = income - terms.outputs[n] * variables[x] - terms.returns[n] * model.holdings(x)
+        mass = model.by_state(model.distribution) + 1e-300  # A state may have no mass.
+        mean = (mass * model.by_state(income)).sum(axis=1) / mass.sum(axis=1)
+        return -mean / terms.outputs[self._asset_column]

@@ -1,14 +1,14 @@
 """The one line that puts learners in a sequence-jacobian model."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from ...model.checks import MAX_AGENTS, MAX_PERIODS, checked_threads, integer, number
 from ...model.errors import InputError
 from ..options import learner_config, matched_configs
-from .dynasties import GROUPS, Design
 
-YEARS = 40  # between two heirs, unless `lifetime` is given
+YEARS = 40  # a learner's mean lifetime, unless `lifetime` is given
 
 
 def sequence_block(
@@ -49,16 +49,16 @@ def sequence_block(
     periods_per_year
         Converts the default rate, network input and lifetime from quarters.
     agents
-        Households simulated, rounded up to 16 equal groups. Noise falls with the root of this.
+        Households simulated, rounded up to 16 equal groups. Noise falls with its square root.
     lifetime
-        Mean periods before a household hands its assets and income state to an heir with a new
+        Mean periods before a household hands its assets and income state to a newborn with a new
         network; by default 40 years. This makes the population stationary, and leaves the rational
         model as it is.
     settings
         Changes to the preset's network and learning, as ``{"anchor.centre": 1}``.
     reuse
         Near a steady state or a shock that was simulated, interpolate between simulations. This is
-        what lets the library's solvers reach their usual tolerances.
+        what lets sequence-jacobian's solvers reach their usual tolerances.
     control_variate
         Add simulated learners less their rational twins to the wrapped block's own answer. Turn it
         off to see the bare simulation; nothing is then reused.
@@ -85,12 +85,17 @@ def sequence_block(
     except ImportError as error:
         raise ImportError('this needs the extra: pip install ".[jacobian]" in a clone') from error
     from .block import LearningBlock, Options
+    from .jackknife import GROUPS
+    from .panel import PanelSettings
 
     if not isinstance(household, HetBlock | StageBlock):
-        inside = hasattr(household, "blocks") or hasattr(household, "block")
+        has_blocks = hasattr(household, "blocks") or hasattr(household, "block")
+        advice = (
+            ". Wrap each household block inside it, and then combine them" if has_blocks else ""
+        )
         raise InputError(
             f"household must be a HetBlock or a StageBlock, not a {type(household).__name__}"
-            + ". Wrap each household block inside it, and then combine them" * inside
+            + advice
         )
     switches = {"foresight": foresight, "reuse": reuse, "control_variate": control_variate}
     for name, value in switches.items():
@@ -99,17 +104,24 @@ def sequence_block(
     if not (utility is None or callable(utility)):
         raise InputError(f"utility must be a function, not {utility!r}")
     config = learner_config(learning_rate, settings, periods_per_year)
-    design = Design(
-        config,
-        -(-integer("agents", agents, 1, MAX_AGENTS) // GROUPS) * GROUPS,
-        number(
-            "lifetime", YEARS * periods_per_year if lifetime is None else lifetime, 1, MAX_PERIODS
-        ),
-        integer("seed", seed),
-        bool(control_variate),
+    group_size = math.ceil(integer("agents", agents, 1, MAX_AGENTS) / GROUPS)
+    if lifetime is None:
+        lifetime = YEARS * periods_per_year
+    panel_settings = PanelSettings(
+        config=config,
+        agents=group_size * GROUPS,
+        lifetime=number("lifetime", lifetime, 1, MAX_PERIODS),
+        seed=integer("seed", seed),
+        control_variate=bool(control_variate),
     )
-    others, reuse = matched_configs(settings, periods_per_year), bool(reuse and control_variate)
-    run = checked_threads(threads), None if progress is None else bool(progress)
-    return LearningBlock(
-        household, Options(asset, utility, design, others, bool(foresight), reuse, *run)
+    options = Options(
+        asset=asset,
+        utility=utility,
+        settings=panel_settings,
+        other_learners=matched_configs(settings, periods_per_year),
+        foresight=bool(foresight),
+        reuse=bool(reuse and control_variate),
+        threads=checked_threads(threads),
+        progress=None if progress is None else bool(progress),
     )
+    return LearningBlock(household, options)

@@ -1,14 +1,23 @@
-"""The exact grid argmax along a ladder of choices.
+"""A learner's choice of savings on the belief grid, by an exact search.
 
-Each rung is a household's best choice under some belief about the marginal value of saving, and the
-middle rung is the rational one. A household's `steps` hold, for each rung, the level z of its
-savings (as in `anchor_table.py`) and the *toll*: the true value lost on a further unit of z. The
-toll is linear between rungs, so the loss is quadratic. A learner maximises its network less that
-loss, over the ladder's two ends and the points of the savings grid between them.
+Each point of the belief grid is the household's best choice under one belief about the marginal
+value of saving, and the middle point is the rational choice. Savings a are measured by the level
+``z = 1 + (a - borrowing limit) / mean income``. A household's `table` has a column for each belief
+index, and these rows:
 
-On one of the network's pieces, which rises by g for each unit of log z, the objective rises where
-g exceeds the *hurdle* ``z * toll(z)``. Between two rungs that is a quadratic, so every peak has a
-closed form. Bounds on the hurdle leave few steps, and few pieces, that could hold a peak.
+LEVEL
+    The level z that is chosen under that belief. It never falls from one column to the next.
+MARGINAL_LOSS
+    The true value that is lost by saving a further unit of z. It is linear between columns.
+LOSS
+    The integral of the marginal loss from the rational choice, so it is quadratic between columns.
+MIN_THRESHOLD, MAX_THRESHOLD
+    Bounds on the threshold ``z * marginal loss(z)`` between this column and the next.
+
+The learner maximises ``network(log z) - loss(z)`` over the table's two ends and the points of the
+savings grid, ``log z = index * step``, between them. The network is piecewise linear in log z. On a
+segment with slope g the objective rises where g exceeds the threshold. Between two columns the
+threshold is a quadratic in z, so every local maximum has a closed form.
 """
 
 import math
@@ -34,181 +43,250 @@ from ..tools.numerics import ROUGH, quick_exp, rough_log, small_exp
 from ..tools.scalars import highest_bit, lowest_bit
 from ..tools.simd import at, at_least, at_most, keep_apart, larger, load, put, smaller, store
 
-RUNGS = 25
-MIDDLE = RUNGS // 2
-VECTORS = (0, 8, 16)  # where the vectors begin that cover the steps between rungs
-# The rows of `steps`. The last two bound the hurdle on the step above a rung.
-LEVEL, TOLL, LOSS, LOWEST, HIGHEST, ROWS = range(6)
-_MARGIN = 1e-9  # It keeps a peak that rounding has put just outside its piece or step.
+N_BELIEFS = 25
+RATIONAL_INDEX = N_BELIEFS // 2
+VECTOR_STARTS = (0, 8, 16)  # Three vectors of eight cover the 24 intervals between beliefs.
+LEVEL, MARGINAL_LOSS, LOSS, MIN_THRESHOLD, MAX_THRESHOLD, TABLE_ROWS = range(6)
+_MARGIN = 1e-9  # It keeps a maximum that rounding has put just outside its segment or interval.
 
-Choice = tuple[float, float, int, float]  # objective, log z, the rung below, the share of its step
-NO_CHOICE = (-math.inf, math.nan, MIDDLE, math.nan)
+# The objective, log z, the belief index below the choice, and the share of the way to the next.
+Choice = tuple[float, float, int, float]
+NO_CHOICE = (-math.inf, math.nan, RATIONAL_INDEX, math.nan)
 
 
 @inline
-def complete(steps: Array) -> None:
-    """Fill the rows after LEVEL and TOLL. The loss is zero at the middle rung."""
-    for k in VECTORS:
-        bottom, top = load(steps, LEVEL, k), load(steps, LEVEL, k + 1)
-        first, last = load(steps, TOLL, k), load(steps, TOLL, k + 1)
+def complete_table(table: Array) -> None:
+    """Fill the rows LOSS, MIN_THRESHOLD and MAX_THRESHOLD from LEVEL and MARGINAL_LOSS, in place.
+
+    `table` has a column for each belief index. LOSS is the integral of the marginal loss over the
+    savings level z, by the trapezoid rule, and is zero at the rational index. The thresholds bound
+    ``z * marginal loss`` between a column and the next, by interval arithmetic (z is positive).
+    `load` and `store` work on eight columns at once; `at` and `put` on one.
+    """
+    for k in VECTOR_STARTS:
+        bottom, top = load(table, LEVEL, k), load(table, LEVEL, k + 1)
+        first, last = load(table, MARGINAL_LOSS, k), load(table, MARGINAL_LOSS, k + 1)
         low, high = smaller(first, last), larger(first, last)
-        store(steps, LOWEST, k, smaller(low * bottom, low * top))
-        store(steps, HIGHEST, k, larger(high * bottom, high * top))
-        store(steps, LOSS, k, (top - bottom) * (first + last) * 0.5)
+        store(table, MIN_THRESHOLD, k, smaller(low * bottom, low * top))
+        store(table, MAX_THRESHOLD, k, larger(high * bottom, high * top))
+        store(table, LOSS, k, (top - bottom) * (first + last) * 0.5)
+    # LOSS now holds each interval's trapezoid. Sum them outwards from the rational index.
     below = above = 0.0
-    for k in range(MIDDLE):
-        below -= at(steps, LOSS, MIDDLE - 1 - k)
-        lost = at(steps, LOSS, MIDDLE + k)
-        put(steps, LOSS, MIDDLE - 1 - k, below)
-        put(steps, LOSS, MIDDLE + k, above)
-        above += lost
-    put(steps, LOSS, RUNGS - 1, above)
+    for k in range(RATIONAL_INDEX):
+        below -= at(table, LOSS, RATIONAL_INDEX - 1 - k)
+        trapezoid = at(table, LOSS, RATIONAL_INDEX + k)
+        put(table, LOSS, RATIONAL_INDEX - 1 - k, below)
+        put(table, LOSS, RATIONAL_INDEX + k, above)
+        above += trapezoid
+    put(table, LOSS, N_BELIEFS - 1, above)
 
 
 @inline
-def _point(steps: Array, level: float, size: float, k: int) -> Choice:
-    """The choice of ``level = exp(size)``, or else of the nearer end, less the network's value."""
-    within = min(max(level, at(steps, LEVEL, 0)), at(steps, LEVEL, RUNGS - 1))
-    if within != level:
-        level, size = within, math.log(within)
-    while k > 0 and at(steps, LEVEL, k) > level:
+def _choice_at(table: Array, level: float, log_level: float, k: int) -> Choice:
+    """Return (-loss, log z, belief index below, share of the way to the next) for saving `level`.
+
+    The savings level z is first clipped to the range of the row LEVEL of `table`, whose columns are
+    belief indices. `k` is a guess at the index below z. The loss is LOSS at that index plus the
+    integral, up to z, of the marginal loss, which is linear between columns. The caller adds the
+    network's value to the first entry, to get the learner's objective.
+    """
+    clipped = min(max(level, at(table, LEVEL, 0)), at(table, LEVEL, N_BELIEFS - 1))
+    if clipped != level:
+        level, log_level = clipped, math.log(clipped)
+    while k > 0 and at(table, LEVEL, k) > level:
         k -= 1
-    while k < RUNGS - 2 and at(steps, LEVEL, k + 1) <= level:
+    while k < N_BELIEFS - 2 and at(table, LEVEL, k + 1) <= level:
         k += 1
-    width, saved = at(steps, LEVEL, k + 1) - at(steps, LEVEL, k), level - at(steps, LEVEL, k)
-    share, toll = saved / width if width > 0 else 0.0, at(steps, TOLL, k)
-    loss = at(steps, LOSS, k) + saved * (toll + 0.5 * share * (at(steps, TOLL, k + 1) - toll))
-    return -loss, size, k, share
+    width = at(table, LEVEL, k + 1) - at(table, LEVEL, k)
+    beyond = level - at(table, LEVEL, k)
+    share = beyond / width if width > 0 else 0.0
+    marginal = at(table, MARGINAL_LOSS, k)
+    mean_marginal = marginal + 0.5 * share * (at(table, MARGINAL_LOSS, k + 1) - marginal)
+    loss = at(table, LOSS, k) + beyond * mean_marginal
+    return -loss, log_level, k, share
 
 
 @routine
-def _around(
-    path: Array, cursor: Cursor, steps: Array, step: float, level: float, k: int, best: Choice
+def _best_neighbour(
+    segments: Array, cursor: Cursor, table: Array, step: float, level: float, k: int, best: Choice
 ) -> Choice:
-    """The best of `best` and the choices on either side of a peak at `level`, near rung k."""
+    """Return the best of `best` and the savings grid's points on either side of `level`.
+
+    `level` is a local maximum of the objective, network less loss, in continuous savings z. The
+    grid has ``log z = index * step``; only one point is tried if `level` lies on it. A choice is
+    (objective, log z, belief index below, share of the way to the next), and `_choice_at` gives it
+    without the network's value, starting its search of `table` at index `k`. The network's value is
+    read from its linear `segments`, near `cursor`, at a position in grid steps.
+    """
     keep_apart()
-    size, fineness = math.log(level), 1.0 / step
-    below = math.floor(size * fineness)
-    for index in range(below, below + 1 + (below * step != size)):
-        value, own, k, share = _point(
-            steps, level * small_exp(index * step - size), index * step, k
-        )
-        value += height(path, cursor, own * fineness)
+    log_level, per_step = math.log(level), 1.0 / step
+    below = math.floor(log_level * per_step)
+    for index in range(below, below + 1 + (below * step != log_level)):
+        # This is exp(index * step), from a cheap exponential of a small number.
+        grid_level = level * small_exp(index * step - log_level)
+        value, log_choice, k, share = _choice_at(table, grid_level, index * step, k)
+        value += height(segments, cursor, log_choice * per_step)
         if value > best[0]:
-            best = (value, own, k, share)
+            best = (value, log_choice, k, share)
     return best
 
 
 @inline
-def _meeting(steps: Array, gains: tuple[float, float], levels: tuple[float, float]) -> int:
-    """A bit for each step that could have a hurdle between the `gains`, between the `levels`."""
+def _candidate_intervals(
+    table: Array, slopes: tuple[float, float], levels: tuple[float, float]
+) -> int:
+    """Return a bit mask of the intervals of the belief grid that could hold a local maximum.
+
+    Bit k stands for the interval between columns k and k + 1 of `table`. It is set if the bounds on
+    the threshold there (savings level times marginal loss) overlap the range `slopes` of the
+    network's slope, and its savings levels overlap the range `levels`. Both are (low, high).
+    `at_least` and `at_most` compare eight columns at once, and return a bit for each.
+    """
     bits = 0
-    for k in VECTORS:
-        met = at_least(load(steps, HIGHEST, k), gains[0]) & at_most(
-            load(steps, LOWEST, k), gains[1]
-        )
-        met &= at_least(load(steps, LEVEL, k + 1), levels[0])
-        bits |= (met & at_most(load(steps, LEVEL, k), levels[1])) << k
+    for k in VECTOR_STARTS:
+        overlap = at_least(load(table, MAX_THRESHOLD, k), slopes[0])
+        overlap &= at_most(load(table, MIN_THRESHOLD, k), slopes[1])
+        overlap &= at_least(load(table, LEVEL, k + 1), levels[0])
+        bits |= (overlap & at_most(load(table, LEVEL, k), levels[1])) << k
     return bits
 
 
 @inline
-def _crossing(steps: Array, k: int, gain: float) -> float:
-    """The level at which the hurdle rises through `gain` on the step above rung k, or NaN."""
-    level, toll = at(steps, LEVEL, k), at(steps, TOLL, k)
-    width, rise = at(steps, LEVEL, k + 1) - level, at(steps, TOLL, k + 1) - toll
-    a, b, c = width * rise, width * toll + level * rise, gain - level * toll
+def _crossing(table: Array, k: int, slope: float) -> float:
+    """Return the savings level z at which ``z * marginal loss(z)`` rises through `slope`, or NaN.
+
+    This is the first-order condition of a learner whose network has that slope in log z. Only the
+    interval between columns k and k + 1 of `table` is searched. There z and the marginal loss are
+    both linear in the share s of the way across, so the condition is ``a s² + b s = c``. The rising
+    root is taken, in the form that avoids cancellation. It counts if the ends bracket a crossing or
+    if s is within rounding of [0, 1], and is then clipped to the interval.
+    """
+    level, marginal = at(table, LEVEL, k), at(table, MARGINAL_LOSS, k)
+    width, rise = at(table, LEVEL, k + 1) - level, at(table, MARGINAL_LOSS, k + 1) - marginal
+    a, b, c = width * rise, width * marginal + level * rise, slope - level * marginal
     root = math.sqrt(b * b + 4.0 * a * c)
     share = 2.0 * c / (b + root) if b > 0 else (root - b) / (2.0 * a)
-    crossed = c >= 0 and gain <= at(steps, LEVEL, k + 1) * at(steps, TOLL, k + 1)
-    if not (crossed or -_MARGIN <= share <= 1.0 + _MARGIN):
+    bracketed = c >= 0 and slope <= at(table, LEVEL, k + 1) * at(table, MARGINAL_LOSS, k + 1)
+    if not (bracketed or -_MARGIN <= share <= 1.0 + _MARGIN):
         return math.nan
     return level + width * (min(share, 1.0) if share > 0 else 0.0)
 
 
 @inline
-def _peaks(path: Array, steps: Array, step: float) -> Choice:
-    fineness, best = 1.0 / step, NO_CHOICE
-    least, most = path[LEAST] * fineness, path[MOST] * fineness
-    bottom, top = at(steps, LEVEL, 0), at(steps, LEVEL, RUNGS - 1)
+def _exact_search(segments: Array, table: Array, step: float) -> Choice:
+    """Return the best choice on the savings grid, by visiting every local maximum of the objective.
+
+    The objective is the network, piecewise linear in log z for the savings level z, less the loss
+    in `table`, whose columns are belief indices. It rises where the network's slope in log z
+    exceeds the threshold ``z * marginal loss``. So a maximum is at the table's bottom or top, where
+    the threshold crosses a segment's slope, or at a concave kink. `_best_neighbour` tries the grid
+    points around each, and keeps (objective, log z, belief index below, share to the next).
+
+    `segments` has each linear segment's right end and slope, and bounds on all the slopes, in steps
+    of the grid ``log z = position * step``. A cursor is (segment, its left position, the network's
+    value there). `_candidate_intervals` has a bit for each interval of the table that overlaps the
+    given ranges of slopes and levels. `rough_log` errs by at most ROUGH.
+    """
+    per_step, best = 1.0 / step, NO_CHOICE
+    min_slope, max_slope = segments[LEAST] * per_step, segments[MOST] * per_step
+    bottom, top = at(table, LEVEL, 0), at(table, LEVEL, N_BELIEFS - 1)
     # Below `left` the objective only rises, and above `right` it only falls.
-    low = lowest_bit(_meeting(steps, (least, math.inf), (0.0, math.inf)) | 1 << RUNGS - 1)
-    high = highest_bit(_meeting(steps, (-math.inf, most), (0.0, math.inf)) << 1 | 1)
-    left, right = at(steps, LEVEL, low), at(steps, LEVEL, max(low, high))
-    cursor = seek(path, first_piece(path), (rough_log(left) - ROUGH) * fineness)
-    end, start = (rough_log(right) + ROUGH) * fineness, 0.0
-    while True:
-        row, since, value = cursor
-        position, gain = float(at(path, row, RIGHT)), at(path, row, SLOPE) * fineness
-        stop = quick_exp(position * step) if position < end else math.inf
-        if low == 0 and start <= bottom <= stop and gain <= bottom * at(steps, TOLL, 0):
-            best = _around(path, cursor, steps, step, bottom, 0, best)
-        bits = _meeting(steps, (gain, gain), (start, stop))
+    may_fall = _candidate_intervals(table, (min_slope, math.inf), (0.0, math.inf))
+    low = lowest_bit(may_fall | 1 << N_BELIEFS - 1)
+    may_rise = _candidate_intervals(table, (-math.inf, max_slope), (0.0, math.inf))
+    high = highest_bit(may_rise << 1 | 1)
+    left, right = at(table, LEVEL, low), at(table, LEVEL, max(low, high))
+    cursor = seek(segments, first_piece(segments), (rough_log(left) - ROUGH) * per_step)
+    last_position = (rough_log(right) + ROUGH) * per_step
+    start = 0.0
+    while True:  # over the segments, each of which spans the levels from `start` to `stop`
+        row, left_position, value = cursor
+        position, slope = float(at(segments, row, RIGHT)), at(segments, row, SLOPE) * per_step
+        stop = quick_exp(position * step) if position < last_position else math.inf
+        if low == 0 and start <= bottom <= stop and slope <= bottom * at(table, MARGINAL_LOSS, 0):
+            best = _best_neighbour(segments, cursor, table, step, bottom, 0, best)
+        bits = _candidate_intervals(table, (slope, slope), (start, stop))
         while bits:
             k, bits = lowest_bit(bits), bits & (bits - 1)
-            peak = _crossing(steps, k, gain)
+            peak = _crossing(table, k, slope)
             if start * (1.0 - _MARGIN) <= peak <= stop * (1.0 + _MARGIN):
-                best = _around(path, cursor, steps, step, peak, k, best)
-        if start <= top <= stop and gain >= top * at(steps, TOLL, RUNGS - 1):
-            best = _around(path, cursor, steps, step, top, RUNGS - 2, best)
-        if position >= end:
+                best = _best_neighbour(segments, cursor, table, step, peak, k, best)
+        if start <= top <= stop and slope >= top * at(table, MARGINAL_LOSS, N_BELIEFS - 1):
+            best = _best_neighbour(segments, cursor, table, step, top, N_BELIEFS - 2, best)
+        if position >= last_position:
             return best
-        bits = _meeting(steps, (at(path, row + 1, SLOPE) * fineness, gain), (stop, stop))
-        if bits and at(path, row + 1, SLOPE) < at(path, row, SLOPE):  # The kink may be a peak.
-            best = _around(path, cursor, steps, step, stop, lowest_bit(bits), best)
-        cursor = (row + 1, position, value + at(path, row, SLOPE) * (position - since))
+        next_slope = at(segments, row + 1, SLOPE) * per_step
+        bits = _candidate_intervals(table, (next_slope, slope), (stop, stop))
+        if bits and at(segments, row + 1, SLOPE) < at(segments, row, SLOPE):
+            best = _best_neighbour(segments, cursor, table, step, stop, lowest_bit(bits), best)
+        cursor = (row + 1, position, value + at(segments, row, SLOPE) * (position - left_position))
         start = stop
 
 
 @routine
-def _every_point(weights: Array, steps: Array, feature: float, step: float) -> Choice:
-    """The reference for `_peaks`: the objective at every choice."""
+def _dense_search(weights: Array, table: Array, feature: float, step: float) -> Choice:
+    """Return the best choice by evaluating network less loss at every point of the savings grid.
+
+    It is the reference for the exact search. The grid has ``log z = index * step``, over the range
+    of savings levels z in `table`; `_choice_at` clips the two outer points to that range and gives
+    minus the loss. `feature` is the network's input for the income state. A choice is (objective,
+    log z, belief index below, share of the way to the next), and any NaN gives NO_CHOICE.
+    """
     keep_apart()
     best, k = NO_CHOICE, 0
-    first, last = math.log(steps[LEVEL, 0]) / step, math.log(steps[LEVEL, RUNGS - 1]) / step
+    first, last = math.log(table[LEVEL, 0]) / step, math.log(table[LEVEL, N_BELIEFS - 1]) / step
     for index in range(math.floor(first), math.ceil(last) + 1):
-        value, size, k, share = _point(steps, math.exp(index * step), index * step, k)
-        value += evaluate(weights, feature, size)
+        value, log_level, k, share = _choice_at(table, math.exp(index * step), index * step, k)
+        value += evaluate(weights, feature, log_level)
         if math.isnan(value):
             return NO_CHOICE
         if value > best[0]:
-            best = (value, size, k, share)
+            best = (value, log_level, k, share)
     return best
 
 
 @inline
-def _reach(steps: Array, step: float) -> float:
-    """A position past the ladder's top, and past any that `_peaks` looks at."""
-    return (rough_log(at(steps, LEVEL, RUNGS - 1)) + 3 * ROUGH) / step + 1.0
+def _end_position(table: Array, step: float) -> float:
+    """Return a position on the savings grid past any that the exact search of `table` looks at."""
+    return (rough_log(at(table, LEVEL, N_BELIEFS - 1)) + 3 * ROUGH) / step + 1.0
 
 
 @inline
-def prepare(
-    weights: Array, path: Array, steps: Array, feature: float, step: float, dense: bool | None
+def prepare_segments(
+    weights: Array, segments: Array, table: Array, feature: float, step: float, dense: bool | None
 ) -> None:
-    """Make `path` cover the ladder, if it can and is needed. See `climb` for `dense`."""
-    end = _reach(steps, step)
-    if covers(path, feature, end):
+    """Write the network's linear segments in log savings into `segments`, for the exact search.
+
+    They are for the income state whose network input is `feature`, on a grid of spacing `step`, up
+    to the highest savings in `table`. Nothing is done if `segments` holds those already, or if
+    `dense` is True, since the dense search needs none. `dense` is None for a narrow network, which
+    has a faster routine, and False for a wide one, whose slopes must be bounded in a second pass.
+    """
+    end = _end_position(table, step)
+    if covers(segments, feature, end):
         return
     if dense is None:
-        narrow.trace(weights, feature, step, end, path)
+        narrow.trace(weights, feature, step, end, segments)
     elif not dense:
-        trace(weights, feature, 0.0, step, end, path)
-        bound_slopes(path)
+        trace(weights, feature, 0.0, step, end, segments)
+        bound_slopes(segments)
 
 
 @routine
-def climb(
-    weights: Array, path: Array, steps: Array, feature: float, step: float, dense: bool | None
+def belief_argmax(
+    weights: Array, segments: Array, table: Array, feature: float, step: float, dense: bool | None
 ) -> Choice:
-    """After `prepare`, the best choice; `NO_CHOICE` if the network or the ladder is not finite.
+    """Return the savings that maximise the network's value less the true loss in `table`.
 
-    Levels must not fall from rung to rung, nor start below 1. `dense` says whether to try every
-    point. It may be None for an exact search on a narrow network, and then only that is compiled.
+    The result is (objective, log savings level, belief index below, share of the way to the next),
+    or NO_CHOICE if the loss or the network's largest slope is not finite. Call `prepare_segments`
+    first. The search is exact if `segments` covers the table for the income state's `feature`, and
+    otherwise tries every point of the grid, whose spacing is `step`. `dense` is None for a narrow
+    network, whose segments always cover it, so that Numba compiles no dense search.
     """
     keep_apart()
-    if not math.isfinite(at(steps, LOSS, 0) + at(steps, LOSS, RUNGS - 1)):
+    if not math.isfinite(at(table, LOSS, 0) + at(table, LOSS, N_BELIEFS - 1)):
         return NO_CHOICE
-    if dense is not None and not covers(path, feature, _reach(steps, step)):
-        return _every_point(weights, steps, feature, step)
-    return _peaks(path, steps, step) if math.isfinite(path[MOST]) else NO_CHOICE
+    if dense is not None and not covers(segments, feature, _end_position(table, step)):
+        return _dense_search(weights, table, feature, step)
+    return _exact_search(segments, table, step) if math.isfinite(segments[MOST]) else NO_CHOICE

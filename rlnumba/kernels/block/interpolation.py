@@ -1,7 +1,8 @@
-"""Reading a block's ladders at a household's own assets, between the points of their grids.
+"""Interpolating the belief grid's tables at a household's assets, between asset grid points.
 
-A *cell* is an income state with a point of each grid, numbered with the learned asset running
-fastest. A block with one asset has a second grid of one point.
+A *cell* is an income state together with a point of each asset grid. Cells are numbered with the
+learned asset running fastest and the income state slowest. A block with one asset has a second grid
+of one point.
 """
 
 import math
@@ -22,120 +23,172 @@ from ..tools.simd import (
     splat,
     store,
 )
-from .belief_search import LEVEL, RUNGS, TOLL, VECTORS, complete
+from .belief_search import LEVEL, MARGINAL_LOSS, N_BELIEFS, VECTOR_STARTS, complete_table
 
-SAVED, COST = range(2)  # of a cell's rungs: savings, and the utility lost on a further unit
-_LANES = 8
-_EVERY_VECTOR = (*VECTORS, RUNGS - _LANES)  # Built in a kernel, it is a list from Python 3.14.
+SAVINGS, UTILITY_LOSS = range(2)  # a cell's rows: savings, and the utility lost on a further unit
+_LANES = 8  # numbers in a vector
+# These vectors cover every belief. Built in a kernel, the tuple would be a list from Python 3.14.
+_COVERING_STARTS = (*VECTOR_STARTS, N_BELIEFS - _LANES)
 
-# The cell below and to the left; the number of cells up to the next point of the second grid, or
-# 0 if there is none; and the shares of the way along each grid, which pass 1 beyond its end.
-Spot = tuple[int, int, float, float]
+# Where a household's assets lie: the cell below them on both grids, within one income state; the
+# offset in cells to the next point of the second grid, or 0 with one asset; and the shares of the
+# way to the next point of each grid, which exceed 1 beyond its end.
+Location = tuple[int, int, float, float]
 
 
 @inline
 def stride(points: int) -> int:
-    """Whole vectors of about the root of a grid's number of points."""
+    """Return about the square root of `points`, rounded up to a whole number of vectors."""
     return _LANES * (int(math.sqrt(points)) // _LANES + 1)
 
 
 @inline
 def index_grid(grid: Array, index: Array, row: int) -> None:
-    """Fill a row of `index` with the grid, and the next with every `stride`-th point of it.
+    """Fill two rows of `index` for a two-level search of the increasing `grid`.
 
-    Both need room for a stride more than the grid has, and are padded with infinity.
+    Row `row` gets the grid, and the next row every `stride`-th point of it. The grid's last point
+    and all entries past it are infinity, so that a search never ends above the last interval.
+    `index` needs a stride more columns than the grid has points.
     """
-    length, last = stride(len(grid)), len(grid) - 1
+    spacing, last = stride(len(grid)), len(grid) - 1
     for i in range(index.shape[1]):
         keep_rolled()
         put(index, row, i, grid[i] if i < last else math.inf)
-        put(index, row + 1, i, grid[i * length] if i * length < last else math.inf)
+        put(index, row + 1, i, grid[i * spacing] if i * spacing < last else math.inf)
 
 
 @inline
-def _passed(index: Array, row: int, start: int, length: int, held: float) -> int:
-    """How many entries after the one at `start` are at most `held`."""
+def _offset_below(index: Array, row: int, start: int, length: int, assets: float) -> int:
+    """Return the offset from `start` of the last entry that is at most `assets`, or 0 if none is.
+
+    The `length` entries of that row of `index` are increasing, so they are counted, eight at a time
+    and without a branch.
+    """
     count = 0
     for k in range(start, start + length, _LANES):
         keep_rolled()
-        count += count_bits(at_most(load(index, row, k), held))
+        count += count_bits(at_most(load(index, row, k), assets))
     return max(count - 1, 0)
 
 
 @inline
-def bracket(grid: Array, index: Array, row: int, length: int, held: float) -> tuple[int, float]:
-    """The point below `held`, and its share of the way to the next. `length` is the stride."""
-    start = length * _passed(index, row + 1, 0, length, min(held, 1e300))
-    below = start + _passed(index, row, start, length, min(held, 1e300))
-    return below, (held - grid[below]) / (grid[below + 1] - grid[below])
+def bracket(grid: Array, index: Array, row: int, spacing: int, assets: float) -> tuple[int, float]:
+    """Return the index of the grid point below `assets`, and the share of the way to the next.
+
+    Row `row` of `index` holds the grid, and the next row every `spacing`-th point, both padded with
+    infinity; the coarse row is searched first. Capping `assets` keeps infinity off the padding. The
+    share is outside [0, 1] beyond the grid's ends.
+    """
+    start = spacing * _offset_below(index, row + 1, 0, spacing, min(assets, 1e300))
+    below = start + _offset_below(index, row, start, spacing, min(assets, 1e300))
+    return below, (assets - grid[below]) / (grid[below + 1] - grid[below])
 
 
 @inline
-def _within(share: float) -> float:
+def _clip_share(share: float) -> float:
     return min(max(share, 0.0), 1.0)
 
 
 @inline
-def read_value(values: Array, spot: Spot, first: int, column: int) -> float:
-    """In the income state whose cells begin at `first`. It does not extrapolate."""
-    (cell, up, x, y), value = spot, 0.0
-    x, y = _within(x), _within(y)
-    for side in range(1 + (up > 0)):
-        own = first + cell + side * up
-        across = (1.0 - x) * at(values, own, column) + x * at(values, own + 1, column)
+def interpolate_value(values: Array, location: Location, first_cell: int, column: int) -> float:
+    """Interpolate one column of `values`, (cells, columns), bilinearly at a household's assets.
+
+    `first_cell` is where the income state's cells begin. `location` is the cell below the assets
+    within that state, the offset to the next point of the second asset's grid (0 if there is only
+    one asset), and the shares x and y of the way along the two grids. It does not extrapolate.
+    """
+    cell, offset, x, y = location
+    x, y = _clip_share(x), _clip_share(y)
+    value = 0.0
+    for side in range(1 + (offset > 0)):
+        left = first_cell + cell + side * offset
+        across = (1.0 - x) * at(values, left, column) + x * at(values, left + 1, column)
         value += (y if side else 1.0 - y) * across
     return value
 
 
 @inline
-def read_steps(
-    rungs: Array, spot: Spot, first: int, scales: tuple[float, float, float], steps: Array
+def interpolate_table(
+    choices: Array,
+    location: Location,
+    first_cell: int,
+    scales: tuple[float, float, float],
+    table: Array,
 ) -> None:
-    """A household's `steps`. Its `scales` are the borrowing limit, ȳ and ȳ u'(ȳ)."""
-    (cell, up, x, y), (limit, unit, worth), falls = spot, scales, 0
-    near_x, near_y, per_unit, price = _within(x), _within(y), 1.0 / unit, unit / worth
-    for k in _EVERY_VECTOR:
-        saved, toll = splat(steps, -limit), splat(steps, 0.0)
-        for side in range(1 + (up > 0)):
-            left, right = rungs[first + cell + side * up], rungs[first + cell + side * up + 1]
-            weight, within = (y, near_y) if side else (1.0 - y, 1.0 - near_y)
-            saved = fma(load(left, SAVED, k), weight * (1.0 - x), saved)
-            saved = fma(load(right, SAVED, k), weight * x, saved)
-            toll = fma(load(left, COST, k), within * (1.0 - near_x), toll)
-            toll = fma(load(right, COST, k), within * near_x, toll)
-        store(steps, LEVEL, k, larger(splat(steps, 1.0), fma(saved, per_unit, 1.0)))
-        store(steps, TOLL, k, toll * price)
-    for k in VECTORS:
-        falls |= positive(load(steps, LEVEL, k) - load(steps, LEVEL, k + 1))
-    if falls:  # Only rounding, or a household past the grid, does this.
-        for k in range(1, RUNGS):
+    """Fill `table` with one household's savings level and marginal loss at each belief index.
+
+    `choices` is (cells, 2, beliefs): savings a, and the utility lost on a further unit saved. Both
+    are interpolated bilinearly, and only savings are extrapolated. `location` is the cell below the
+    household's assets, counted from its income state's `first_cell`; the offset to the next point
+    of the second asset's grid (0 with one asset); and the shares x and y along the two grids.
+
+    `scales` is the borrowing limit, mean income ȳ and the utility scale ȳu′(ȳ). The level is
+    ``z = max(1, 1 + (a - limit) / ȳ)``, made non-decreasing in the belief, and the loss is put in
+    utility scales per unit of z. `complete_table` then integrates it. Vectors hold eight beliefs.
+    """
+    cell, offset, x, y = location
+    limit, mean_income, utility_scale = scales
+    clipped_x, clipped_y = _clip_share(x), _clip_share(y)
+    per_income, loss_factor = 1.0 / mean_income, mean_income / utility_scale
+    for k in _COVERING_STARTS:
+        saved, loss = splat(table, -limit), splat(table, 0.0)
+        for side in range(1 + (offset > 0)):
+            left = choices[first_cell + cell + side * offset]
+            right = choices[first_cell + cell + side * offset + 1]
+            weight, clipped_weight = (y, clipped_y) if side else (1.0 - y, 1.0 - clipped_y)
+            saved = fma(load(left, SAVINGS, k), weight * (1.0 - x), saved)
+            saved = fma(load(right, SAVINGS, k), weight * x, saved)
+            loss = fma(load(left, UTILITY_LOSS, k), clipped_weight * (1.0 - clipped_x), loss)
+            loss = fma(load(right, UTILITY_LOSS, k), clipped_weight * clipped_x, loss)
+        store(table, LEVEL, k, larger(splat(table, 1.0), fma(saved, per_income, 1.0)))
+        store(table, MARGINAL_LOSS, k, loss * loss_factor)
+    falls = 0
+    for k in VECTOR_STARTS:
+        falls |= positive(load(table, LEVEL, k) - load(table, LEVEL, k + 1))
+    if falls:  # Only rounding, or a household past the grid's end, makes a level fall.
+        for k in range(1, N_BELIEFS):
             keep_rolled()
-            put(steps, LEVEL, k, max(at(steps, LEVEL, k), at(steps, LEVEL, k - 1)))
-    complete(steps)
+            put(table, LEVEL, k, max(at(table, LEVEL, k), at(table, LEVEL, k - 1)))
+    complete_table(table)
 
 
 @inline
-def read_outcomes(
-    outcomes: Array, spot: Spot, first: int, rung: int, share: float, found: Array
+def interpolate_outcomes(
+    outcomes: Array, location: Location, first_cell: int, belief: int, share: float, out: Array
 ) -> None:
-    """Every outcome at that share of the way from a rung to the next."""
-    cell, up, x, y = spot
-    for side in range(1 + (up > 0)):
-        left, right = outcomes[first + cell + side * up], outcomes[first + cell + side * up + 1]
-        for n in range(len(found)):
+    """Write a household's outcomes into `out`, by linear interpolation in assets and in belief.
+
+    `outcomes` is (cells, beliefs, columns), and the household is `share` of the way from the index
+    `belief` to the next. `location` is the cell below its assets, counted from its income state's
+    `first_cell`; the offset to the next point of the second asset's grid (0 with one asset); and
+    the shares x and y of the way along the two grids, which may extrapolate.
+    """
+    cell, offset, x, y = location
+    for side in range(1 + (offset > 0)):
+        left = outcomes[first_cell + cell + side * offset]
+        right = outcomes[first_cell + cell + side * offset + 1]
+        for n in range(len(out)):
             keep_rolled()
-            low = (1.0 - x) * at(left, rung, n) + x * at(right, rung, n)
-            high = (1.0 - x) * at(left, rung + 1, n) + x * at(right, rung + 1, n)
-            own = low + share * (high - low)
-            found[n] = found[n] + y * (own - found[n]) if side else own
+            low = (1.0 - x) * at(left, belief, n) + x * at(right, belief, n)
+            high = (1.0 - x) * at(left, belief + 1, n) + x * at(right, belief + 1, n)
+            outcome = low + share * (high - low)
+            out[n] = out[n] + y * (outcome - out[n]) if side else outcome
 
 
 @inline
-def fetch(table: Array, spot: Spot, first: int, row: int, count: int) -> None:
-    """Start `count` numbers of each corner's matrix, from that row, on their way to the cache."""
-    cell, up, _, _ = spot
-    for corner in range(2 + 2 * (up > 0)):
-        own = table[first + cell + (corner & 1) + (corner >> 1) * up]
+def prefetch_corners(
+    by_cell: Array, location: Location, first_cell: int, row: int, count: int
+) -> None:
+    """Ask the processor to cache what an interpolation will soon read. It changes no result.
+
+    `by_cell` has a matrix for each cell. For the two cells around a household's assets, or four
+    with two assets, `count` numbers are fetched from the start of `row`, a cache line at a time.
+    `location` begins with the cell below the assets, counted from the income state's `first_cell`,
+    and the offset to the next point of the second asset's grid (0 with one asset).
+    """
+    cell, offset, _, _ = location
+    for corner in range(2 + 2 * (offset > 0)):
+        matrix = by_cell[first_cell + cell + (corner & 1) + (corner >> 1) * offset]
         for k in range(0, count + _LANES - 1, _LANES):
             keep_rolled()
-            prefetch(own, row, k)
+            prefetch(matrix, row, k)

@@ -1,13 +1,23 @@
-"""Learners on a block's ladders, who pass their assets and income to heirs with new networks.
+"""The perpetual-youth panel: learners who choose on the belief grid, and their rational twins.
 
-Each has a rational twin with the same luck. `days` holds arrays whose first axis is the day:
+At random a learner is replaced by a newborn, who keeps its assets and income state and has a new
+network. Each learner has a twin who gets the same income draws and always chooses rationally.
 
-rungs : (cells, 2, RUNGS), as in `cells.py`
-outcomes : (cells, RUNGS, columns)
-values : (cells, 2), V*, and what yesterday's state expected of it at the same assets
-scales : (3,), the borrowing limit, and the ȳ and ȳ u'(ȳ) that an heir keeps for life
+`tables` holds these arrays, each with a first axis for the distinct periods that are simulated.
+A cell is an income state with a point of each asset grid, as in `interpolation.py`.
+
+choices : (cells, 2, beliefs)
+    Savings, and the utility that is lost on a further unit saved.
+outcomes : (cells, beliefs, columns)
+    Every output of the block.
+values : (cells, 2)
+    The rational value V*, and its expectation a period earlier, given the cell's income state then.
+scales : (3,)
+    The borrowing limit, and the mean income ȳ and utility scale ȳu′(ȳ) that a newborn keeps.
 betas : (states,)
-thresholds : (states, states), cumulative chances of the state that luck draws
+    The discount factors.
+cumulative : (states, states)
+    The transition matrix, summed along each row.
 """
 
 import math
@@ -23,213 +33,269 @@ from ..network.update import update
 from ..tools.jit import inline, routine
 from ..tools.launch import Parallel
 from ..tools.simd import at, keep_apart, keep_rolled, scratch
-from .belief_search import MIDDLE, ROWS, RUNGS, climb, prepare
+from .belief_search import N_BELIEFS, RATIONAL_INDEX, TABLE_ROWS, belief_argmax, prepare_segments
 from .interpolation import (
-    Spot,
+    Location,
     bracket,
-    fetch,
     index_grid,
-    read_outcomes,
-    read_steps,
-    read_value,
+    interpolate_outcomes,
+    interpolate_table,
+    interpolate_value,
+    prefetch_corners,
     stride,
 )
 
-# A dynasty's record, after a day and before its night. The other asset follows the learned one.
-HELD, TWIN_HELD, STATE, AGE, SIZE, UNIT, WORTH = 0, 2, 4, 5, 6, 7, 8
-BROUGHT, RECORD = 9, 11  # the assets with which the learner's day began
-# The entries of `rules`. The first two are the assets' columns among the outcomes.
-FIRST, SECOND, RATE, DECAY, ADAM, STEP = range(6)
+# The columns of a household's record, after a day's choice and before the next night's update.
+# Assets take two columns: the learned asset, and then the other.
+ASSETS = 0  # what the learner saved
+TWIN_ASSETS = 2  # what its rational twin saved
+STATE = 4  # the income state
+AGE = 5  # the number of TD updates since birth
+LOG_SAVINGS = 6  # the network's input for what it saved, log(1 + (a - limit) / ȳ)
+MEAN_INCOME = 7  # ȳ at its birth
+UTILITY_SCALE = 8  # ȳu′(ȳ) at its birth
+OPENING_ASSETS = 9  # the assets with which the learner began the day
+RECORD_SIZE = 11
 
-# One household's date is a long chain of steps that wait for each other. So a batch of them take
-# each step in turn, and the processor works on several at once.
+# The entries of `parameters`. The first two are the assets' columns among the outcomes.
+LEARNED_COLUMN, OTHER_COLUMN, RATE, DECAY, ADAM, STEP = range(6)
+
+# One household's period is a long chain of steps that wait for each other. So a batch of households
+# take each step in turn, and the processor works on several at once.
 BATCH = 8
-# What a date notes of each: the learner's and the twin's spots, and the rest in turn.
-SPOT, TWIN_SPOT, BEFORE, TARGET, RUNG, SHARE, NOTES = 0, 3, 6, 7, 8, 9, 10
+# The columns of a household's working row within a period. A location takes three.
+LOCATION, TWIN_LOCATION, LAST_STATE, TARGET, BELIEF, SHARE, WORK_SIZE = 0, 3, 6, 7, 8, 9, 10
 
-Days = tuple[Array, Array, Array, Array, Array, Array]
+Tables = tuple[Array, Array, Array, Array, Array, Array]
 
 
 @inline
-def _spot(notes: Array, i: int, column: int, up: int) -> Spot:
-    return int(at(notes, i, column)), up, at(notes, i, column + 1), at(notes, i, column + 2)
+def _location(work: Array, i: int, column: int, offset: int) -> Location:
+    """Return (cell, `offset`, x, y), of which row i of `work` has the rest from `column` on."""
+    return int(at(work, i, column)), offset, at(work, i, column + 1), at(work, i, column + 2)
 
 
 @routine
-def _succeed(networks: Array, heir: int, learner: Array) -> None:
+def _replace_by_newborn(networks: Array, drawn: int, learner: Array) -> None:
+    """Set a learner's weights, ``learner[0]``, to the network `drawn`, and Adam's moments to 0."""
     keep_apart()
-    copy(networks[heir : heir + 1], learner)
+    copy(networks[drawn : drawn + 1], learner)
     clear(learner[1])
     clear(learner[2])
 
 
 @routine
-def carry(
+def simulate_group(
     learners: Array,
-    who: Array,
+    learner_ids: Array,
     records: Array,
-    days: Days,
-    order: Array,
+    tables: Tables,
+    periods: Array,
     grids: tuple[Array, Array],
     index: Array,
     features: Array,
     draws: Array,
     networks: Array,
-    rules: Array,
+    parameters: Array,
     dense: bool | None,
-    last: Array,
+    last_outcomes: Array,
     sums: Array,
 ) -> None:
-    """Take dynasties through a night and a day for each date. A failure leaves NaN in `sums`.
+    """Take each household through a night (a TD update) and a day (a choice) at every date.
 
-    learners : weights and moments, stacked, of which `who` picks one for each of the `records`
-    order : (dates,), which of `days` each date is
-    draws : (dates, records, 2), the luck that draws the state, and which of `networks` takes over
-    index : two rows for each of the `grids`, from `index_grid`
-    dense : as for `ladder.climb`
-    last : (records, 2, columns), for the learner's and the twin's outcomes at the last date
-    sums : (dates, 2, columns), to which they are added at each date
+    The TD target for yesterday's savings is the rational surprise V* - E V*, in utility scales,
+    plus β times the maximum of network less true loss over today's choices. The day then maximises
+    the same objective with the updated network. A rational twin gets the same draws, and takes the
+    choice at the rational belief. Results are written in place; a failure leaves NaN in `sums`.
+
+    learners : (households, 3, ...), the weights and Adam's two moments
+    learner_ids : (records,), the row of `learners` that belongs to each record
+    records : (records, RECORD_SIZE), each household's assets, state, age and scales
+    tables : the belief grid's arrays by period and cell (income state and asset grid points)
+    periods : (dates,), the period of `tables` that each date uses
+    grids : the learned asset's grid and the other's, which is one point if there is none
+    index : two rows for each of the `grids`, for `bracket` to search
+    features : (states,), the network's input for each income state
+    draws : (dates, records, 2), a uniform draw for the income state, and a number that picks a
+        newborn's network if it is an index into `networks`; otherwise the household lives on
+    parameters : the assets' columns, the optimiser's settings and the savings grid's spacing
+    dense : whether to try every savings point; None for the exact search on a narrow network
+    last_outcomes : (records, 2, columns), gets the learner's and twin's outcomes at the last date
+    sums : (dates, 2, columns), to which those outcomes are added at each date
     """
     keep_apart()
-    rungs, outcomes, values, scales, betas, thresholds = days
-    size, columns = len(grids[0]) * len(grids[1]), last.shape[2]
-    up, batch = len(grids[0]) if len(grids[1]) > 1 else 0, BATCH if dense is None else 1
-    step, rate, optimiser = rules[STEP], rules[RATE], (rules[ADAM] > 0, rules[DECAY], 0)
+    choices, outcomes, values, scales, betas, cumulative = tables
+    state_cells, columns = len(grids[0]) * len(grids[1]), last_outcomes.shape[2]
+    offset = len(grids[0]) if len(grids[1]) > 1 else 0
+    batch = BATCH if dense is None else 1
+    step, rate = parameters[STEP], parameters[RATE]
+    optimiser = (parameters[ADAM] > 0, parameters[DECAY], 0)
     rows, strides = path_rows(learners[0, 0]), (stride(len(grids[0])), stride(len(grids[1])))
-    paths, notes = scratch(batch * rows, 2, learners.dtype), scratch(batch, NOTES, np.float64)
-    ladders = scratch(batch * ROWS, 32, np.float64)
+    all_segments = scratch(batch * rows, 2, learners.dtype)
+    work = scratch(batch, WORK_SIZE, np.float64)
+    loss_tables = scratch(batch * TABLE_ROWS, 32, np.float64)
 
     for start in range(0, len(records), batch):
-        own, count = records[start:], min(batch, len(records) - start)
+        record, count = records[start:], min(batch, len(records) - start)
         for i in range(count):
             keep_rolled()
-            forget(paths[i * rows :])
-        for t in range(len(order)):
-            d = order[t]
-            for i in range(count):  # Luck, and where it finds the household
-                before, state, luck = int(own[i, STATE]), 0, draws[t, start + i]
+            forget(all_segments[i * rows :])
+        for t in range(len(periods)):
+            p = periods[t]
+            # 1. Draw the income state, locate the assets on the grids, and replace the dead.
+            for i in range(count):
+                last_state, state, draw = int(record[i, STATE]), 0, draws[t, start + i]
                 for s in range(len(features) - 1):
                     keep_rolled()
-                    state += luck[0] >= at(thresholds[d], before, s)
-                own[i, STATE], notes[i, BEFORE], notes[i, TARGET] = state, before, 0.0
-                for side in range(2):
-                    held, column = own[i, HELD + 2 * side :], SPOT + 3 * side
-                    cell, x = bracket(grids[0], index, 0, strides[0], held[0])
-                    j, y = bracket(grids[1], index, 2, strides[1], held[1]) if up else (0, 0.0)
-                    notes[i, column], notes[i, column + 1] = cell + j * up, x
-                    notes[i, column + 2] = y
-                fetch(rungs[d], _spot(notes, i, SPOT, up), state * size, 0, 2 * RUNGS)
-                fetch(
-                    outcomes[d], _spot(notes, i, TWIN_SPOT, up), state * size, MIDDLE, 2 * columns
-                )
-                if 0 <= luck[1] < len(networks):
-                    _succeed(networks, int(luck[1]), learners[who[start + i]])
-                    forget(paths[i * rows :])
-                    own[i, AGE], own[i, UNIT], own[i, WORTH] = 0, scales[d, 1], scales[d, 2]
-                    notes[i, BEFORE] = -1  # An heir has no night.
-            for i in range(count):  # Its ladder, and the rational surprise
-                spot, first = _spot(notes, i, SPOT, up), int(own[i, STATE]) * size
-                units = (scales[d, 0], own[i, UNIT], own[i, WORTH])
-                read_steps(rungs[d], spot, first, units, ladders[i * ROWS :])
-                expected = read_value(values[d], spot, max(int(notes[i, BEFORE]), 0) * size, 1)
-                notes[i, TARGET] = (read_value(values[d], spot, first, 0) - expected) / units[2]
+                    state += draw[0] >= at(cumulative[p], last_state, s)
+                record[i, STATE], work[i, LAST_STATE], work[i, TARGET] = state, last_state, 0.0
+                for twin in range(2):
+                    assets, column = record[i, ASSETS + 2 * twin :], LOCATION + 3 * twin
+                    cell, x = bracket(grids[0], index, 0, strides[0], assets[0])
+                    j, y = (
+                        bracket(grids[1], index, 2, strides[1], assets[1]) if offset else (0, 0.0)
+                    )
+                    work[i, column], work[i, column + 1] = cell + j * offset, x
+                    work[i, column + 2] = y
+                first_cell = state * state_cells
+                location = _location(work, i, LOCATION, offset)
+                prefetch_corners(choices[p], location, first_cell, 0, 2 * N_BELIEFS)
+                location = _location(work, i, TWIN_LOCATION, offset)
+                prefetch_corners(outcomes[p], location, first_cell, RATIONAL_INDEX, 2 * columns)
+                if 0 <= draw[1] < len(networks):
+                    _replace_by_newborn(networks, int(draw[1]), learners[learner_ids[start + i]])
+                    forget(all_segments[i * rows :])
+                    record[i, AGE] = 0
+                    record[i, MEAN_INCOME], record[i, UTILITY_SCALE] = scales[p, 1], scales[p, 2]
+                    work[i, LAST_STATE] = -1  # A newborn has no yesterday to learn from.
 
+            # 2. Interpolate the loss of each choice, and start the target at the rational surprise.
+            for i in range(count):
+                location = _location(work, i, LOCATION, offset)
+                first_cell = int(record[i, STATE]) * state_cells
+                units = (scales[p, 0], record[i, MEAN_INCOME], record[i, UTILITY_SCALE])
+                table = loss_tables[i * TABLE_ROWS :]
+                interpolate_table(choices[p], location, first_cell, units, table)
+                last_first_cell = max(int(work[i, LAST_STATE]), 0) * state_cells
+                expected = interpolate_value(values[p], location, last_first_cell, 1)
+                realised = interpolate_value(values[p], location, first_cell, 0)
+                work[i, TARGET] = (realised - expected) / units[2]
+
+            # 3. Maximise for the night's target and update the network (skipped at a rate of 0).
+            # 4. Maximise again for the day's choice. One loop does both, so it is compiled once.
             for night in range(int(rate != 0), -1, -1):
                 for i in range(count):
-                    path, feature = paths[i * rows : (i + 1) * rows], features[int(own[i, STATE])]
-                    prepare(
-                        learners[who[start + i], 0], path, ladders[i * ROWS :], feature, step, dense
-                    )
+                    segments = all_segments[i * rows : (i + 1) * rows]
+                    feature = features[int(record[i, STATE])]
+                    weights = learners[learner_ids[start + i], 0]
+                    table = loss_tables[i * TABLE_ROWS :]
+                    prepare_segments(weights, segments, table, feature, step, dense)
                 for i in range(count):
-                    path, state = paths[i * rows : (i + 1) * rows], int(own[i, STATE])
-                    weights, steps = learners[who[start + i], 0], ladders[i * ROWS :]
-                    best, chosen, rung, share = climb(
-                        weights, path, steps, features[state], step, dense
+                    segments, state = all_segments[i * rows : (i + 1) * rows], int(record[i, STATE])
+                    weights = learners[learner_ids[start + i], 0]
+                    table = loss_tables[i * TABLE_ROWS :]
+                    maximum, log_savings, belief, share = belief_argmax(
+                        weights, segments, table, features[state], step, dense
                     )
                     if night:
-                        notes[i, TARGET] += betas[d, state] * best
+                        work[i, TARGET] += betas[p, state] * maximum
                     else:
-                        own[i, SIZE], notes[i, RUNG], notes[i, SHARE] = chosen, rung, share
-                        fetch(
-                            outcomes[d], _spot(notes, i, SPOT, up), state * size, rung, 2 * columns
-                        )
+                        record[i, LOG_SAVINGS] = log_savings
+                        work[i, BELIEF], work[i, SHARE] = belief, share
+                        location = _location(work, i, LOCATION, offset)
+                        first_cell = state * state_cells
+                        prefetch_corners(outcomes[p], location, first_cell, belief, 2 * columns)
                 for i in range(count * night):
-                    before, learner = int(notes[i, BEFORE]), learners[who[start + i]]
-                    if before >= 0:
-                        point = (features[before], own[i, SIZE], own[i, SIZE] / step)
-                        age, target, beta = int(own[i, AGE]), notes[i, TARGET], betas[d, before]
-                        lesson = (age, point, target, beta, rate, optimiser, False)
-                        path = paths[i * rows : (i + 1) * rows]
+                    last_state, learner = int(work[i, LAST_STATE]), learners[learner_ids[start + i]]
+                    if last_state >= 0:
+                        log_savings = record[i, LOG_SAVINGS]
+                        point = (features[last_state], log_savings, log_savings / step)
+                        age, beta = int(record[i, AGE]), betas[p, last_state]
+                        td = (age, point, work[i, TARGET], beta, rate, optimiser, False)
+                        segments = all_segments[i * rows : (i + 1) * rows]
+                        # The TD error takes the target's place. It is NaN if learning diverged.
                         if dense is None:
-                            notes[i, TARGET] = narrow.update(learner[0], learner[1:], path, *lesson)
+                            work[i, TARGET] = narrow.update(learner[0], learner[1:], segments, *td)
                         else:
-                            notes[i, TARGET] = update(learner[0], learner[1:], path, *lesson)
-                        own[i, AGE] += 1
+                            work[i, TARGET] = update(learner[0], learner[1:], segments, *td)
+                        record[i, AGE] += 1
 
-            for i in range(count):  # What the learner and the twin do
-                first, found = int(own[i, STATE]) * size, last[start + i]
-                own[i, BROUGHT], own[i, BROUGHT + 1] = own[i, HELD], own[i, HELD + 1]
-                failed = rate != 0 and math.isnan(notes[i, TARGET])
-                choice = (int(notes[i, RUNG]), math.nan if failed else notes[i, SHARE])
-                for side in range(2):
-                    spot = _spot(notes, i, SPOT + 3 * side, up)
-                    rung, share = (MIDDLE, 0.0) if side else choice
-                    read_outcomes(outcomes[d], spot, first, rung, share, found[side])
+            # 5. Read off the learner's and the twin's outcomes, and carry their savings forward.
+            for i in range(count):
+                first_cell, out = int(record[i, STATE]) * state_cells, last_outcomes[start + i]
+                record[i, OPENING_ASSETS] = record[i, ASSETS]
+                record[i, OPENING_ASSETS + 1] = record[i, ASSETS + 1]
+                diverged = rate != 0 and math.isnan(work[i, TARGET])
+                choice = (int(work[i, BELIEF]), math.nan if diverged else work[i, SHARE])
+                for twin in range(2):
+                    location = _location(work, i, LOCATION + 3 * twin, offset)
+                    belief, share = (RATIONAL_INDEX, 0.0) if twin else choice
+                    interpolate_outcomes(
+                        outcomes[p], location, first_cell, belief, share, out[twin]
+                    )
                     for asset in range(2):
-                        own[i, HELD + 2 * side + asset] = found[side, int(rules[FIRST + asset])]
+                        column = int(parameters[LEARNED_COLUMN + asset])
+                        record[i, ASSETS + 2 * twin + asset] = out[twin, column]
                     for n in range(columns):
                         keep_rolled()
-                        sums[t, side, n] += found[side, n]
+                        sums[t, twin, n] += out[twin, n]
 
 
 def empty_index(first_grid: Array, second_grid: Array) -> Array:
-    """Room for `carry_all` to index the grids in. A long grid would overflow a thread's stack."""
+    """Return room for `simulate_groups` to index both grids in, which a thread's stack may lack."""
     points = max(len(first_grid), len(second_grid))
     return np.empty((4, points + stride.py_func(points)))  # type: ignore[attr-defined]
 
 
 @Parallel
-def carry_all(
+def simulate_groups(
     learners: Array,
-    who: Array,
+    learner_ids: Array,
     records: Array,
-    rungs: Array,
+    choices: Array,
     outcomes: Array,
     values: Array,
     scales: Array,
     betas: Array,
-    thresholds: Array,
-    order: Array,
+    cumulative: Array,
+    periods: Array,
     first_grid: Array,
     second_grid: Array,
     index: Array,
     features: Array,
     draws: Array,
     networks: Array,
-    rules: Array,
+    parameters: Array,
     dense: bool | None,
-    last: Array,
+    last_outcomes: Array,
     sums: Array,
 ) -> None:
-    """Each group has its own `networks` and `sums`, so that threads cannot change a sum's order."""
+    """Simulate equal, consecutive groups of households in parallel, each by `simulate_group`.
+
+    `learner_ids`, `records` and `last_outcomes` have a row for each household, and `draws` is
+    (dates, households, 2). `networks`, from which newborns draw, and `sums`, (groups, dates, 2,
+    columns) of learners' and twins' outcomes, have a row for each group, so the number of threads
+    cannot change the order of a sum. The other arguments are shared; `index` is first filled with
+    search tables for the two asset grids. `learners`, `records` and the outcomes change in place.
+    """
     index_grid(first_grid, index, 0)
     index_grid(second_grid, index, 2)
-    size = len(records) // len(sums)
+    group_size = len(records) // len(sums)
     for group in prange(len(sums)):
-        start, stop = group * size, (group + 1) * size
-        carry(
+        start, stop = group * group_size, (group + 1) * group_size
+        simulate_group(
             learners,
-            who[start:stop],
+            learner_ids[start:stop],
             records[start:stop],
-            (rungs, outcomes, values, scales, betas, thresholds),
-            order,
+            (choices, outcomes, values, scales, betas, cumulative),
+            periods,
             (first_grid, second_grid),
             index,
             features,
             draws[:, start:stop],
             networks[group],
-            rules,
+            parameters,
             dense,
-            last[start:stop],
+            last_outcomes[start:stop],
             sums[group],
         )

@@ -1,0 +1,194 @@
+"""Step 13: warnings about doubtful answers, and a check of the simulation without learning."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sequence_jacobian import ImpulseDict
+
+from ...model.checks import MAX_PERIODS, Floats, integer
+from ...model.errors import InputError, note
+from ...progress.tasks import track
+from .economy import Economy
+from .jackknife import VARIANT, group_error
+from .measurement import measure
+from .nonlinear import PATH_STREAM
+from .panel import Panel, PanelSettings
+from .shock_sizes import largest_change, small_change, strength
+from .steady_state import SteadyStates, simulate_steady_state
+
+_MAX_NOISE = 0.2  # the largest standard error, as a share of a response's peak or a column's sum
+_MAX_SHARE_AT_END = 0.01  # of learners, at an end of the belief grid
+# sequence-jacobian draws lots between grid points, and we interpolate, so the check allows a gap.
+_CHECK_TOLERANCE = 0.15  # of the rational peak, besides the noise
+_CHECK_AGENTS = 8000  # at least
+
+
+def _warn(message: str) -> None:
+    """Give a warning, which names any substitute learner. A jackknife's repeats give none."""
+    current = VARIANT.get()
+    if current.left_out is None:
+        note(message + (f" (under the learner {current.learner!r})" if current.learner else ""))
+
+
+def _advice(agents: int, excess: float) -> str:
+    """Say how many households would cut an error of `excess` times its bound to half the bound."""
+    needed = agents * (2 * excess) ** 2
+    rounding = 10 ** (math.floor(math.log10(needed)) - 1)  # to two significant digits
+    return f"About agents={math.ceil(needed / rounding) * rounding} would do"
+
+
+def warn_if_noisy(agents: int, description: str, response: Floats, by_group: Floats) -> None:
+    """Warn if a response's standard error at some date is over `_MAX_NOISE` of its peak.
+
+    `by_group` is the simulated part of `response`, by (group of households, date), from `agents`
+    households in all. `description` names the response in the message.
+    """
+    noise, peak = group_error(by_group).max(), np.abs(response).max()
+    if noise > _MAX_NOISE * peak > 0:
+        _warn(
+            f"the {description} is noisy: its standard error reaches {noise / peak:.0%} of its "
+            "peak. " + _advice(agents, noise / peak / _MAX_NOISE)
+        )
+
+
+def warn_if_sum_is_noisy(agents: int, description: str, column: Floats, by_group: Floats) -> None:
+    """Warn if the sum of a Jacobian's middle `column` has a large standard error.
+
+    Clearing the asset market divides by this sum, at low frequencies. `by_group` is its simulated
+    part for each group of the `agents` households. The error may be `_MAX_NOISE` of the sum, or of
+    the column's peak if that is larger. `description` names the Jacobian in the message.
+    """
+    noise, size = float(group_error(by_group)), max(abs(column.sum()), np.abs(column).max())
+    if noise > _MAX_NOISE * size > 0:
+        _warn(
+            f"the {description} is noisy in the long run: a middle column sums to "
+            f"{column.sum():.3g}, with a standard error of {noise:.2g}. General equilibrium will "
+            "magnify that, and may get determinacy wrong. "
+            + _advice(agents, noise / size / _MAX_NOISE)
+        )
+
+
+def warn_about_steady_state(
+    steady_states: SteadyStates, name: str, economy: Economy, effect: Floats
+) -> None:
+    """Warn if a low target for liquidity may be out of reach, or if beliefs leave the belief grid.
+
+    `effect` is the mean learning effect on each column of the block `name`, and its last entry is
+    the share of learners at an end of the belief grid. The first warning is for learners who hold
+    over twice the rational liquidity, where impatience cannot be relied on to undo that: with two
+    assets, or with almost no rational liquidity. Each kind is given once, since a solver asks for
+    many steady states.
+    """
+    asset, messages = economy.preferences.asset, {}
+    rational, extra = economy.liquidity(asset), effect[economy.columns.index(asset)]
+    two_assets = len(economy.assets) > 1
+    hard_to_offset = two_assets or rational < 0.01 * economy.mean_income
+    if steady_states.settings.control_variate and hard_to_offset and extra > rational:
+        remedy = (
+            "calibrate the spread between the two returns"
+            if two_assets
+            else "leave them room to borrow"
+        )
+        messages["liquidity"] = (
+            f"at one calibration, learners in {name!r} hold {rational + extra:.2g} of {asset} "
+            f"above the limit, and rational households {rational:.2g}. They save the rest on "
+            "mistaken beliefs, however little reason they have. So a solver may find no "
+            "calibration for a much lower target, and none gives zero liquidity. "
+            f"If it fails, aim higher, or {remedy}"
+        )
+    if effect[-1] > _MAX_SHARE_AT_END:
+        messages["belief grid"] = (
+            f"{effect[-1]:.1%} of the learners in {name!r} are at an end of the belief grid "
+            f"(ladder_end): their beliefs about {asset} are further from the truth than the "
+            "block's solver can follow, so learning's effect is understated. Lower learning_rate, "
+            "or widen the block's grids"
+        )
+    for kind in messages.keys() - steady_states.warned:
+        steady_states.warned.add(kind)
+        _warn(messages[kind])
+
+
+def check_simulation(
+    economy: Economy, settings: PanelSettings, names: Any, horizon: int, mapping: Any
+) -> pd.DataFrame:
+    """Compare simulated households who do not learn with sequence-jacobian's own answers.
+
+    The control variate is off, so nothing hides a difference. The cases are the steady state, and a
+    fading shock over `horizon` dates to each input in `names` (by default, all that can be
+    shocked), less a run without it. `mapping` gives the user's names for the block's variables.
+
+    Returns a row for each case and output, at the date of the largest gap, with sequence-jacobian's
+    answer in the column ``library``. A row agrees if every date's gap is within `_CHECK_TOLERANCE`
+    of the rational peak plus four standard errors. A warning names the rows that do not.
+    """
+    horizon = integer("T", horizon, 2, MAX_PERIODS)
+    settings = settings.without_learning(control_variate=False)
+    settings = settings._replace(agents=max(settings.agents, _CHECK_AGENTS))
+    steady, panel = simulate_steady_state(economy, settings)
+    rational = {o: np.array([economy.ss[o.upper()]]) for o in economy.outputs}
+    cases = {"steady state": (rational, steady.effect[:, None])}
+    baseline = measure(economy, panel.copy(), [economy.steady] * horizon, PATH_STREAM).effect
+    for name in track(names or [n for n in economy.inputs if _can_be_shocked(economy, n)], "input"):
+        rational, levels = _both_responses(economy, panel, steady.mixed_distribution, name, horizon)
+        cases[mapping @ name] = rational, levels - baseline
+
+    rows = []
+    for case, (rational, by_group) in cases.items():
+        for o in economy.outputs:
+            simulated = by_group[..., economy.columns.index(o)]
+            gaps, noise = np.abs(simulated.mean(axis=0) - rational[o]), group_error(simulated)
+            # A mean can be near zero while the households in it are not, so the peak has a floor.
+            mean_size = float(np.vdot(economy.distribution, np.abs(economy.variables[o])))
+            floor = mean_size * (1.0 if case == "steady state" else 1e-3)
+            peak = max(np.abs(rational[o]).max(), floor, 1e-12)
+            t = int(gaps.argmax())
+            row = {"input": case, "output": mapping @ o.upper(), "library": rational[o][t]}
+            row |= {"simulated": simulated[:, t].mean(), "se": noise[t], "gap": gaps[t] / peak}
+            rows.append(row | {"agrees": bool((gaps <= _CHECK_TOLERANCE * peak + 4 * noise).all())})
+    table = pd.DataFrame(rows)
+    if not table["agrees"].all():
+        failures = table[~table["agrees"]].itertuples()
+        listed = ", ".join(f"{failure.output} ({failure.input})" for failure in failures)
+        note(
+            f"simulated households do not follow the block in {listed}. If finer grids do not "
+            "close the gap, do not trust learners' answers for these"
+        )
+    return table
+
+
+def _can_be_shocked(economy: Economy, name: str) -> bool:
+    """Return whether the input `name` is a number at which a slightly shocked period solves.
+
+    It does not solve if the input moves an asset grid, or is a count such as a number of points.
+    """
+    if np.ndim(economy.inputs[name]) or isinstance(economy.inputs[name], bool | str):
+        return False
+    try:
+        economy.solve_period(economy.steady.continuation, {name: small_change(economy, name)}, True)
+    except Exception:  # A user's block can fail in any way.
+        return False
+    return True
+
+
+def _both_responses(
+    economy: Economy, panel: Panel, distribution: Floats, name: str, horizon: int
+) -> tuple[dict[str, Floats], Floats]:
+    """Return sequence-jacobian's nonlinear response to a test shock, and a simulation of it.
+
+    The shock to the input `name` is foreseen, and fades by a fifth each period. It is half the
+    largest linear size (strength 1, under `distribution`), or half the input's cap if that is less.
+    The first result has each output's deviations. The second has the outcomes of a copy of `panel`,
+    by (group, date, column), from which the caller subtracts a run without the shock.
+    """
+    if np.ndim(economy.inputs[name]):
+        raise InputError(f"only a number can be checked, and {name} is an array")
+    shape, tiny = 0.8 ** np.arange(horizon), small_change(economy, name)
+    tiny_strength = strength(economy, distribution, economy.solve_path({name: tiny * shape}, True))
+    size = min(tiny / max(tiny_strength, 1e-300), largest_change(economy, name))
+    shocks, block = {name: shape * size / 2}, economy.block
+    outputs = block.make_ordered_set([o.upper() for o in economy.outputs])
+    rational = block._impulse_nonlinear(economy.ss, ImpulseDict(shocks), outputs, [], None)
+    simulated = measure(economy, panel.copy(), economy.solve_path(shocks, True), PATH_STREAM).effect
+    return {o: rational[o.upper()] for o in economy.outputs}, simulated

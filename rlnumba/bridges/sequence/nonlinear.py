@@ -1,0 +1,381 @@
+"""Step 10: the learners' nonlinear response to a path of shocks.
+
+The learning effect is that of a run with the shock, less that of a run with the same draws and no
+shock. A shock near one that was simulated takes that one's effect, moved by the Jacobian, so that
+Newton's method meets a smooth function.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ...model.checks import Floats
+from .economy import Economy, Period
+from .jackknife import VARIANT, group_mean, record_answer
+from .jacobian import Jacobians
+from .measurement import Measurement, Snapshot, measure
+from .model import Shocks, Variables, horizon_of
+from .shock_sizes import both_signs, check_input, largest_change, strength
+from .steady_state import (
+    histogram,
+    mean_deviations,
+    mean_policies,
+    tilted_distribution,
+    weighted_sum,
+)
+
+PATH_STREAM = 300  # the stream of draws for every path
+_NEAR = 0.5  # Shocks that differ by less than this share of their size share a simulation.
+_FADED = 0.2  # A response is smoothed once the shock stays below this share of its peak.
+_GAP_PERSISTENCE = 0.97  # of the gap between a panel and its steady state's average
+_KNOTS = np.unique(np.r_[0:5, np.geomspace(4, 2**20, 25).round()])  # dates, for smoothing
+
+WeightedSnapshots = list[tuple[float, list[Snapshot]]]  # each run's weight and snapshots by date
+
+
+class PathEffect(NamedTuple):
+    """The learning effect along a path, as a weighted sum of runs."""
+
+    shocks: Shocks
+    effect: Floats  # (groups, dates, columns + 1), less the steady state's
+    snapshots: WeightedSnapshots  # The runs' lists are empty unless snapshots were asked for.
+
+
+class Impulse(NamedTuple):
+    """A nonlinear response, in deviations from the learners' steady state."""
+
+    aggregates: dict[str, Floats]  # by the outputs' names in the backward step, such as ``c``
+    effect: Floats | None  # (groups, dates, columns + 1); None if nothing was simulated
+    internals: Variables
+
+
+class NonlinearPaths:
+    """The nonlinear responses of one kind of learner, with the simulations behind them."""
+
+    def __init__(self, jacobians: Jacobians) -> None:
+        """Start with nothing simulated, for the same learners as `jacobians`.
+
+        The two caches, of runs with shocks and of runs without, are keyed by the economy, the
+        economy whose stationary panel the run starts from, and the horizon.
+        """
+        self.jacobians = jacobians
+        self.steady_states = jacobians.steady_states
+        self._shocked: dict[tuple[bytes, bytes, int], list[PathEffect]] = {}
+        self._baselines: dict[tuple[bytes, bytes, int], Measurement] = {}
+
+    def impulse(
+        self, economy: Economy, shocks: Shocks, initial: Economy | None, internals: Sequence[str]
+    ) -> Impulse:
+        """Return the response to `shocks`, the inputs' paths, in deviations from the steady state.
+
+        Households start from the steady state of `initial`, or of `economy` if that is None. The
+        result has each output's aggregate, the learning effect by group, and the named `internals`.
+        Those named ``anchor_*`` are the rational households'; the others are the learners' where
+        learners have them. Without the control variate the rational aggregates get no weight.
+        """
+        settings, outputs = self.steady_states.settings, economy.outputs
+
+        # Step 1: the rational response, by sequence-jacobian's backward and forward passes.
+        dates = list(economy.backward(shocks, self.jacobians.foresight))[::-1]
+        names = [*outputs, *(name for name in internals if not name.startswith("anchor_"))]
+        names += economy.columns if internals else []
+        rational = economy.forward(dates, (initial or economy).variables["Dbeg"], names)
+        mass = rational["D"].reshape(len(dates), -1)
+        aggregates = {}
+        for o in outputs:
+            level = np.einsum("tc,tc->t", mass, rational[o].reshape(mass.shape))
+            aggregates[o] = settings.control_variate * (level - economy.ss[o.upper()])
+        internal_paths = {}
+        for name in internals:
+            plain_name = name.removeprefix("anchor_")
+            internal_paths[name] = rational[plain_name] - economy.variables[plain_name]
+        if not settings.simulates:
+            record_answer(noisy=False)
+            return Impulse(aggregates, None, internal_paths)
+
+        # Step 2: the learning effect.
+        path = self._effect(economy, shocks, initial, bool(internals))
+        effect = group_mean(path.effect)
+        record_answer(noisy=bool(effect.any()))
+
+        # Step 3: consumption's effect from each date's budget, so that Walras's law holds.
+        if self.steady_states.uses_budget(economy) and effect.any():
+            self._impose_budget(economy, initial, dates, effect)
+        aggregates = {o: aggregates[o] + effect[:, economy.columns.index(o)] for o in outputs}
+
+        # Step 4: the learners' distributions and mean policies, made to match those aggregates.
+        if internals:
+            learners = self._internals(
+                economy, initial, dates, rational["Dbeg"], aggregates, path.snapshots
+            )
+            internal_paths |= {name: learners[name] for name in internals if name in learners}
+        return Impulse(aggregates, path.effect, internal_paths)
+
+    def _effect(
+        self, economy: Economy, shocks: Shocks, initial: Economy | None, with_snapshots: bool
+    ) -> PathEffect:
+        """Return the learning effect's deviation from its steady state, by (group, date, column).
+
+        It is a weighted sum over the simulated economies that stand for `economy`. In each, it is
+        the effect of a simulated shock near `shocks`, plus the linear effect of the difference
+        between the two. If households start from the steady state of `initial`, the runs start from
+        the panel that weighs most for it, and the transition between steady states is added. The
+        runs' snapshots are returned with their weights; they are empty unless `with_snapshots`.
+        """
+        horizon, jacobians = horizon_of(shocks), self.jacobians
+        effect = np.zeros_like(self.steady_states.effect(economy))[:, None].repeat(horizon, 1)
+        snapshots = []
+        nodes = jacobians.interpolator.weights(economy)
+        initial_node = None if initial is None else jacobians.interpolator.weights(initial)[0][1]
+        for weight, node in nodes:
+            self._check_inputs(node, shocks)
+            if not any(path.any() for path in shocks.values()):
+                continue
+            simulated = self._nearby_path(node, initial_node or node, shocks, with_snapshots)
+            effect += weight * simulated.effect
+            snapshots += [(weight * run_weight, run) for run_weight, run in simulated.snapshots]
+            for name, path in sorted(shocks.items()):
+                difference = path - simulated.shocks[name]
+                if difference.any() and jacobians.shock_size(node, name):
+                    effect += weight * jacobians.response(node, name, horizon).apply(difference)
+        if initial is not None:
+            transition = self._transition(economy, initial, horizon, with_snapshots)
+            effect = effect + transition.effect
+            snapshots += transition.snapshots
+        return PathEffect(shocks, effect, snapshots)
+
+    def _check_inputs(self, economy: Economy, shocks: Shocks) -> None:
+        """Test the utility function against each shocked input, and record whether it moves β.
+
+        For a number, finding the shock's size does both. An array is tested in the shape that it
+        has at its peak date. Other dates may have other shapes, so it is assumed to move β.
+        """
+        for name, path in shocks.items():
+            if path.ndim == 1 and path.any():
+                self.jacobians.shock_size(economy, name)
+            elif path.any():
+                peak = path[_largest_by_date(path).argmax()]
+                distribution = self.steady_states.run(economy).mixed_distribution
+                check_input(economy, distribution, name, peak / np.abs(peak).max())
+                economy.moves_beta[name] = True
+
+    def _nearby_path(
+        self, economy: Economy, start: Economy, shocks: Shocks, with_snapshots: bool
+    ) -> PathEffect:
+        """Return a simulation of `shocks` or of a shock near it, from the panel of `start`.
+
+        An earlier simulation of exactly this shock comes first. Next, with reuse, is the newest
+        whose relative distance is within `_NEAR`; the caller bridges the gap with Jacobians.
+        Otherwise this shock is simulated and cached. If snapshots are wanted and the chosen
+        simulation has none, its shock is simulated again with them.
+        """
+        cached = self._shocked.setdefault((economy.key, start.key, horizon_of(shocks)), [])
+        distances = [self._distance(economy, shocks, path.shocks) for path in cached]
+        tolerance = _NEAR if self.steady_states.reuse else 0.0
+        near = [n for n, distance in enumerate(distances) if distance <= tolerance]
+        if not near:
+            cached.append(self._simulate(economy, start, shocks, with_snapshots))
+            return cached[-1]
+        n = distances.index(0) if 0 in distances else near[-1]
+        _, first_snapshots = cached[n].snapshots[0]
+        if with_snapshots and not first_snapshots:
+            cached[n] = self._simulate(economy, start, cached[n].shocks, with_snapshots)
+        return cached[n]
+
+    def _distance(self, economy: Economy, new: Shocks, old: Shocks) -> float:
+        """Return the size of the difference between two sets of shocks, relative to `old`'s size.
+
+        It is 0 only if they are identical. It is infinite if Jacobians cannot bridge them, because
+        they shock different inputs, or differ in an input that is an array.
+        """
+        if new.keys() != old.keys():
+            return np.inf
+        differing = [name for name in new if not np.array_equal(new[name], old[name])]
+        if not differing:
+            return 0.0
+        if any(new[name].ndim > 1 for name in differing):
+            return np.inf
+
+        def norm(shocks: Shocks) -> float:
+            """Return the largest peak among `shocks`, each in units of its input's linear size.
+
+            Inputs that are arrays, are not shocked or have no effect (a size of 0) are skipped.
+            """
+            peaks = [0.0]
+            for name, path in shocks.items():
+                if path.ndim == 1 and path.any() and self.jacobians.shock_size(economy, name):
+                    peaks.append(np.abs(path).max() / self.jacobians.shock_size(economy, name))
+            return max(peaks)
+
+        difference = {name: new[name] - old[name] for name in differing}
+        return (norm(difference) + 1e-300) / (norm(old) + 1e-300)
+
+    def _simulate(
+        self, economy: Economy, start: Economy, shocks: Shocks, with_snapshots: bool
+    ) -> PathEffect:
+        """Simulate the learning effect of `shocks` on `start`'s panel, less a run without them.
+
+        A small shock would drown in noise. So one that is below the largest linear size (strength
+        1) is scaled up to it by a factor f, and run with both signs. The effect is read off the
+        parabola through -f, 0 and f, at 1, whose weights on ±f are ``(1/f ± 1) / (2f)``. A larger
+        shock is run as it is. The run without a shock takes the weight that makes the sum zero.
+        After the shock has faded, what is rough is single households' jumps, which are smoothed.
+        """
+        distribution = self.steady_states.run(economy).mixed_distribution
+        baseline = self._baseline(economy, start, horizon_of(shocks), with_snapshots)
+
+        def periods_at(factor: float) -> list[Period]:
+            scaled = {name: factor * path for name, path in shocks.items()}
+            return economy.solve_path(scaled, self.jacobians.foresight)
+
+        caps = [np.abs(path).max() / largest_change(economy, name) for name, path in shocks.items()]
+        unscaled = periods_at(1)
+        factor = 1 / max(strength(economy, distribution, unscaled), *caps)
+        if factor > 1:
+            factor, sides = both_signs(economy, distribution, periods_at, factor)
+        if factor > 1:  # It may have been halved.
+            weights = [(1 / factor + sign) / (2 * factor) for sign in (1, -1)]
+        else:
+            weights, sides = [1.0], [unscaled]
+        runs = [
+            (weight, self._run(economy, start, periods, with_snapshots))
+            for weight, periods in zip(weights, sides, strict=True)
+        ]
+        runs.append((-sum(weights), baseline))
+        effect = np.sum([weight * run.effect for weight, run in runs], axis=0)
+
+        sizes = [_largest_by_date(path) for path in shocks.values() if path.any()]
+        share_of_peak = np.max([size / size.max() for size in sizes], axis=0)
+        faded = np.flatnonzero(share_of_peak > _FADED)[-1] + 1
+        effect[:, faded:] = _smoothed(effect[:, faded:])
+        copies = {name: path.copy() for name, path in shocks.items()}
+        return PathEffect(copies, effect, [(weight, run.snapshots) for weight, run in runs])
+
+    def _run(
+        self, economy: Economy, start: Economy, periods: list[Period], with_snapshots: bool
+    ) -> Measurement:
+        """Simulate a copy of `start`'s stationary panel through `periods` of `economy`.
+
+        Every path has the same draws. If `with_snapshots`, households are recorded at every date.
+        """
+        dates = range(len(periods)) if with_snapshots else ()
+        return measure(economy, self.steady_states.panel(start).copy(), periods, PATH_STREAM, dates)
+
+    def _baseline(
+        self, economy: Economy, start: Economy, horizon: int, with_snapshots: bool
+    ) -> Measurement:
+        """Return a run of `start`'s stationary panel in `economy`'s steady state, without a shock.
+
+        It is cached, and made again only if snapshots are wanted and the cached run has none.
+        """
+        key = (economy.key, start.key, horizon)
+        if key not in self._baselines or (with_snapshots and not self._baselines[key].snapshots):
+            periods = [economy.steady] * horizon
+            self._baselines[key] = self._run(economy, start, periods, with_snapshots)
+        return self._baselines[key]
+
+    def _transition(
+        self, economy: Economy, initial: Economy, horizon: int, with_snapshots: bool
+    ) -> PathEffect:
+        """Return the learning effect on the way from `initial`'s steady state to `economy`'s.
+
+        Each is represented by weighted, simulated economies, the heaviest first. The effect is that
+        of `initial`'s panels living in `economy`'s heaviest, less that of `economy`'s panels
+        staying where they are, with the same draws, smoothed. The panels' final effects do not
+        differ by exactly as much as the two steady states' averages do, so the rest of that
+        difference is added, and fades geometrically.
+        """
+        steady_states, weights = self.steady_states, self.jacobians.interpolator.weights
+        nodes = weights(economy)
+        _, destination = nodes[0]
+        # Each entry is a weight, the economy lived in, and the economy whose panel lives there.
+        plan = [(-weight, node, node) for weight, node in nodes]
+        plan += [(weight, destination, node) for weight, node in weights(initial)]
+        runs = [(w, self._baseline(end, start, horizon, with_snapshots)) for w, end, start in plan]
+        effect = _smoothed(np.sum([weight * run.effect for weight, run in runs], axis=0))
+        gap = steady_states.effect(initial) - steady_states.effect(economy)
+        gap -= np.sum([w * steady_states.run(start).final_effect for w, _, start in plan], axis=0)
+        effect += gap[:, None] * _GAP_PERSISTENCE ** np.arange(1, horizon + 1)[:, None]
+        return PathEffect({}, effect, [(weight, run.snapshots) for weight, run in runs])
+
+    def _impose_budget(
+        self, economy: Economy, initial: Economy | None, dates: list[Variables], effect: Floats
+    ) -> None:
+        """Replace consumption's column of `effect`, by (date, column), with what budgets imply.
+
+        `effect` is the learning effect's deviation from its steady state, and `dates` has the
+        block's variables at each date. A date's budget gives the effect on consumption from the
+        levels of the other effects on that date and the one before; before date 0, the level is the
+        steady state's of `initial`, or of `economy`. Nothing changes unless every budget is exact.
+        """
+        budgets = [economy.budget.fit(variables) for variables in dates]
+        if all(terms.exact for terms in budgets):
+            steady = group_mean(self.steady_states.balanced_effect(economy))
+            before = group_mean(self.steady_states.effect(initial or economy))
+            levels = np.vstack([before, steady + effect])
+            consumption = economy.columns.index(economy.preferences.consumption)
+            effect[:, consumption] = [
+                terms.consumption_effect(levels[t + 1], levels[t]) - steady[consumption]
+                for t, terms in enumerate(budgets)
+            ]
+
+    def _internals(
+        self,
+        economy: Economy,
+        initial: Economy | None,
+        dates: list[Variables],
+        rational_dbeg: Floats,
+        aggregates: dict[str, Floats],
+        snapshots: WeightedSnapshots,
+    ) -> Variables:
+        """Return the paths of learners' mean policies, D and Dbeg, less their steady-state values.
+
+        `dates` has the rational variables at each date, and `aggregates` the outputs' deviations.
+        The weighted sum of the runs' `snapshots` at a date is the change in the steady state's
+        histogram. That gives the mean policies, and the next date's ``Dbeg``, both adjusted to
+        match the aggregates; the shares of the income states come from `rational_dbeg`. The first
+        ``Dbeg`` is the steady state's of `initial`, or of `economy` if that is None.
+        """
+        steady, counts = self.steady_states.solve(economy), self.steady_states.histogram(economy)
+        left_out = VARIANT.get().left_out
+        start = steady if initial is None else self.steady_states.solve(initial)
+        before_draw, rows = start.internals["Dbeg"], []
+        for t, variables in enumerate(dates):
+            runs = [(w, histogram(economy, run[t : t + 1], left_out)) for w, run in snapshots]
+            change = weighted_sum([(0.0, counts), *runs])  # The first gives zeros if no run does.
+            means = {o: steady.aggregates[o] + aggregates[o][t] for o in aggregates}
+            after_draw = economy.block.make_exog_law_of_motion(variables).forward(before_draw)
+            deviations = mean_deviations(counts, change)
+            policies = mean_policies(economy, variables, deviations, after_draw, means)
+            rows.append(policies | {"Dbeg": before_draw, "D": after_draw})
+            if t + 1 < len(dates):
+                closing = counts.closing + change.closing
+                before_draw = tilted_distribution(economy, closing, rational_dbeg[t + 1], means)
+        return {x: np.array([row[x] for row in rows]) - steady.internals[x] for x in rows[0]}
+
+
+def _largest_by_date(path: Floats) -> Floats:
+    """Return the largest absolute entry at each date of a shock to a number or to an array."""
+    return np.abs(path).reshape(len(path), -1).max(axis=1)
+
+
+def _smoothed(effect: Floats) -> Floats:
+    """Smooth `effect`, by (group, date, column), over dates; fewer than nine stay as they are."""
+    return effect if effect.shape[1] < 9 else _spline_projection(effect.shape[1] - 1) @ effect
+
+
+@functools.lru_cache(maxsize=32)
+def _spline_projection(last: int) -> Floats:
+    """Return the matrix of a least-squares fit of a natural cubic spline to the dates 0 to `last`.
+
+    The spline is in log(1 + date). It has a knot at each of the first five dates and then at
+    geometric intervals, so the fit is close at first and ever smoother later. A knot near `last`
+    gives way to one at `last`. The fit is linear, so the jackknife covers it.
+    """
+    knots = np.r_[_KNOTS[last / 1.2 > _KNOTS], last]
+    basis = CubicSpline(np.log1p(knots), np.eye(len(knots)), bc_type="natural")
+    design = basis(np.log1p(np.arange(last + 1)))
+    return design @ np.linalg.pinv(design)

@@ -1,0 +1,324 @@
+"""Step 7: the learners' steady state, with its aggregates and its internals.
+
+An aggregate is the rational one plus the learning effect, which is more exact than a mean over the
+simulated households. So the internals are adjusted to agree with it: the histogram of households is
+tilted until it holds the aggregate assets, and each mean policy is shifted until it has the
+aggregate's mean.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.checks import Floats
+from ...progress.tasks import track
+from .belief_grid import from_cells
+from .economy import Economies, Economy
+from .interpolation import MAX_RADIUS, MIN_RADIUS, Interpolator, Weighted
+from .jackknife import GROUPS, VARIANT, group_error, group_mean, record_answer
+from .measurement import Lottery, Snapshot, measure
+from .model import Variables
+from .panel import Panel, PanelSettings
+
+_MIN_GENERATION = 100  # periods
+_BURN_IN, _MAX_GENERATIONS = 3, 12  # generations
+_SNAPSHOTS = 16  # in the generation that is averaged
+_MAX_PANELS = 4  # that are kept in memory
+_PRIOR = 1e-5  # the mass of rational households that fills in where few learners were observed
+
+
+class SteadyRun(NamedTuple):
+    """What is kept of the simulation of one steady state."""
+
+    effect: Floats  # (groups, columns + 1): the learning effect, averaged over a generation
+    final_effect: Floats  # the same at the last date, from which every shock starts
+    snapshots: list[Snapshot]
+    mixed_distribution: Floats  # an even mix of learners' and rational households' ``Dbeg``
+
+
+class SteadyState(NamedTuple):
+    """The learners' steady state. Outputs have their names in the backward step, such as ``c``."""
+
+    aggregates: dict[str, float]
+    errors: dict[str, float]
+    effect: Floats  # (columns + 1,); the last is the share of learners at an end of the belief grid
+    internals: Variables
+
+
+class Histogram(NamedTuple):
+    """Means over households and dates, by cell. Every field is linear in the households."""
+
+    closing: Floats  # (cells,): the mass, by the assets saved
+    opening: Floats  # (cells,): the mass, by the assets with which the period began
+    deviations: Floats  # (columns, cells): outcomes less the rational ones, times the opening mass
+
+
+def generation(settings: PanelSettings) -> int:
+    """Return the number of periods in a generation: the mean lifetime, but at least 100."""
+    return int(max(settings.lifetime, _MIN_GENERATION))
+
+
+def simulate_steady_state(economy: Economy, settings: PanelSettings) -> tuple[SteadyRun, Panel]:
+    """Burn in a new panel, and return its average over one generation, and the panel at its end.
+
+    After `_BURN_IN` generations, each with its own stream of draws, more are simulated until the
+    learning effect on every asset has stopped drifting: it differs from the previous generation's
+    by less than three standard errors, or than 1% of liquidity plus mean income. The last
+    generation gives the effect by (group, column) and evenly spaced snapshots of the households.
+    The run also keeps an even mix of learners' and rational distributions, for sizing shocks.
+    """
+    panel, periods = Panel(economy, settings), [economy.steady] * generation(settings)
+    dates = np.linspace(0, len(periods) - 1, _SNAPSHOTS + 1).astype(int)[1:].tolist()
+    assets = [economy.columns.index(name) for name in economy.assets]
+    negligible = [0.01 * (economy.liquidity(name) + economy.mean_income) for name in economy.assets]
+    for stream in track(range(_BURN_IN), "burn-in"):
+        previous = measure(economy, panel, periods, stream, hetoutput_dates=()).effect.mean(axis=1)
+    for stream in range(_BURN_IN, _MAX_GENERATIONS):
+        by_date, snapshots = measure(economy, panel, periods, stream, dates, dates)
+        effect = by_date.mean(axis=1)
+        drift = (effect - previous)[:, assets]
+        if (np.abs(drift.mean(axis=0)) < np.maximum(negligible, 3 * group_error(drift))).all():
+            break
+        previous = effect
+    learners = from_cells(economy, histogram(economy, snapshots).closing)
+    mixed = (learners + economy.variables["Dbeg"]) / 2
+    return SteadyRun(effect, by_date[:, -1], snapshots, mixed), panel
+
+
+class SteadyStates:
+    """The steady states of one kind of learner, with the simulations behind them.
+
+    Attributes
+    ----------
+    settings
+        How the learners are simulated.
+    reuse
+        Whether to interpolate between simulations, instead of simulating every economy.
+    warned
+        The kinds of warning that have been given, each of which is given only once.
+    """
+
+    def __init__(self, economies: Economies, settings: PanelSettings, reuse: bool) -> None:
+        """Start with nothing simulated. `economies` solves the rational model at any inputs.
+
+        With `reuse`, an economy is interpolated from nearby ones, within a radius that depends on
+        the noise. Runs and their final panels are kept by the economy's key.
+        """
+        self.settings = settings
+        self.reuse = reuse
+        self.warned: set[str] = set()
+        self._interpolator = Interpolator(economies, self._radius, reuse)
+        self._runs: dict[bytes, SteadyRun] = {}
+        self._panels: dict[bytes, Panel] = {}
+
+    def solve(self, economy: Economy) -> SteadyState:
+        """Return the learners' aggregates, their standard errors and the internals in `economy`.
+
+        An aggregate is the rational one plus the mean learning effect. (Without the control variate
+        the "effect" is the learners' whole mean, and nothing is added.) The internals are the
+        learners' distributions before and after the income draw, ``Dbeg`` and ``D``, and their mean
+        policies, all adjusted to match the aggregates, and the rational policies as ``anchor_*``.
+        """
+        by_group = self.balanced_effect(economy)
+        effect, error, column = group_mean(by_group), group_error(by_group), economy.columns.index
+        rational_weight = self.settings.control_variate
+        aggregates = {
+            o: rational_weight * economy.ss[o.upper()] + float(effect[column(o)])
+            for o in economy.outputs
+        }
+        counts, rational = self.histogram(economy), economy.variables
+        before_draw = tilted_distribution(economy, counts.closing, rational["Dbeg"], aggregates)
+        after_draw = economy.block.make_exog_law_of_motion(rational).forward(before_draw)
+        deviations = mean_deviations(counts)
+        internals = mean_policies(economy, rational, deviations, after_draw, aggregates)
+        internals |= {f"anchor_{name}": rational[name] for name in economy.columns}
+        internals |= {"Dbeg": before_draw, "D": after_draw}
+        record_answer(noisy=True)
+        errors = {o: float(error[column(o)]) for o in aggregates}
+        return SteadyState(aggregates, errors, effect, internals)
+
+    def effect(self, economy: Economy) -> Floats:
+        """Return the learning effect by (group, column), interpolated from simulated economies."""
+        return np.sum([w * self.run(node).effect for w, node in self._weights(economy)], axis=0)
+
+    def uses_budget(self, economy: Economy) -> bool:
+        """Whether the effect on consumption comes from the budget, so that Walras's law holds."""
+        return self.settings.control_variate and economy.budget.terms.exact
+
+    def balanced_effect(self, economy: Economy) -> Floats:
+        """Return the learning effect by (group, column), made to satisfy an exact budget.
+
+        Consumption's is replaced by what the budget implies when the other effects are the same
+        today and yesterday, as they are in a steady state.
+        """
+        effect = self.effect(economy)
+        if self.uses_budget(economy):
+            consumption = economy.columns.index(economy.preferences.consumption)
+            effect[:, consumption] = economy.budget.terms.consumption_effect(effect, effect)
+        return effect
+
+    def histogram(self, economy: Economy) -> Histogram:
+        """Return the learners' histogram, interpolated from those of simulated economies.
+
+        It omits the group of households that a jackknife is leaving out, if there is one.
+        """
+        left_out = VARIANT.get().left_out
+        return weighted_sum(
+            [
+                (weight, histogram(node, self.run(node).snapshots, left_out))
+                for weight, node in self._weights(economy)
+            ]
+        )
+
+    def run(self, economy: Economy) -> SteadyRun:
+        """Return the simulation of exactly this economy, making it if it is new."""
+        if economy.key not in self._runs:
+            self.panel(economy)
+        return self._runs[economy.key]
+
+    def panel(self, economy: Economy) -> Panel:
+        """Return the stationary panel of exactly this economy, from which every shock starts.
+
+        Callers simulate a copy of it. Panels are large, so only the newest `_MAX_PANELS` are kept;
+        an older one is simulated again, with the same result. Its run is recorded too.
+        """
+        key = economy.key
+        if key not in self._panels:
+            self._runs[key], self._panels[key] = simulate_steady_state(economy, self.settings)
+            if len(self._panels) > _MAX_PANELS:
+                del self._panels[next(iter(self._panels))]
+        return self._panels[key]
+
+    def free_panels(self) -> None:
+        """Free the panels' memory. They can be simulated again, with the same result."""
+        self._panels.clear()
+
+    def _weights(self, economy: Economy) -> Weighted:
+        return self._interpolator.weights(economy)
+
+    def _radius(self, economy: Economy) -> float:
+        """Return the relative distance within which to interpolate around a simulated economy.
+
+        A slope must be measured over a step that stands out from the noise. So the radius is eight
+        standard errors of total assets, relative to liquidity plus mean income, within bounds.
+        """
+        columns = [economy.columns.index(name) for name in economy.assets]
+        noise = group_error(self.run(economy).effect[:, columns].sum(axis=1))
+        wealth = sum(map(economy.liquidity, economy.assets)) + economy.mean_income
+        return float(np.clip(8 * noise / wealth, MIN_RADIUS, MAX_RADIUS))
+
+
+def histogram(
+    economy: Economy, snapshots: Sequence[Snapshot], left_out: int | None = None
+) -> Histogram:
+    """Count the households of `snapshots` by cell (flattened grid point), to a total mass of 1.
+
+    The result has the mass by closing assets, the mass by opening assets, and for each column the
+    opening mass times the learners' deviation from the rational outcome. Households are in `GROUPS`
+    equal, consecutive groups, of which the group `left_out` gets no weight.
+    """
+    households = len(snapshots[0].deviations)
+    included = np.arange(households) // (households // GROUPS) != left_out
+    shares = included[:, None] / (included.sum() * len(snapshots))
+
+    def by_cell(lotteries: list[Lottery], values: Floats | float = 1.0) -> Floats:
+        """Sum `values`, by (snapshot, household, corner), into the cells of those corners.
+
+        Each is weighted by its lottery's weight and by the household's share of the population.
+        """
+        weights = np.array([lottery.weights for lottery in lotteries]) * shares * values
+        cells = np.ravel([lottery.cells for lottery in lotteries])
+        return np.bincount(cells, weights.ravel(), economy.distribution.size)  # type: ignore[return-value]
+
+    opening = [snapshot.opening for snapshot in snapshots]
+    deviations = np.moveaxis(np.array([snapshot.deviations for snapshot in snapshots]), -1, 0)
+    return Histogram(
+        by_cell([snapshot.closing for snapshot in snapshots]),
+        by_cell(opening),
+        np.array([by_cell(opening, column) for column in deviations]),
+    )
+
+
+def weighted_sum(histograms: Sequence[tuple[float, Histogram]]) -> Histogram:
+    """Return the sum of (weight, histogram) pairs, field by field."""
+    return Histogram(*(sum(weight * x[n] for weight, x in histograms) for n in range(3)))  # type: ignore[arg-type]
+
+
+def mean_deviations(steady: Histogram, change: Histogram | None = None) -> Floats:
+    """Return the learners' mean outcome less the rational one, by (column, cell).
+
+    It is the histogram's sum of deviations over its opening mass; `_PRIOR` shrinks it to zero in
+    cells with few learners. A `change` in the histogram moves this ratio to first order, by the
+    quotient rule, with a larger denominator that damps the move where the mass is small or changes
+    much.
+    """
+    mass = steady.opening.clip(min=0) + _PRIOR
+    means = steady.deviations / mass
+    if change is None:
+        return means
+    damped_mass = mass + np.abs(change.opening) + 100 * _PRIOR
+    return means + (change.deviations - means * change.opening) / damped_mass
+
+
+def tilted_distribution(
+    economy: Economy, counts: Floats, rational: Floats, means: Mapping[str, float]
+) -> Floats:
+    """Return ``Dbeg`` on the grid: the histogram `counts`, tilted to hold the assets in `means`.
+
+    `counts` is by cell. Each income state keeps its share of the `rational` distribution, a little
+    of which is added so that no state is empty. Within a state, the mass is multiplied by
+    ``exp(θ · log(1 + assets above the grid's start / mean income))``, with one θ for each asset.
+    Newton's method finds θ, in steps of at most 1. The derivative of mean assets in θ is the
+    covariance, within states, between assets and those logs.
+    """
+    prior = economy.by_state(rational).clip(min=0)
+    shares = prior.sum(axis=1, keepdims=True)
+    mass = economy.by_state(from_cells(economy, counts)).clip(min=0)
+    mass = mass + _PRIOR * (prior + 1e-200) / (shares + 1e-200)
+    assets = np.array([economy.by_state(economy.holdings(x))[0] for x in economy.assets])
+    logs = np.log1p((assets - assets.min(axis=1, keepdims=True)) / economy.mean_income)
+    targets = np.array([means[x] for x in economy.assets])
+    for _ in range(100):
+        mass /= mass.sum(axis=1, keepdims=True)
+        marginal = shares[:, 0] @ mass
+        gap = targets - assets @ marginal
+        if np.abs(gap).max() < 1e-12 * (economy.mean_income + np.abs(targets).max()):
+            break
+        state_assets, state_logs = mass @ assets.T, mass @ logs.T
+        covariance = (assets * marginal) @ logs.T - (shares * state_assets).T @ state_logs
+        step = np.linalg.lstsq(covariance, gap, rcond=None)[0]
+        mass *= np.exp(step / max(np.abs(step).max(), 1.0) @ logs)
+    return (shares * mass / mass.sum(axis=1, keepdims=True)).reshape(economy.distribution.shape)
+
+
+def mean_policies(
+    economy: Economy,
+    variables: Variables,
+    deviations: Floats,
+    distribution: Floats,
+    means: Mapping[str, float],
+) -> Variables:
+    """Return the learners' mean outcome at each point of the grid, for each of the block's columns.
+
+    It is the rational outcome in `variables` plus `deviations`, by (column, cell). Savings are kept
+    above the borrowing limit, and an indicator within [0, 1]. An outcome in `means` is then shifted
+    until it has that mean under `distribution`. The shift is in proportion to ``(x - min x)
+    (max x - x)``, which leaves its bounds where they are, or uniform if that has no mass.
+    """
+    policies = {}
+    for name, deviation in zip(economy.columns, from_cells(economy, deviations), strict=True):
+        rational = variables[name]
+        policy = rational + deviation
+        if name in economy.assets:
+            policy = policy.clip(min=rational.min())
+        elif name in economy.hetoutputs and np.isin(rational, (0, 1)).all():
+            policy = policy.clip(0, 1)
+        if name in means:
+            shape = (policy - policy.min()) * (policy.max() - policy)
+            if not np.vdot(distribution, shape) > 0:
+                shape = np.ones(policy.shape)
+            gap = means[name] - np.vdot(distribution, policy)
+            policy = policy + shape * gap / np.vdot(distribution, shape)
+        policies[name] = policy
+    return policies
