@@ -8,18 +8,30 @@ HOUSEHOLDS, PERIODS = 10_000, 20
 
 
 def _lock_step(network: rlnumba.Network, config: rlnumba.Config):
-    who = sample(HOUSEHOLDS, PERIODS)
-    people = rlnumba.Population(network, who.assets, who.states[:, 0], config)
+    """Return a function that takes one `Population` through `PERIODS` days and nights.
+
+    All `HOUSEHOLDS` take each step together. Column t of ``draws.states`` is their income in period
+    t.
+    """
+    draws = sample(HOUSEHOLDS, PERIODS)
+    population = rlnumba.Population(network, draws.assets, draws.states[:, 0], config)
 
     def run() -> None:
-        for states in who.states.T[1:]:
-            people.choose()
-            people.learn(states)
+        for states in draws.states.T[1:]:
+            population.choose()
+            population.learn(states)
 
     return run
 
 
 def report(fitted: rlnumba.Network) -> None:
+    """Print the microseconds per household-quarter of whole lives and of lock step, and their
+    ratio.
+
+    In whole lives (`ours`) each household runs to its end in turn; in lock step all take each
+    period together. Both are timed for the `fitted` network and an anchored one, in both
+    precisions.
+    """
     anchored = rlnumba.Config.preset("anchored")
     cases = {"fitted": (fitted, CONFIG), "anchored": (rlnumba.pretrain(anchored), anchored)}
     print(f"\nMicroseconds per household-quarter, {HOUSEHOLDS:,} households, all threads")

@@ -19,7 +19,11 @@ def _touch(state, step, passes):
 
 
 def seconds(precision: str) -> float:
-    """For one household on one thread."""
+    """Return the time to read and write one household's weights and two Adam moments, on one
+    thread.
+
+    `_touch` adds a number to every entry, `PASSES` times, and `fastest` gives each run's best time.
+    """
     state = aligned((3, *padded_shape(CONFIG.network.hidden)), precision).ravel()
     state[:] = 0
     step = np.dtype(precision).type(1)

@@ -14,24 +14,32 @@ PERIODS = 50
 
 
 def sample(households: int, periods: int = PERIODS) -> Sample:
+    """Return initial assets and income draws for so many households, always the same ones."""
     return Sampler(CONFIG, seed=0).draw(0, households, periods)
 
 
 def ours(
-    network: rlnumba.Network, who: Sample, threads: int | None, changes: dict[str, Any]
+    network: rlnumba.Network, draws: Sample, threads: int | None, changes: dict[str, Any]
 ) -> Callable[[], Any]:
-    """Day, night and update for every household and quarter; returns savings."""
+    """Return a function that runs rlnumba's learners on the `draws`, and gives their savings.
+
+    That is a day and a night for every household and quarter, without MPCs, on at most `threads`
+    threads. The settings are the paper's, with `changes`.
+    """
     config = CONFIG.replace(changes)
 
     def run() -> Any:
         with running(threads):
-            return live(config, "learner", who, network, mpc=False).savings
+            return live(config, "learner", draws, network, mpc=False).savings
 
     return run
 
 
 def fastest(runs: dict[Any, Callable[[], Any]], repeats: int = 5) -> dict[Any, float]:
-    """Each run's best time in seconds, after a warm-up. They take turns, to share any drift."""
+    """Return each of the `runs`' best wall time in seconds, over `repeats` after one warm-up.
+
+    They take turns, so that they share any drift of the machine.
+    """
     times: dict[Any, list[float]] = {name: [] for name in runs}
     for _ in range(repeats + 1):
         for name, run in runs.items():

@@ -4,6 +4,10 @@ With an anchored config, `rlnumba.allocate` gives `settings` that hold one *tabl
 date and income state: ``settings[type, date, state]``. A table stands for the income, the discount
 factor and the settings of the fitted household's kernels. Money is in your own currency, and values
 are in the utility ``(c ** (1 - gamma) - 1) / (1 - gamma)``.
+
+The household's expected value is the anchor EV*, which is the rational one, plus a network that
+learns departures from it. The network's TD update is that of `plain.td_update`, and the search is
+that of `plain.choose`, with EV* added and on a grid that is finest at the borrowing limit.
 """
 
 import math
@@ -11,7 +15,7 @@ import math
 from .network import narrow, passes
 from .network.layout import Array, is_network
 from .network.pieces import trace
-from .network.segments import FIRST_PIECE, bound_slopes, covers, forget, path_rows
+from .network.segments import FIRST_SEGMENT, bound_slopes, covers, forget, segment_rows
 from .network.update import update
 from .network.workspace import fits, resume
 from .search.anchor_table import (
@@ -21,49 +25,69 @@ from .search.anchor_table import (
     last_choice,
     level_of,
     locate,
-    read,
+    read_header,
     savings_at,
 )
-from .search.fitted import Point
-from .search.peaks import argmax_every_point, argmax_peaks
+from .search.by_segment import Point
+from .search.peaks import Problem, argmax_every_point, argmax_peaks
 from .tools.arguments import public
 from .tools.jit import inline, kernel, routine
-from .tools.simd import ROW, keep_apart, scratch
+from .tools.simd import ROW, no_inline, scratch
 
 __all__ = ["choose", "evaluate", "learn", "learn_from"]
 
 
 @inline
-def cover(weights: Array, path: Array, table: Array, cash: float) -> int:
-    """Make `path` cover what `cash` affords. Returns the last such grid index, or -1."""
-    header = read(table)
+def ensure_segments(weights: Array, segments: Array, table: Array, cash: float) -> int:
+    """Return the highest grid index that `cash` affords, or -1, and trace the network that far.
+
+    The anchor's `table` gives the savings grid, its cap `top`, and the income state's `feature`,
+    which is the network's first input. The second input at grid index i is ``i * step``, and the
+    network `weights` is piecewise linear in it. `trace` lists those linear segments in the matrix
+    `segments`, unless it already `covers` them or the dense argmax is wanted. A network of `ROW`
+    (16) units has a faster trace, which also records the bounds on the slopes itself.
+    """
+    header = read_header(table)
     end = last_choice(level_of(cash, header), level_of(header.top, header), header)
-    if end >= 0 and not (header.dense or covers(path, header.feature, end)):
+    if end >= 0 and not (header.dense or covers(segments, header.feature, end)):
         if weights.shape[1] == ROW:
-            narrow.trace(weights, header.feature, header.step, float(end), path)
+            narrow.trace(weights, header.feature, header.step, float(end), segments)
         else:
-            trace(weights, header.feature, 0.0, header.step, float(end), path)
-            bound_slopes(path)
+            trace(weights, header.feature, 0.0, header.step, float(end), segments)
+            bound_slopes(segments)
     return end
 
 
 @routine
-def best(weights: Array, path: Array, table: Array, cash: float) -> Point:
-    """The best grid index, or -1, and its objective in the table's units."""
-    keep_apart()
-    header, end = read(table), cover(weights, path, table, cash)
-    problem = (path, table, header, level_of(cash, header), end)
-    if end >= 0 and covers(path, header.feature, end):
+def argmax(weights: Array, segments: Array, table: Array, cash: float) -> Point:
+    """Return the grid index that maximises ``u(c) + beta * (EV* + network)``, and that maximum.
+
+    EV* is in the anchor's `table`, in whose units the maximum is. `segments` caches the linear
+    segments of the network `weights`, and `ensure_segments` extends it to `end`, the highest index
+    that `cash` affords. The search then visits only the objective's local peaks. If the segments do
+    not cover `end`, because they did not fit or the dense argmax is wanted, it tries every point.
+    The index is -1 if nothing is affordable or the network is not finite.
+    """
+    no_inline()
+    header = read_header(table)
+    end = ensure_segments(weights, segments, table, cash)
+    problem = Problem(segments, table, header, level_of(cash, header), end)
+    if end >= 0 and covers(segments, header.feature, end):
         return argmax_peaks(problem)
     return argmax_every_point(weights, problem)
 
 
 @inline
-def recollect(table: Array, savings: float) -> tuple[float, float]:
-    """The network's input at `savings`, and EV* there; NaN below the limit."""
+def input_and_anchor(table: Array, savings: float) -> tuple[float, float]:
+    """Return the network's second input at `savings`, and the anchor EV* there.
+
+    The input is log z, with the level ``z = 1 + (savings - limit) / mean income``. EV* is read from
+    `table`, in the table's units, starting from the knot below z that `locate` finds. Both are NaN
+    if the savings are below the borrowing limit, where z < 1, or if `table` has the wrong shape.
+    """
     if not is_table(table):
         return math.nan, math.nan
-    header = read(table)
+    header = read_header(table)
     level = level_of(savings, header)
     if not level >= 1.0:
         return math.nan, math.nan
@@ -71,30 +95,39 @@ def recollect(table: Array, savings: float) -> tuple[float, float]:
 
 
 @inline
-def td_step(
+def td_update(
     weights: Array,
     moments: Array,
-    path: Array,
+    segments: Array,
     age: int,
     table: Array,
     today: tuple[float, float],
-    aim: float,
+    target: float,
     rate: float,
-    queued: bool,
+    prefetch_next: bool,
 ) -> float:
-    """Learn from the target `aim`, in the table's units. Returns the TD error in utils.
+    """Take one TD step towards `target`, and return the TD error in utils, or NaN.
 
-    `today` is from `recollect`, which is best called before the search that gives the target.
+    `today` is the network's second input log z at today's savings, and the anchor EV* there; they
+    are NaN for impossible savings. EV* and `target` are in the units of today's `table`, of which
+    one is `utility_scale` utils. Expected value is EV* plus the network, so the network's own
+    target is ``target - EV*``, and the error is ``beta * (target - EV* - network)``.
+
+    `update` changes `weights` and Adam's `moments` in place; `narrow.update` is its faster copy for
+    `ROW` (16) units. They take the grid position ``log z / step``, to look up in the network's
+    cached linear `segments`, and the number of Adam steps before age 0, which is none.
+    `prefetch_next` is a hint that the next household in memory learns next.
     """
-    if math.isnan(today[0]):
+    log_level, anchor = today
+    if math.isnan(log_level):
         return math.nan
-    header, (size, anchor) = read(table), today
-    point, departure = (header.feature, size, size / header.step), aim - anchor
+    header = read_header(table)
+    point = (header.feature, log_level, log_level / header.step)
     optimiser = (header.adam, header.decay, 0)
-    night = (age, point, departure, header.beta, rate, optimiser, queued)
+    arguments = (age, point, target - anchor, header.beta, rate, optimiser, prefetch_next)
     if weights.shape[1] == ROW:
-        return header.worth * narrow.update(weights, moments, path, *night)
-    return header.worth * update(weights, moments, path, *night)
+        return header.worth * narrow.update(weights, moments, segments, *arguments)
+    return header.worth * update(weights, moments, segments, *arguments)
 
 
 @public
@@ -103,6 +136,9 @@ def choose(
     weights: Array, table: Array, cash: float, workspace: Array | None = None
 ) -> tuple[float, float]:
     """Maximise ``u(cash - savings) + beta * EV(savings)`` over the savings grid.
+
+    EV is the anchor plus the network. It speeds up the search of `plain.choose`, by visiting only
+    the objective's local peaks.
 
     Parameters
     ----------
@@ -130,19 +166,23 @@ def choose(
     """
     if not (is_network(weights) and is_table(table) and fits(weights, workspace)):
         return math.nan, math.nan
-    rows = path_rows(weights)
-    path = scratch(rows, 2, weights.dtype) if workspace is None else workspace[:rows]
-    resume(weights, path, workspace)
-    index, value = best(weights, path, table, float(cash))
+    # The network's linear segments are cached in the workspace, or on the stack for this call.
+    rows = segment_rows(weights)
+    segments = scratch(rows, 2, weights.dtype) if workspace is None else workspace[:rows]
+    resume(weights, segments, workspace)  # Empties the cache unless it is of these weights.
+    index, value = argmax(weights, segments, table, float(cash))
     if index < 0:
         return math.nan, math.nan
-    return savings_at(index, read(table)), in_utils(value, read(table))
+    return savings_at(index, read_header(table)), in_utils(value, read_header(table))
 
 
 @public
 @kernel
 def evaluate(weights: Array, table: Array, savings: float) -> float:
-    """The household's expected value, anchor and network together; NaN below the limit.
+    """Return the household's expected value, anchor and network together; NaN below the limit.
+
+    Both are kept in units free of the currency, which the table's header converts to utils. The
+    network's inputs are the state's feature and ``log(1 + (savings - limit) / mean income)``.
 
     Parameters
     ----------
@@ -165,11 +205,12 @@ def evaluate(weights: Array, table: Array, savings: float) -> float:
     >>> employed, jobless = settings[0, 0]
     >>> value = anchored.evaluate(weights[0], employed, 1.5)
     """
-    size, anchor = recollect(table, savings)
-    if math.isnan(size):
+    log_level, anchor = input_and_anchor(table, savings)
+    if math.isnan(log_level):
         return math.nan
-    header = read(table)
-    return header.worth * (anchor + passes.evaluate(weights, header.feature, size)) + header.offset
+    header = read_header(table)
+    departure = passes.evaluate(weights, header.feature, log_level)
+    return header.worth * (anchor + departure) + header.offset
 
 
 @public
@@ -186,6 +227,10 @@ def learn(
     workspace: Array | None = None,
 ) -> float:
     """Take one temporal-difference step on `weights` and `moments`, in place.
+
+    The target is the value of `choose` at tomorrow's table and cash on hand, and the TD error, in
+    utils, is ``beta * (target - evaluate(weights, table, savings))``. It speeds up the night of
+    `plain.live`.
 
     Parameters
     ----------
@@ -216,14 +261,15 @@ def learn(
     """
     if not (is_network(weights) and is_table(next_table) and fits(weights, workspace)):
         return math.nan
-    rows = path_rows(weights)
-    path = scratch(rows, 2, weights.dtype) if workspace is None else workspace[:rows]
-    resume(weights, path, workspace)
-    today = recollect(table, savings)
-    index, value = best(weights, path, next_table, float(next_cash))
+    # The network's linear segments are cached in the workspace, or on the stack for this call.
+    rows = segment_rows(weights)
+    segments = scratch(rows, 2, weights.dtype) if workspace is None else workspace[:rows]
+    resume(weights, segments, workspace)  # Empties the cache unless it is of these weights.
+    today = input_and_anchor(table, savings)  # First, so that it overlaps with the search.
+    index, value = argmax(weights, segments, next_table, float(next_cash))
     if index < 0:
         return math.nan
-    return td_step(weights, moments, path, age, table, today, value, rate, False)
+    return td_update(weights, moments, segments, age, table, today, value, rate, False)
 
 
 @public
@@ -237,16 +283,23 @@ def learn_from(
     target: float,
     rate: float,
 ) -> float:
-    """As `learn`, from your own `target`: the value that tomorrow turned out to have.
+    """Take one temporal-difference step towards your own `target`, in place.
 
-    The TD error is ``beta * (target - evaluate(weights, table, savings))``.
+    The TD error is ``beta * (target - evaluate(weights, table, savings))``. It speeds up
+    `plain.td_update`.
 
     Parameters
     ----------
-    weights, moments, age, table, savings, rate
-        As for `learn`.
+    weights, moments
+        One household's rows of `State.weights` and `State.moments`.
+    age
+        How many nights this household has already had, from 0.
+    table, savings
+        Today's table and the savings chosen today.
     target
-        Tomorrow's realised value, undiscounted.
+        The value that tomorrow turned out to have, in utils, undiscounted.
+    rate
+        The learning rate at age 0; 0 changes nothing.
 
     Returns
     -------
@@ -260,8 +313,9 @@ def learn_from(
     >>> employed, jobless = settings[0, 0]
     >>> error = anchored.learn_from(weights[0], moments[0], 0, employed, 1.5, -2.0, 0.01)
     """
-    header = read(table)
-    aim = (target - header.offset) / header.worth
-    path = scratch(FIRST_PIECE, 2, weights.dtype)
-    forget(path)
-    return td_step(weights, moments, path, age, table, recollect(table, savings), aim, rate, False)
+    header = read_header(table)
+    scaled_target = (target - header.offset) / header.worth  # from utils to table units
+    segments = scratch(FIRST_SEGMENT, 2, weights.dtype)  # The update expects a cache of segments,
+    forget(segments)  # so it gets an empty one.
+    today = input_and_anchor(table, savings)
+    return td_update(weights, moments, segments, age, table, today, scaled_target, rate, False)

@@ -78,7 +78,7 @@ def test_another_compiler_has_another_build(builds, monkeypatch, owner, name, va
 
 
 def test_source_that_changes_under_a_process_is_neither_loaded_nor_stored(builds, monkeypatch):
-    monkeypatch.setattr(cache, "_read_source", lambda: {"td.py": b"upgraded"})
+    monkeypatch.setattr(cache, "_read_source", lambda: {"plain.py": b"upgraded"})
     assert not loaded() and not loaded(0.5) and len(list(builds.glob("*/*"))) == 1
 
 

@@ -14,18 +14,18 @@ from importlib.machinery import SourceFileLoader
 
 gone = [name for name in sys.argv[1].split() if name.startswith("numba")]
 names = [name for name in sys.argv[1].split() if name not in gone]
-usual, usual_import = SourceFileLoader.get_code, builtins.__import__
+original_get_code, original_import = SourceFileLoader.get_code, builtins.__import__
 
 def renamed(loader, module):
     source = loader.get_source(module) if module.partition(".")[0] == "numba" else ""
     if not any(name in source for name in names):
-        return usual(loader, module)
+        return original_get_code(loader, module)
     return compile(re.sub(rf"\b({'|'.join(names)})\b", r"\1_new", source), loader.path, "exec")
 
 def moved(name, globals=None, *args, **named):  # Only Numba knows where a module went.
     if name in gone and (globals or {}).get("__name__", "").startswith("rlnumba"):
         raise ModuleNotFoundError(f"No module named {name!r}", name=name)
-    return usual_import(name, globals, *args, **named)
+    return original_import(name, globals, *args, **named)
 
 SourceFileLoader.get_code, builtins.__import__ = renamed, moved
 warnings.showwarning = lambda message, *_: print(message)
@@ -41,7 +41,7 @@ COMMAND = """
 from rlnumba_cli import main
 main(["simulate", "--preset", "anchored", "--agents", "8", "--quiet", "--out", sys.argv[2]])
 """
-MEND = 'pip install "numba>=0.61,<'
+ADVICE = 'pip install "numba>=0.61,<'
 
 
 @pytest.mark.parametrize(
@@ -57,12 +57,12 @@ MEND = 'pip install "numba>=0.61,<'
         ),
     ],
 )
-def test_a_part_that_saves_time_costs_one_note(tmp_path, changed, losses):
+def test_a_part_that_saves_time_costs_one_warning(tmp_path, changed, losses):
     printed = python("-B", "-c", RENAMING + EVALUATE, changed, cwd=ROOT, NUMBA_CACHE_DIR=tmp_path)
-    *notes, answer = printed.splitlines()
+    *warnings, answer = printed.splitlines()
     assert answer == "7.0" and not list(tmp_path.rglob("*.nbc"))
-    assert len(notes) == len(losses) and all(loss in printed for loss in losses)
-    assert all(MEND in note for note in notes)
+    assert len(warnings) == len(losses) and all(loss in printed for loss in losses)
+    assert all(ADVICE in warning for warning in warnings)
 
 
 @pytest.mark.parametrize(
@@ -83,12 +83,12 @@ def test_a_part_that_is_needed_gives_one_plain_error(tmp_path, changed):
     )
     (line,) = done.stderr.splitlines()
     assert done.returncode == 2 and line.startswith("Error: ")
-    assert all(part in line for part in (f"Numba {numba.__version__}", changed, MEND))
+    assert all(words in line for words in (f"Numba {numba.__version__}", changed, ADVICE))
 
 
 def test_a_part_that_is_missed_only_while_compiling_is_named(monkeypatch):
     from rlnumba.kernels.tools.simd import scratch
 
     monkeypatch.setattr("rlnumba.kernels.tools.simd.populate_array", lambda array: None)
-    with pytest.raises(ImportError, match=f"cannot compile with Numba .*meminfo.*{MEND}"):
+    with pytest.raises(ImportError, match=f"cannot compile with Numba .*meminfo.*{ADVICE}"):
         numba.njit(lambda: scratch(1, 1, numba.float64).size)()

@@ -30,8 +30,8 @@ def same(exact, dense):
 
 def both_searches(network, config, state, cash):
     for argmax in ("exact", "dense"):
-        own = config.replace({"learning.argmax": argmax})
-        weights, _, tables = rlnumba.allocate(network, 1, own)
+        searching = config.replace({"learning.argmax": argmax})
+        weights, _, tables = rlnumba.allocate(network, 1, searching)
         yield anchored.choose(weights[0], tables[0, 0, state], cash)
 
 
@@ -50,13 +50,13 @@ def test_the_exact_search_agrees_with_the_dense_one_and_numpy(kind):
         if trial % 10 == 1:
             grid = plain.anchored_grid(config, cash)
             anchor = rlnumba.pretrain(config).expected_value(state=[[0], [1]], savings=grid)
-            twin = plain.Anchored(network, config, grid, anchor)
-            assert exact == pytest.approx(twin.best(state, cash))
-            falling += (np.diff(twin.expected(state, grid) - anchor[state]) < -1e-9).any()
+            reference = plain.Anchored(network, config, grid, anchor)
+            assert exact == pytest.approx(reference.best(state, cash))
+            falling += (np.diff(reference.expected(state, grid) - anchor[state]) < -1e-9).any()
     assert falling > 10
 
 
-def test_two_peaks_on_one_falling_piece():
+def test_two_peaks_on_one_falling_segment():
     """A network that only falls in log savings can make the objective rise, fall and rise."""
     config, peaks, choices = ANCHORED.replace({"anchor.step": 1e-3}), set(), set()
     one = {"w1": [[0.0, 1.0]], "b1": [3.0], "w2": [[1.0]], "b2": [0.0], "w3": [-1.0], "b3": 0.0}
@@ -101,8 +101,8 @@ def test_a_table_need_not_be_contiguous():
     """In a user's loop, Numba types ``settings[0, :, state][date]`` as having any strides."""
     weights, moments, tables = rlnumba.allocate(rlnumba.pretrain(ANCHORED), 2, ANCHORED)
     usual = tables[0, 0, 1]
-    found = []
+    results = []
     for i, table in enumerate((usual, np.repeat(usual, 2, axis=1)[:, ::2])):
         error = anchored.learn(weights[i], moments[i], 0, table, 1.0, table, 2.5, 0.01)
-        found.append((error, *anchored.choose(weights[i], table, 3.0)))
-    assert found[0] == found[1] and np.isfinite(found).all()
+        results.append((error, *anchored.choose(weights[i], table, 3.0)))
+    assert results[0] == results[1] and np.isfinite(results).all()

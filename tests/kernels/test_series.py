@@ -18,8 +18,8 @@ def short_cuts(x, exponent):
 
 
 @numba.njit
-def rows(own, levels):
-    return [anchor_table.locate(own, level) for level in levels]
+def rows(table, levels):
+    return [anchor_table.locate(table, level) for level in levels]
 
 
 @pytest.mark.parametrize("exponent", [0.2, 1.0, 2.0, 50.0])
@@ -39,7 +39,7 @@ def test_a_level_finds_its_knot(knots):
     levels = tables[0, 0, 0, anchor_table.FIRST_KNOT :, anchor_table.LEVEL]
     if knots == "lumpy":
         levels[1:] = 1 + np.cumsum(rng.exponential(1, len(levels) - 1) ** 6) / 1e4
-    own = (tables if knots == "without a directory" else for_kernels(tables, ANCHORED))[0, 0, 0]
+    table = (tables if knots == "without a directory" else for_kernels(tables, ANCHORED))[0, 0, 0]
     tried = np.r_[levels, np.nextafter(levels, 0), 1 + np.geomspace(1e-12, 1e9, 5000)]
     expected = (np.searchsorted(levels, tried, "right") - 1).clip(min=0) + anchor_table.FIRST_KNOT
-    assert rows(own, tried) == expected.tolist()
+    assert rows(table, tried) == expected.tolist()

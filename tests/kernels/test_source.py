@@ -36,5 +36,5 @@ def test_no_kernel_makes_a_list():
         if isinstance(node, ast.FunctionDef)
         and UNCOUNTED & set(map(ast.unparse, node.decorator_list))
     }
-    assert ("cells.py", "read_steps") in compiled and ("lives.py", "live_all") in compiled
+    assert ("adam.py", "descend") in compiled and ("lives.py", "live_all") in compiled
     assert not {name: lines for name, lines in compiled.items() if lines}

@@ -17,8 +17,8 @@ def test_the_usual_target_gives_the_usual_night(network):
         usual = kernels.learn(weights[0], moments[0], age, 1.0, 0.7, y, cash, *rest)
         target = kernels.choose(weights[1], y, cash, 0.97, settings)[1]
         expected = 0.97 * (target - kernels.evaluate(weights[1], 1.0, 0.7))
-        own = kernels.learn_from(weights[1], moments[1], age, 1.0, 0.7, target, *rest)
-        assert own == usual == expected
+        error = kernels.learn_from(weights[1], moments[1], age, 1.0, 0.7, target, *rest)
+        assert error == usual == expected
     assert np.array_equal(*weights) and moments[1].any()
 
 
@@ -31,8 +31,10 @@ def test_the_same_for_anchored_households_in_dollars():
         usual = anchored.learn(weights[0], moments[0], age, today, 6e3, table, cash, 0.01)
         target = anchored.choose(weights[1], table, cash)[1]
         expected = 0.95 * (target - anchored.evaluate(weights[1], today, 6e3))
-        own = anchored.learn_from(weights[1], moments[1], age, today, 6e3, target, 0.01)
-        assert own == pytest.approx(usual, rel=1e-9) and own == pytest.approx(expected, rel=1e-9)
+        error = anchored.learn_from(weights[1], moments[1], age, today, 6e3, target, 0.01)
+        assert error == pytest.approx(usual, rel=1e-9) and error == pytest.approx(
+            expected, rel=1e-9
+        )
     np.testing.assert_allclose(*weights, atol=1e-9)
 
 

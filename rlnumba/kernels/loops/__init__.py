@@ -1,1 +1,1 @@
-"""Loops over households and periods, and the rational solver's."""
+"""Loops over households and periods, and those of the endogenous grid method."""

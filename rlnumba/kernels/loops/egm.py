@@ -21,27 +21,35 @@ def iterate_policy(
     consumption: Array,
     knots: Array,
 ) -> float:
-    """Iterate the Euler equation on `consumption`, and return its last relative change, or NaN.
+    """Iterate the Euler equation on `consumption`, and return its last largest relative change.
 
-    ``knots[s, k]`` receives the cash on hand at which saving ``assets[k]`` is optimal in state s.
-    `parameters` are beta, the gross rate and risk aversion. Savings stop at `ceiling`.
+    ``consumption[s, k]`` is the policy in income state s, which pays ``levels[s]``, for a household
+    that arrives with ``assets[k]``. It changes in place, at most `iterations` times or until the
+    change is below `tolerance`. The result is NaN if it stops being finite. `parameters` are beta,
+    the gross rate R and risk aversion gamma, and ``transition[s, s']`` is the chance of s' after s.
+
+    Each iteration is a step of the endogenous grid method. Saving ``assets[k]`` is optimal at the
+    cash on hand ``knots[s, k] = assets[k] + (beta R E[c' ** -gamma]) ** (-1 / gamma)``. Savings at
+    the cash ``R * assets[k] + levels[s]`` are interpolated linearly between those knots, or
+    extrapolated, and kept between the borrowing limit ``assets[0]`` and `ceiling`.
     """
     beta, gross, gamma = parameters
     states, points = knots.shape
-    marginal, change = np.empty((states, points)), math.inf
+    marginal = np.empty((states, points))
+    change = math.inf
     for _ in range(iterations):
         for s in range(states):
             for k in range(points):
                 marginal[s, k] = beta * gross / power(consumption[s, k], gamma)
         change = 0.0
         for s in range(states):
-            for k in range(points):
+            for k in range(points):  # The knots first collect expected marginal utility.
                 knots[s, k] = 0.0
-            for following in range(states):
-                chance = transition[s, following]
+            for next_state in range(states):
+                chance = transition[s, next_state]
                 if chance > 0:
                     for k in range(points):
-                        knots[s, k] += chance * marginal[following, k]
+                        knots[s, k] += chance * marginal[next_state, k]
             for k in range(points):
                 knots[s, k] = assets[k] + 1.0 / power(knots[s, k], 1.0 / gamma)
             j = 0
@@ -51,11 +59,11 @@ def iterate_policy(
                     j += 1
                 share = (cash - knots[s, j]) / (knots[s, j + 1] - knots[s, j])
                 savings = assets[j] + share * (assets[j + 1] - assets[j])
-                spent = cash - min(max(savings, assets[0]), ceiling)
-                if not math.isfinite(spent):
+                updated = cash - min(max(savings, assets[0]), ceiling)
+                if not math.isfinite(updated):
                     return math.nan
-                change = max(change, abs(spent - consumption[s, k]) / spent)
-                consumption[s, k] = spent
+                change = max(change, abs(updated - consumption[s, k]) / updated)
+                consumption[s, k] = updated
         if change < tolerance:
             break
     return change
@@ -63,17 +71,20 @@ def iterate_policy(
 
 @compile_lazily
 def follow_rules(assets: Array, knots: Array, rules: Array, cash: Array, savings: Array) -> None:
-    """Savings for each `cash`, where ``knots[rule]`` holds the cash at which `assets` are saved.
+    """Fill ``savings[i]`` with what the savings rule number ``rules[i]`` saves out of ``cash[i]``.
 
-    They are linear between knots, flat below them, and go on straight above them.
+    ``knots[rule, k]`` is the cash on hand, rising in k, at which that rule saves ``assets[k]``. A
+    binary search finds the last knot k at or below the cash, or else the first. Savings are linear
+    between knots, flat below the first, and keep the last interval's slope above the last.
     """
     last = len(assets) - 1
     for i in range(len(cash)):
-        own, k, count = knots[rules[i]], 0, last + 1
+        rule = knots[rules[i]]
+        k, count = 0, last + 1  # The knot is among `count` of them, from k on.
         while count > 1:
             half = count >> 1
-            k += half if own[k + half] <= cash[i] else 0
+            k += half if rule[k + half] <= cash[i] else 0
             count -= half
         j = min(k, last - 1)
-        slope = (assets[j + 1] - assets[j]) / (own[j + 1] - own[j])
-        savings[i] = assets[k] + slope * max(cash[i] - own[k], 0.0)
+        slope = (assets[j + 1] - assets[j]) / (rule[j + 1] - rule[j])
+        savings[i] = assets[k] + slope * max(cash[i] - rule[k], 0.0)

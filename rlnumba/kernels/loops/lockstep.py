@@ -1,53 +1,73 @@
 """One day or one night for many households, each of which keeps its own weights.
 
-Their weights do not stay in cache. So each night also traces tomorrow's path and keeps its first
-rows in `paths`, and a day that this covers, at whatever prices, never reads the weights.
-Where `paths` has no rows, nothing is kept.
+Their weights do not stay in cache. So each night also traces the network's linear segments for
+tomorrow, and saves the first of them. A day that they cover, at whatever prices, never reads the
+weights. Where the array for saved segments has no rows, nothing is saved.
 """
 
 from numba import prange
 
 from .. import anchored
-from ..network.adam import fetch_next
+from ..network.adam import prefetch_row
 from ..network.layout import B3, PADDING, W2, Array
-from ..network.segments import keep, path_rows, recall
+from ..network.segments import restore_segments, save_segments, segment_rows
 from ..tools.jit import routine
 from ..tools.launch import Parallel
-from ..tools.simd import keep_apart, lanes, prefetch, scratch
-from .learner import cover, day, night
+from ..tools.simd import lanes, no_inline, prefetch, scratch
+from .learner import day, ensure_segments, night
 
 
 @routine
 def choose_one(
-    weights: Array, kept: Array, seen: Array, cash: Array, beta: float, settings: Array, out: Array
+    weights: Array,
+    saved: Array,
+    observed: Array,
+    cash: Array,
+    beta: float,
+    settings: Array,
+    out: Array,
 ) -> None:
-    keep_apart()
-    path = scratch(path_rows(weights), 2, weights.dtype)
-    recall(kept, path)
-    for j in range(len(cash) - 1, -1, -1):  # The richest tends to be last, and its path serves all.
-        out[j] = day(weights, path, seen[j], cash[j], beta, settings)
+    """Fill ``out[j]`` with one household's savings if it has `observed[j]` and ``cash[j]``.
+
+    What it has observed is its income level, or the number of its anchor's table. `day` maximises
+    ``u(c) + beta * EV`` over the linear segments of the network `weights`. It starts from those
+    `saved` last night, and traces more only if it needs them. The richest situation tends to be
+    last, and its segments serve the others, so the loop runs backwards.
+    """
+    no_inline()
+    segments = scratch(segment_rows(weights), 2, weights.dtype)
+    restore_segments(saved, segments)
+    for j in range(len(cash) - 1, -1, -1):
+        out[j] = day(weights, segments, observed[j], cash[j], beta, settings)
 
 
 @Parallel
 def choose_all(
     weights: Array,
-    paths: Array,
-    seen: Array,
+    saved_segments: Array,
+    observed: Array,
     cash: Array,
     beta: Array,
     settings: Array,
     savings: Array,
 ) -> None:
-    """`seen`, `cash` and `savings` hold one row of situations for each household."""
+    """Fill ``savings[i, j]`` with household i's choice in its situation j, in parallel over i.
+
+    The situation is ``observed[i, j]``, an income level or the number of an anchor's table, and
+    ``cash[i, j]``. Household i has the network ``weights[i]``, the discount factor ``beta[i]``, and
+    in ``saved_segments[i]`` a cache of its network's linear segments. No household changes.
+    """
     for i in prange(len(weights)):
-        choose_one(weights[i], paths[i], seen[i], cash[i], beta[i], settings, savings[i])
+        choose_one(
+            weights[i], saved_segments[i], observed[i], cash[i], beta[i], settings, savings[i]
+        )
 
 
 @routine
 def learn_one(
     weights: Array,
     moments: Array,
-    kept: Array,
+    saved: Array,
     age: int,
     today: tuple[float, float],
     tomorrow: tuple[float, float],
@@ -55,20 +75,32 @@ def learn_one(
     rate: float,
     settings: Array,
 ) -> float:
-    keep_apart()
-    path = scratch(path_rows(weights), 2, weights.dtype)
-    recall(kept, path)
-    for row in range(len(kept), 2 * len(kept), lanes(kept) // 2):
-        prefetch(kept, row, 0)
-    for row in range(W2):  # For the next household. The update fetches its rows of w2.
-        fetch_next(weights, moments[0], row, 1 if row == B3 else weights.shape[1])
-    td_error = night(weights, moments, path, age, today, tomorrow, beta, rate, settings, True)
-    if weights.shape[1] == PADDING:  # A narrow network reads even the rows that never fire.
+    """Take one household through a night, get it ready for tomorrow, and return its TD error.
+
+    `today` is what it observed and saved, and `tomorrow` what it observes next and its cash on
+    hand. `night` takes the TD step on `weights` and Adam's `moments`. `saved` caches the first
+    linear segments of the network. The night starts from them, and afterwards they are traced again
+    for tomorrow, while the new weights are in the processor's cache, unless `saved` has no rows.
+
+    The three loops change no value. They prefetch the household that lies next in memory: its saved
+    segments, which follow this one's, and its rows before w2, with their moments (of the output
+    bias's row, one column). The update itself prefetches the rows of w2 that have fired. A network
+    of only `PADDING` (16) units reads the others too, so the last loop fetches those weights.
+    """
+    no_inline()
+    segments = scratch(segment_rows(weights), 2, weights.dtype)
+    restore_segments(saved, segments)
+    for row in range(len(saved), 2 * len(saved), lanes(saved) // 2):
+        prefetch(saved, row, 0)
+    for row in range(W2):
+        prefetch_row(weights, moments[0], row, 1 if row == B3 else weights.shape[1])
+    td_error = night(weights, moments, segments, age, today, tomorrow, beta, rate, settings, True)
+    if weights.shape[1] == PADDING:
         for row in range(W2, len(weights)):
-            fetch_next(weights, moments[0], row, 0)
-    if len(kept):
-        cover(weights, path, tomorrow[0], tomorrow[1], settings)
-        keep(path, kept)
+            prefetch_row(weights, moments[0], row, 0)
+    if len(saved):
+        ensure_segments(weights, segments, tomorrow[0], tomorrow[1], settings)
+        save_segments(segments, saved)
     return td_error
 
 
@@ -76,7 +108,7 @@ def learn_one(
 def learn_all(
     weights: Array,
     moments: Array,
-    paths: Array,
+    saved_segments: Array,
     age: Array,
     today: tuple[Array, Array],
     tomorrow: tuple[Array, Array],
@@ -85,12 +117,29 @@ def learn_all(
     settings: Array,
     td_error: Array,
 ) -> None:
-    """`today` and `tomorrow` each have the two arrays whose entries `night` takes as pairs."""
-    (seen, savings), (next_seen, cash) = today, tomorrow
+    """Take every household through one night, in parallel, and fill `td_error` with their errors.
+
+    Entry i of each array is household i's. `today` is what each observed and saved, and `tomorrow`
+    what each observes next and its cash on hand. An observation is an income level, or the number
+    of an anchor's table in `settings`. `learn_one` takes the TD step, at the learning `rate` for
+    the household's `age`. It changes `weights`, Adam's `moments`, and `saved_segments`, a cache of
+    each network's linear segments, in place.
+    """
+    observed, savings = today
+    next_observed, next_cash = tomorrow
     for i in prange(len(weights)):
-        now, then = (seen[i], savings[i]), (next_seen[i], cash[i])
+        today_i = (observed[i], savings[i])
+        tomorrow_i = (next_observed[i], next_cash[i])
         td_error[i] = learn_one(
-            weights[i], moments[i], paths[i], age[i], now, then, beta[i], rate[i], settings
+            weights[i],
+            moments[i],
+            saved_segments[i],
+            age[i],
+            today_i,
+            tomorrow_i,
+            beta[i],
+            rate[i],
+            settings,
         )
 
 
@@ -104,14 +153,19 @@ def learn_grown_all(
     tables: Array,
     td_error: Array,
 ) -> None:
-    """Anchored households whose unit of money has grown overnight.
+    """Take a night's TD step for anchored households whose unit of money has grown overnight.
 
-    The rows of `nights` are today's table and savings, tomorrow's table and cash on hand, and the
-    factor and the constant that turn tomorrow's value into today's units.
+    That happens where money is measured in permanent incomes. Column i of `nights` is household
+    i's. Its six rows are the number in `tables` of today's table, today's savings, the number of
+    tomorrow's table, tomorrow's cash on hand, and a factor and a constant that turn tomorrow's
+    maximised value into today's units. The result is the TD target. `weights` and Adam's `moments`
+    change in place, at the learning `rate` for each `age`, and `td_error` gets the errors.
     """
     for i in prange(len(weights)):
-        value = anchored.choose(weights[i], tables[int(nights[2, i])], nights[3, i])[1]
-        target, table = nights[4, i] * value + nights[5, i], tables[int(nights[0, i])]
+        table, savings = tables[int(nights[0, i])], nights[1, i]
+        next_table, next_cash = tables[int(nights[2, i])], nights[3, i]
+        _, next_value = anchored.choose(weights[i], next_table, next_cash)
+        target = nights[4, i] * next_value + nights[5, i]
         td_error[i] = anchored.learn_from(
-            weights[i], moments[i], age[i], table, nights[1, i], target, rate
+            weights[i], moments[i], age[i], table, savings, target, rate
         )

@@ -1,1 +1,1 @@
-"""The network: its layout, passes, linear pieces and updates."""
+"""The tuned network: its layout, its passes, its linear segments, the TD update and Adam."""

@@ -1,9 +1,10 @@
-"""The arrays and settings that kernels take.
+"""The arrays and settings that the tuned kernels take.
 
-One household's *weights* are a C-ordered matrix ``(W2 + width, width)`` with the rows named
-below. `width` is the hidden width rounded up to a multiple of `PADDING`; the extra units are all
-zero, so they never fire and never learn. Its *moments* are two such matrices, Adam's first and
-second moments.
+One household's *weights* are its whole network, packed into a C-ordered matrix of shape
+``(W2 + width, width)`` with the rows named below. `width` is the number of hidden units rounded up
+to a multiple of `PADDING`. A unit *fires* when its ReLU is positive. The extra units are all zero,
+so they never fire and never learn. The household's *moments* are two such matrices, Adam's first
+and second moments.
 """
 
 from typing import Any, NamedTuple
@@ -18,12 +19,12 @@ PADDING = 16
 
 INPUTS = 0  # mean of income, mean of savings, scale of income, scale of savings; never learned
 B3 = 1  # the output bias, in column 0
-W1_INCOME = 2
-W1_SAVINGS = 3
+W1_INCOME = 2  # w1[:, 0]
+W1_SAVINGS = 3  # w1[:, 1]
 B1 = 4
 B2 = 5
 W3 = 6
-W2 = 7  # row W2 + j holds the weights that leave first-layer unit j
+W2 = 7  # row W2 + j holds w2[:, j], the weights that leave first-layer unit j
 
 # The moments have no use for row INPUTS. It is positive for the units that have ever fired:
 # the first layer's in moments[0], the second layer's in moments[1].
@@ -31,20 +32,20 @@ FIRED = INPUTS
 
 
 class Settings(NamedTuple):
-    """The constants that all households share.
+    """The constants that all fitted households share.
 
     They travel as an array of doubles, since Numba often cannot pass a named tuple into ``prange``.
     """
 
     risk_aversion: float
-    min_assets: float
-    max_assets: float
-    choices: int
+    min_assets: float  # the borrowing limit, and the savings grid's first point
+    max_assets: float  # the grid's last point
+    choices: int  # the number of grid points
     step: float  # the distance between two points of the savings grid
-    decay: float
+    decay: float  # the learning rate falls by (age + 1) ** -decay
     adam: bool  # otherwise plain SGD
     prior_steps: int  # Adam steps already behind the moments at age 0
-    dense: bool  # search every grid point instead of the network's linear pieces
+    dense: bool  # search every grid point instead of the network's linear segments
 
 
 SETTINGS = len(Settings._fields)
@@ -57,5 +58,16 @@ def is_network(weights: Array) -> bool:
 
 
 @inline
-def unpack(s: Array) -> Settings:
-    return Settings(s[0], s[1], s[2], int(s[3]), s[4], s[5], bool(s[6]), int(s[7]), bool(s[8]))
+def unpack(settings: Array) -> Settings:
+    """Return the named `Settings` from the array of doubles that holds their fields in order."""
+    return Settings(
+        settings[0],
+        settings[1],
+        settings[2],
+        int(settings[3]),
+        settings[4],
+        settings[5],
+        bool(settings[6]),
+        int(settings[7]),
+        bool(settings[8]),
+    )

@@ -1,129 +1,178 @@
-"""A *path*: the network's linear pieces in savings, for one value of its first input.
+"""A network's linear segments in savings, for one value of its first input.
 
-It is a matrix of the weights' dtype, with a row for each piece's right end, in grid steps from the
-borrowing limit, and its slope. It holds for any cash on hand until the weights change, so a day,
-its MPC and its night can share one. `pieces.trace` fills it.
+A ReLU network is piecewise linear, so a short list of segments gives its value at every grid point.
+A *position* is savings in grid steps from the borrowing limit. The list is a matrix of the weights'
+dtype with two columns. Its first rows hold the entries named below, and from `FIRST_SEGMENT` on
+each row has a segment's right end, as a position, and the network's slope on it, per grid step.
+
+The list holds for any cash on hand until the weights change, so a day, its MPC and its night can
+share one. `trace` fills it.
 """
 
 import numpy as np
 
 from ..tools.jit import inline
-from ..tools.simd import at, keep_rolled, lanes, load, store
+from ..tools.simd import at, lanes, load, no_unroll, store
 from .layout import Array
-from .passes import INPUT2, activate, forward, output, standardise
+from .passes import PREACT2, activate, forward, output, standardise
 
-RIGHT, SLOPE = range(2)  # the columns of a piece
-FIRST_PIECE = 4
+RIGHT, SLOPE = range(2)  # the columns of a segment
+FIRST_SEGMENT = 4  # its row
 
-SEEN = (0, 0)  # the network's first input
-REACH = (0, 1)  # the position up to which the path holds; negative if it holds nowhere
-START = (1, 0)  # the network's value at position 0
-AWAKE = (1, 1)  # No second-layer unit from this one on fires along the path.
-ROWS_USED = (2, 0)
-WHOLE = (2, 1)  # 0 in a kept one, which lacks the rows from `origin_row` on
-LEAST, MOST = (3, 0), (3, 1)  # bounds on the slopes, from `bound_slopes`
+FIRST_INPUT = (0, 0)  # the network's first input: income, or an anchored state's feature
+COVERED_TO = (0, 1)  # the position up to which the list holds; negative if it is empty
+VALUE_AT_ZERO = (1, 0)  # the network's value at position 0
+LIVE_UNITS = (1, 1)  # No second-layer unit from this one on fires on any of the segments.
+ROWS_USED = (2, 0)  # the row after the last segment
+HAS_ORIGIN = (2, 1)  # 1 if the rows from `origin_row` on are filled, and otherwise 0
+MIN_SLOPE, MAX_SLOPE = (3, 0), (3, 1)  # over all segments, from `bound_slopes`
 
-Cursor = tuple[int, float, float]  # a piece's row, its left end, and the network's value there
+Cursor = tuple[int, float, float]  # a segment's row, its left end, and the network's value there
 
 
 @inline
-def path_rows(weights: Array) -> int:
-    """Room for any path of a 16-unit network, and for four times what random ones need."""
+def segment_rows(weights: Array) -> int:
+    """Return how many rows to allow for the linear segments of the network `weights`.
+
+    That is enough for any network of 16 units, and four times what wider random ones need.
+    """
     return 8 * weights.shape[1] + 192
 
 
 @inline
-def forget(path: Array) -> None:
-    """Start every path with this, and call it whenever the weights change."""
-    path[REACH] = -1.0
+def forget(segments: Array) -> None:
+    """Mark `segments` as empty. Call it on new memory, and whenever the weights change."""
+    segments[COVERED_TO] = -1.0
 
 
 @inline
-def covers(path: Array, seen: float, end: float) -> bool:
-    return path[REACH] >= end and path[SEEN] == path.dtype.type(seen)
+def covers(segments: Array, first_input: float, end: float) -> bool:
+    """Return whether `segments` were traced at this `first_input`, up to the position `end`."""
+    return segments[COVERED_TO] >= end and segments[FIRST_INPUT] == segments.dtype.type(first_input)
 
 
 @inline
-def origin_row(weights: Array, path: Array) -> int:
-    """The last rows, from this one, hold the second layer's pre-activations at position 0."""
-    return len(path) - weights.shape[1] // 2
+def origin_row(weights: Array, segments: Array) -> int:
+    """Return the first of the rows that keep the second layer's pre-activations at position 0.
+
+    They end `segments`. There is one number for each unit, and so half as many rows of two.
+    """
+    return len(segments) - weights.shape[1] // 2
 
 
 @inline
-def forward_on(
-    weights: Array, path: Array, point: tuple[float, float, float], signals: Array
+def forward_with_segments(
+    weights: Array, segments: Array, point: tuple[float, float, float], signals: Array
 ) -> float:
-    """`forward`, sparing what `path` knows. `point` is the network's inputs and their position."""
-    (seen, savings, position), awake = point, weights.shape[1]
-    inputs = standardise(weights, seen, savings)
-    if position >= 0 and covers(path, seen, position):
-        awake = int(path[AWAKE])
-        if position == 0 and path[WHOLE]:
+    """Return the network's output at `point`, and leave its layers in `signals`, as `forward` does.
+
+    `point` is the network's two inputs, and the second one's position on the savings grid. If the
+    network's cached linear `segments` cover it, they save work in two ways. They know that
+    second-layer units from LIVE_UNITS on do not fire. And at position 0, the borrowing limit, they
+    may hold that layer's pre-activations, as a flat vector from `origin_row`. Those are then
+    copied, and only the first layer and the output are computed.
+    """
+    first_input, second_input, position = point
+    live_units = weights.shape[1]
+    inputs = standardise(weights, first_input, second_input)
+    if position >= 0 and covers(segments, first_input, position):
+        live_units = int(segments[LIVE_UNITS])
+        if position == 0 and segments[HAS_ORIGIN]:
             activate(weights, inputs, signals)
             for k in range(0, weights.shape[1], lanes(weights)):
-                keep_rolled()
-                store(signals, INPUT2, k, load(path, origin_row(weights, path), k))
+                no_unroll()
+                store(signals, PREACT2, k, load(segments, origin_row(weights, segments), k))
             return output(weights, signals)
-    return forward(weights, inputs, signals, awake)
+    return forward(weights, inputs, signals, live_units)
 
 
 @inline
-def _copy(source: Array, target: Array, rows: int) -> None:
+def _copy_rows(source: Array, target: Array, rows: int) -> None:
+    """Set ``target[:rows] = source[:rows]``. With two columns, a vector is `lanes` / 2 rows."""
     for row in range(0, rows, lanes(source) // 2):
-        keep_rolled()
+        no_unroll()
         store(target, row, 0, load(source, row, 0))
 
 
 @inline
-def keep(path: Array, kept: Array) -> None:
-    """Copy as much as fits into `kept`, whose rows make a whole number of vectors."""
-    _copy(path, kept, len(kept))
-    kept[WHOLE] = 0
-    if path[REACH] >= 0 and path[ROWS_USED] > len(kept):
-        kept[REACH], kept[ROWS_USED] = at(path, len(kept) - 1, RIGHT), len(kept)
+def save_segments(segments: Array, saved: Array) -> None:
+    """Copy the first rows of a list of linear `segments` into the shorter matrix `saved`.
+
+    The list's last rows, with the pre-activations at position 0, are left behind, so HAS_ORIGIN is
+    cleared. If the list is not empty and some segments did not fit, the copy is marked as covering
+    positions only up to the right end of its last one.
+    """
+    _copy_rows(segments, saved, len(saved))
+    saved[HAS_ORIGIN] = 0
+    if segments[COVERED_TO] >= 0 and segments[ROWS_USED] > len(saved):
+        saved[COVERED_TO] = at(segments, len(saved) - 1, RIGHT)
+        saved[ROWS_USED] = len(saved)
 
 
 @inline
-def recall(kept: Array, path: Array) -> None:
-    """Start `path` from what was kept, which may have no rows."""
-    forget(path)
-    _copy(kept, path, len(kept))
+def restore_segments(saved: Array, segments: Array) -> None:
+    """Start `segments` from what `save_segments` saved; it is empty if `saved` has no rows."""
+    forget(segments)
+    _copy_rows(saved, segments, len(saved))
 
 
 @inline
-def bound_slopes(path: Array) -> None:
-    """Fill LEAST and MOST in a fresh path. MOST is NaN if the network is not finite."""
-    low, high, nothing = np.inf, -np.inf, path[START] * 0.0
-    for row in range(FIRST_PIECE, int(path[ROWS_USED])):
-        keep_rolled()
-        slope = at(path, row, SLOPE)
-        low, high, nothing = min(low, slope), max(high, slope), nothing + slope * 0.0
-    path[LEAST], path[MOST] = low, high + nothing
+def bound_slopes(segments: Array) -> None:
+    """Record the least and the greatest slope of a newly traced list of linear `segments`.
+
+    The segments are its rows from FIRST_SEGMENT up to ROWS_USED. The greatest slope is made NaN if
+    the value at position 0 or any slope is not finite: ``x * 0.0`` is NaN for those, and else zero.
+    """
+    low, high = np.inf, -np.inf
+    zero_or_nan = segments[VALUE_AT_ZERO] * 0.0
+    for row in range(FIRST_SEGMENT, int(segments[ROWS_USED])):
+        no_unroll()
+        slope = at(segments, row, SLOPE)
+        low, high = min(low, slope), max(high, slope)
+        zero_or_nan = zero_or_nan + slope * 0.0
+    segments[MIN_SLOPE], segments[MAX_SLOPE] = low, high + zero_or_nan
 
 
 @inline
-def piece(path: Array, row: int, end: float) -> tuple[float, float]:
-    """A piece's right end, or `end` if that comes first, and its slope."""
-    return min(np.float64(at(path, row, RIGHT)), end), np.float64(at(path, row, SLOPE))
+def read_segment(segments: Array, row: int, end: float) -> tuple[float, float]:
+    """Return the right end of the segment in `row`, or `end` if that is less, and its slope."""
+    return min(np.float64(at(segments, row, RIGHT)), end), np.float64(at(segments, row, SLOPE))
 
 
 @inline
-def seek(path: Array, cursor: Cursor, position: float) -> Cursor:
-    """Move on to the first piece that reaches a `position`, which the path must cover."""
+def seek(segments: Array, cursor: Cursor, position: float) -> Cursor:
+    """Return the cursor of the first segment, from `cursor` on, whose right end reaches `position`.
+
+    Each row of `segments` holds the right end and the slope of one segment of a piecewise linear
+    function. A cursor is a segment's row, its left end, and the function's value there. The
+    segments must cover `position`.
+    """
     row, left, value = cursor
-    while at(path, row, RIGHT) < position:
-        right = np.float64(at(path, row, RIGHT))
-        row, left, value = row + 1, right, value + at(path, row, SLOPE) * (right - left)
+    while at(segments, row, RIGHT) < position:
+        right = np.float64(at(segments, row, RIGHT))
+        value = value + at(segments, row, SLOPE) * (right - left)
+        row, left = row + 1, right
     return row, left, value
 
 
 @inline
-def first_piece(path: Array) -> Cursor:
-    return FIRST_PIECE, 0.0, np.float64(path[START])
+def first_segment(segments: Array) -> Cursor:
+    """Return the first segment's cursor: its row, position 0, and the network's value there."""
+    return FIRST_SEGMENT, 0.0, np.float64(segments[VALUE_AT_ZERO])
 
 
 @inline
-def height(path: Array, cursor: Cursor, position: float) -> float:
-    """The network's value at a position that the path covers, best found from a `cursor` near."""
-    row, left, value = seek(path, cursor if cursor[1] <= position else first_piece(path), position)
-    return value + at(path, row, SLOPE) * (position - left)
+def value_at(segments: Array, cursor: Cursor, position: float) -> float:
+    """Return the network's value at a `position` that its linear `segments` cover.
+
+    A cursor is a segment's row, its left end, and the value there. `seek` moves one forward to the
+    segment that holds the position: from `cursor`, or from the first if `cursor` is already past.
+    """
+    start = cursor if cursor[1] <= position else first_segment(segments)
+    row, left, value = seek(segments, start, position)
+    return value + at(segments, row, SLOPE) * (position - left)
+
+
+# Former names, which kernels/block still imports.
+path_rows, first_piece, height = segment_rows, first_segment, value_at
+LEAST, MOST = MIN_SLOPE, MAX_SLOPE

@@ -1,4 +1,4 @@
-"""Supervised training of the network, by minibatch Adam on the mean squared error.
+"""Pre-training of the network, by minibatch Adam on the mean squared error.
 
 Training magnifies the last bit, so every sum here has a fixed order: over a batch's points as they
 were drawn, and over units as they are numbered. The loops are arranged for the cache around that.
@@ -9,25 +9,25 @@ from ..tools.scalars import lowest_bit
 from ..tools.simd import (
     at,
     fma,
-    gate,
-    keep_apart,
-    keep_rolled,
     lanes,
     load,
-    positive,
+    no_inline,
+    no_unroll,
+    positive_bits,
     put,
+    relu,
     scratch,
     splat,
     store,
-    total,
+    sum_lanes,
 )
-from .adam import FLUSH_EVERY, Rule, flush_all, move, step_rule
+from .adam import FLUSH_EVERY, StepRule, flush_moments, move, step_rule
 from .layout import B1, B3, W1_INCOME, W1_SAVINGS, W2, Array
 from .passes import (
     DELTA1,
     DELTA2,
     HIDDEN1,
-    INPUT2,
+    PREACT2,
     SIGNALS,
     STRIP,
     WORD,
@@ -44,119 +44,179 @@ from .passes import (
 
 ERROR, EPOCHS, STEPS = range(3)  # the record of the best epoch so far
 INCOME, SAVINGS, TARGET = range(3)  # the columns of a sample
-# The rows of a batch's `points` are both inputs, standardised, and then the loss's slope in EV.
-SCALE = 2
+# A batch's `points` has a column for each point. Its rows are INCOME and SAVINGS, standardised, and
+LOSS_SLOPE = 2  # the derivative of the loss by the network's output at that point.
 GROUP = 4  # points that share a pass over one row of w2
 
 
 @inline
 def list_firing(weights: Array, j: int, points: Array, size: int, firing: Array) -> int:
-    """List the row at which the signals begin of each point that fires first-layer unit j."""
+    """List the points of a batch at which first-layer unit j fires, and return their number.
+
+    The first `size` columns of `points` hold the inputs x, and the unit fires where
+    ``w1[j] @ x + b1[j] > 0``. That is computed for a vector of points at a time, and gathered as
+    bits, `WORD` (64) to an integer; `first_bits` drops those past `size`. Point i is listed in
+    ``firing[0]`` as ``SIGNALS * i``, the row at which its forward and backward signals begin.
+
+    The list is read `GROUP` (4) entries at a time. So it is padded with a dummy point, the one
+    after a full batch's last, whose signals are all zero.
+    """
     count = 0
     for start in range(0, size, WORD):
-        active = 0
+        fires = 0
         for i in range(start, min(start + WORD, size), lanes(points)):
-            keep_rolled()
-            z = fma(load(points, INCOME, i), at(weights, W1_INCOME, j), at(weights, B1, j))
-            z = fma(load(points, SAVINGS, i), at(weights, W1_SAVINGS, j), z)
-            active |= positive(z) << (i - start)
-        active &= first_bits(size - start)
-        while active:
-            put(firing, 0, count, SIGNALS * (start + lowest_bit(active)))
-            count, active = count + 1, active & (active - 1)
-    for spare in range(GROUP):
-        put(firing, 0, count + spare, SIGNALS * (firing.shape[1] - GROUP))
+            no_unroll()
+            z1 = fma(load(points, INCOME, i), at(weights, W1_INCOME, j), at(weights, B1, j))
+            z1 = fma(load(points, SAVINGS, i), at(weights, W1_SAVINGS, j), z1)
+            fires |= positive_bits(z1) << (i - start)
+        fires &= first_bits(size - start)
+        while fires:
+            put(firing, 0, count, SIGNALS * (start + lowest_bit(fires)))
+            count += 1
+            fires &= fires - 1  # Clear the lowest bit.
+    for padding in range(GROUP):
+        put(firing, 0, count + padding, SIGNALS * (firing.shape[1] - GROUP))
     return count
 
 
 @inline
-def pass_back(
-    weights: Array, j: int, signals: Array, firing: Array, first: int, slopes: Array
+def backpropagate_group(
+    weights: Array, j: int, signals: Array, firing: Array, first: int, gradients: Array
 ) -> None:
-    """For four listed points, add to the gradient of row j of w2 and fill entry j of DELTA1."""
+    """Backpropagate four points of a batch through ``w2[:, j]``, which is row W2 + j of `weights`.
+
+    ``firing[0, first:first + 4]`` gives the rows p, q, r and s at which the points' `signals`
+    begin. From there, row HIDDEN1 is a point's first-layer activations h1, and row DELTA2 the
+    loss's derivatives delta2 by the second layer's pre-activations. For each point in turn::
+
+        gradients[j % 2] += delta2 * h1[j]       # the gradient of w2[:, j]
+        delta1[j] = w2[:, j] @ delta2            # stored in its row DELTA1
+
+    The two rows of `gradients` take turns, so that the caller can apply one while this fills the
+    other. The loop takes a vector of `lanes` second-layer units at a time.
+    """
     p, q = at(firing, 0, first), at(firing, 0, first + 1)
     r, s = at(firing, 0, first + 2), at(firing, 0, first + 3)
-    level_p, level_q = at(signals, p + HIDDEN1, j), at(signals, q + HIDDEN1, j)
-    level_r, level_s = at(signals, r + HIDDEN1, j), at(signals, s + HIDDEN1, j)
-    back_p = back_q = back_r = back_s = splat(weights, 0.0)
+    h1_p, h1_q = at(signals, p + HIDDEN1, j), at(signals, q + HIDDEN1, j)
+    h1_r, h1_s = at(signals, r + HIDDEN1, j), at(signals, s + HIDDEN1, j)
+    sums_p = sums_q = sums_r = sums_s = splat(weights, 0.0)
     for k in range(0, weights.shape[1], lanes(weights)):
-        keep_rolled()
-        row, slope = load(weights, W2 + j, k), load(slopes, j & 1, k)
-        delta = load(signals, p + DELTA2, k)
-        back_p, slope = fma(row, delta, back_p), fma(delta, level_p, slope)
-        delta = load(signals, q + DELTA2, k)
-        back_q, slope = fma(row, delta, back_q), fma(delta, level_q, slope)
-        delta = load(signals, r + DELTA2, k)
-        back_r, slope = fma(row, delta, back_r), fma(delta, level_r, slope)
-        delta = load(signals, s + DELTA2, k)
-        back_s, slope = fma(row, delta, back_s), fma(delta, level_s, slope)
-        store(slopes, j & 1, k, slope)
-    put(signals, p + DELTA1, j, total(back_p))
-    put(signals, q + DELTA1, j, total(back_q))
-    put(signals, r + DELTA1, j, total(back_r))
-    put(signals, s + DELTA1, j, total(back_s))
+        no_unroll()
+        w2, gradient = load(weights, W2 + j, k), load(gradients, j & 1, k)
+        delta2 = load(signals, p + DELTA2, k)
+        sums_p, gradient = fma(w2, delta2, sums_p), fma(delta2, h1_p, gradient)
+        delta2 = load(signals, q + DELTA2, k)
+        sums_q, gradient = fma(w2, delta2, sums_q), fma(delta2, h1_q, gradient)
+        delta2 = load(signals, r + DELTA2, k)
+        sums_r, gradient = fma(w2, delta2, sums_r), fma(delta2, h1_r, gradient)
+        delta2 = load(signals, s + DELTA2, k)
+        sums_s, gradient = fma(w2, delta2, sums_s), fma(delta2, h1_s, gradient)
+        store(gradients, j & 1, k, gradient)
+    put(signals, p + DELTA1, j, sum_lanes(sums_p))
+    put(signals, q + DELTA1, j, sum_lanes(sums_q))
+    put(signals, r + DELTA1, j, sum_lanes(sums_r))
+    put(signals, s + DELTA1, j, sum_lanes(sums_s))
 
 
 @routine
 def train_w2(
-    state: Array, signals: Array, points: Array, size: int, firing: Array, rule: Rule
+    state: Array, signals: Array, points: Array, size: int, firing: Array, rule: StepRule
 ) -> None:
-    """Move w2 and fill DELTA1. Each row's roots are taken amid the next row's multiplications.
+    """Take a batch's Adam step on the matrix w2, and backpropagate its points to the first layer.
 
-    `signals` is the first point's. The others' lie behind it, and then those of no point.
+    `state` stacks the packed weights, whose row W2 + j is ``w2[:, j]``, and Adam's two moments. The
+    batch has `size` points, with their inputs in `points`. `signals` is the first point's matrix of
+    forward and backward signals; the others' follow it in memory.
+
+    For each first-layer unit j, `list_firing` lists in `firing` the `count` points at which it
+    fires. `backpropagate_group` takes `GROUP` of them at a time, adds their gradient of
+    ``w2[:, j]`` to ``gradients[j & 1]``, and stores their derivatives by the first layer in
+    `signals`. Meanwhile `move` applies the finished gradient of unit j - 1, which is in the other
+    row, ``~j & 1``, and that row is cleared. It does three vectors after each group, so that Adam's
+    slow roots overlap with the multiplications. Turn 0 has nothing to move, and the extra last turn
+    only moves.
     """
-    keep_apart()
-    weights, width, step = state[0], state.shape[2], lanes(state)
-    slopes = scratch(2, width, state.dtype)
-    clear(slopes)
+    no_inline()
+    weights, width = state[0], state.shape[2]
+    gradients = scratch(2, width, state.dtype)
+    clear(gradients)
     for j in range(width + 1):
         count = list_firing(weights, j, points, size, firing) if j < width else 0
-        first, k = 0, 0 if j else width
+        first = 0  # the next of the listed points
+        k = 0 if j else width  # the next column of unit j - 1 to move
         while first < count or k < width:
             if first < count:
-                pass_back(weights, j, signals, firing, first, slopes)
+                backpropagate_group(weights, j, signals, firing, first, gradients)
                 first += GROUP
             for _ in range(3):
-                keep_rolled()
+                no_unroll()
                 if k < width:
-                    slope = (W2 + j - 1, k, load(slopes, ~j & 1, k))
-                    move(weights, state[1], state[2], slope, rule)
-                    store(slopes, ~j & 1, k, splat(slopes, 0.0))
-                    k += step
+                    gradient = (W2 + j - 1, k, load(gradients, ~j & 1, k))
+                    move(weights, state[1], state[2], gradient, rule)
+                    store(gradients, ~j & 1, k, splat(gradients, 0.0))
+                    k += lanes(state)
 
 
 @routine
-def train_small_rows(state: Array, signals: Array, points: Array, size: int, rule: Rule) -> None:
-    """Move the rows above W2. `signals` is as for `train_w2`."""
-    keep_apart()
-    slopes = scratch(W2, state.shape[2], state.dtype)
-    clear(slopes)
+def train_other_weights(
+    state: Array, signals: Array, points: Array, size: int, rule: StepRule
+) -> None:
+    """Take a batch's Adam step on every weight but w2, once its points are backpropagated.
+
+    `state` stacks the packed weights and Adam's two moments. Their rows from B3 up to W2 hold b3
+    (in column 0), w1's two columns, b1, b2 and w3, in that order. Column i of `points` has point
+    i's inputs x, and the derivative s of the loss by its output. Its `signals` begin at row
+    ``SIGNALS * i``, and hold the second layer's pre-activations z2, and the loss's derivatives
+    delta1 and delta2 by each layer's pre-activations. Summed over `size` points, the gradients
+    are::
+
+        w1: outer(delta1, x)    b1: delta1    b2: delta2    w3: s * relu(z2)    b3: s
+
+    `move` then applies the `rule` to each vector of `lanes` weights.
+    """
+    no_inline()
+    gradients = scratch(W2, state.shape[2], state.dtype)
+    clear(gradients)
     for i in range(size):
-        slopes[B3, 0] += at(points, SCALE, i)
+        gradients[B3, 0] += at(points, LOSS_SLOPE, i)
     for k in range(0, state.shape[2], lanes(state)):
         w1_income = w1_savings = b1 = b2 = w3 = splat(state, 0.0)
         for i in range(size):
-            keep_rolled()
-            own = SIGNALS * i
-            delta, z = load(signals, own + DELTA1, k), load(signals, own + INPUT2, k)
-            w1_income = fma(delta, at(points, INCOME, i), w1_income)
-            w1_savings = fma(delta, at(points, SAVINGS, i), w1_savings)
-            b1, b2 = b1 + delta, b2 + load(signals, own + DELTA2, k)
-            w3 = fma(gate(z, z), at(points, SCALE, i), w3)
-        for row, slope in enumerate((w1_income, w1_savings, b1, b2, w3)):
-            store(slopes, W1_INCOME + row, k, slope)
+            no_unroll()
+            first_row = SIGNALS * i
+            delta1, z2 = load(signals, first_row + DELTA1, k), load(signals, first_row + PREACT2, k)
+            w1_income = fma(delta1, at(points, INCOME, i), w1_income)
+            w1_savings = fma(delta1, at(points, SAVINGS, i), w1_savings)
+            b1, b2 = b1 + delta1, b2 + load(signals, first_row + DELTA2, k)
+            w3 = fma(relu(z2), at(points, LOSS_SLOPE, i), w3)
+        for row, gradient in enumerate((w1_income, w1_savings, b1, b2, w3)):
+            store(gradients, W1_INCOME + row, k, gradient)
     for row in range(B3, W2):
         for k in range(0, state.shape[2] if row > B3 else 1, lanes(state)):
-            keep_rolled()
-            move(state[0], state[1], state[2], (row, k, load(slopes, row, k)), rule)
+            no_unroll()
+            move(state[0], state[1], state[2], (row, k, load(gradients, row, k)), rule)
 
 
 @routine
 def train_batch(
-    state: Array, sample: Array, batch: Array, work: tuple[Array, Array, Array], rule: Rule
+    state: Array, sample: Array, batch: Array, work: tuple[Array, Array, Array], rule: StepRule
 ) -> None:
-    keep_apart()
-    weights, size, (signals, points, firing) = state[0], len(batch), work
+    """Take one Adam step on a minibatch's mean squared error. It speeds up `plain.fit_batch`.
+
+    `state` stacks the packed weights and Adam's two moments, and changes in place by the `rule`.
+    Each row of `sample` is an income, savings and the target value, and `batch` lists the rows to
+    use. `work` is scratch space: a matrix of forward and backward `signals` for each point, the
+    points' standardised inputs and loss derivatives, and a list of points.
+
+    The first two loops are the forward pass through each hidden layer. The second takes `STRIP`
+    vectors of units for all points at once, so that their weights stay in cache. The third finds
+    each point's derivative of the loss, ``2 * residual / size``, and carries it back to the second
+    layer. The two last calls finish backpropagation and move the weights. They take the first
+    point's signals, and find the others' after them in memory.
+    """
+    no_inline()
+    weights, size = state[0], len(batch)
+    signals, points, firing = work
     for i in range(size):
         inputs = standardise(weights, sample[batch[i], INCOME], sample[batch[i], SAVINGS])
         points[INCOME, i], points[SAVINGS, i] = inputs
@@ -165,29 +225,35 @@ def train_batch(
         for i in range(size):
             second_layer(weights, signals[i], k, weights.shape[1])
     for i in range(size):
-        miss = output(weights, signals[i]) - sample[batch[i], TARGET]
-        points[SCALE, i] = 2.0 * miss / size
-        output_deltas(weights, points[SCALE, i], signals[i])
+        residual = output(weights, signals[i]) - sample[batch[i], TARGET]
+        points[LOSS_SLOPE, i] = 2.0 * residual / size
+        output_deltas(weights, points[LOSS_SLOPE, i], signals[i])
     train_w2(state, signals[0], points, size, firing, rule)
-    train_small_rows(state, signals[0], points, size, rule)
+    train_other_weights(state, signals[0], points, size, rule)
 
 
 @inline
-def largest_miss(weights: Array, sample: Array, suspect: int, enough: float) -> tuple[float, int]:
-    """The largest absolute error and its point, or the first found that is not below `enough`."""
-    largest, worst = 0.0, suspect
+def largest_error(weights: Array, sample: Array, start: int, bound: float) -> tuple[float, int]:
+    """Return the network's largest absolute error on `sample`, and the row at which it is.
+
+    Each row is an income, savings and the target value. The caller only wants an error that is
+    below `bound`, so the search stops at the first that is not, or is NaN, and returns that one. It
+    begins at row `start` and wraps round, since the row that was worst last time stops it soonest.
+    """
+    largest, worst_row = 0.0, start
     for n in range(len(sample)):
-        i = (suspect + n) % len(sample)
-        miss = abs(evaluate(weights, sample[i, INCOME], sample[i, SAVINGS]) - sample[i, TARGET])
-        if not miss < enough:
-            return miss, i
-        if miss > largest:
-            largest, worst = miss, i
-    return largest, worst
+        i = (start + n) % len(sample)
+        error = abs(evaluate(weights, sample[i, INCOME], sample[i, SAVINGS]) - sample[i, TARGET])
+        if not error < bound:
+            return error, i
+        if error > largest:
+            largest, worst_row = error, i
+    return largest, worst_row
 
 
 @kernel
 def predict(weights: Array, income: Array, savings: Array, out: Array) -> None:
+    """Fill `out` with the network's output at each pair of `income` and `savings`."""
     for i in range(len(out)):
         out[i] = evaluate(weights, income[i], savings[i])
 
@@ -204,25 +270,32 @@ def train(
     goal: float,
     work: tuple[Array, Array, Array],
 ) -> None:
-    """Train for an epoch at each of `rates`, or until the held-out error is below `goal`.
+    """Train by minibatch Adam for an epoch at each of `rates`, or until the error is below `goal`.
 
-    state, best : weights and both moments, stacked: now, and after the best epoch so far
-    samples : the points to train on, and those held out
-    orders : the order of the points in each epoch
-    done : the number of earlier epochs
-    work : for a batch of n points, zeros of shapes (n + 1, SIGNALS, width) and (3, n + 8), and
-        integers of shape (1, n + GROUP)
+    The error is the largest absolute one on held-out points. `largest_error` gives up as soon as it
+    cannot beat the record. Every `FLUSH_EVERY` steps, moments that are nearly denormal are zeroed.
+
+    state, best : the weights and both moments, stacked: now, and after the best epoch so far
+    record : that best epoch's ERROR, and the EPOCHS and Adam STEPS up to it
+    samples : the points to train on, and those held out; each row is income, savings and target
+    orders : (epochs, points), the order of the training points in each epoch
+    done : the number of epochs in earlier calls, from which Adam's count of steps follows
+    work : scratch space, whose size sets the batch's. For n points, it is zeros of shapes
+        (n + 1, SIGNALS, width) and (3, n + 8), and integers of shape (1, n + GROUP).
     """
-    size, worst = len(work[0]) - 1, 0
-    steps = done * -(-orders.shape[1] // size)
+    training, held_out = samples
+    batch_size = len(work[0]) - 1
+    batches_per_epoch = -(-orders.shape[1] // batch_size)  # rounded up
+    steps = done * batches_per_epoch
+    worst_row = 0
     for epoch in range(len(rates)):
-        for start in range(0, orders.shape[1], size):
+        for start in range(0, orders.shape[1], batch_size):
             steps += 1
             rule = step_rule(True, steps, rates[epoch])
-            train_batch(state, samples[0], orders[epoch, start : start + size], work, rule)
+            train_batch(state, training, orders[epoch, start : start + batch_size], work, rule)
             if steps % FLUSH_EVERY == 0:
-                flush_all(state[1], state[2])
-        error, worst = largest_miss(state[0], samples[1], worst, record[ERROR])
+                flush_moments(state[1], state[2])
+        error, worst_row = largest_error(state[0], held_out, worst_row, record[ERROR])
         if error < record[ERROR]:
             record[ERROR], record[EPOCHS], record[STEPS] = error, done + epoch + 1, steps
             copy(state, best)

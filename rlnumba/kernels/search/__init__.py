@@ -1,1 +1,1 @@
-"""The exact argmax: for fitted learners, on an anchor, and along a block's ladder."""
+"""The exact argmax over the savings grid, for fitted and for anchored households."""

@@ -1,148 +1,238 @@
 """The anchored household's exact grid argmax.
 
-At the level z of `anchor_table.py` the objective is ``u(spare - z) + beta * (EV*(z) + network)``.
-The best grid point is next to a local peak of it, so the search finds every peak and scores its
-neighbours.
+At the level z of `anchor_table.py` the objective is
+``u(cash_level - z) + beta * (EV*(z) + network)``. The best grid point is next to a local peak of
+it, so the search finds every peak and scores its neighbours.
 
-On one of the network's pieces, which are linear in log z, the objective rises where
-``pull(z) - drag / z > cost(z)``. Here `pull` is beta times the slope of EV* and falls with z,
-`cost` is marginal utility and rises, and `drag` is a constant, positive where the network falls.
-A stretch has at most one peak, and no trough, if
+On one of the network's segments, which are linear in log z, the objective rises where
+``benefit(z) - decline / z > cost(z)``. Here `benefit` is beta times the slope of EV* and falls with
+z, `cost` is marginal utility and rises, and `decline` is a constant: minus beta times the network's
+slope in log z. An interval has at most one peak, and no trough, if
 
-- `drag` is not positive, since each term then works the same way;
-- the least curvature of u on it, ``cost / give``, exceeds the most of ``drag / z**2``; or
+- `decline` is not positive, since each term then works the same way;
+- the least curvature of u on it, ``gamma * cost / c``, exceeds the most of ``decline / z**2``; or
 - the inequality holds, or fails, with every term at its least favourable end.
 
-Any other stretch is halved until one of these holds, or until it is one grid step wide. The
-search ends once even the steepest piece that is left could not make the objective rise again.
+Any other interval is halved until one of these holds, or until it is one grid step wide. The
+search ends once even the steepest segment that is left could not make the objective rise again.
 """
 
 import math
+from typing import NamedTuple
 
 from ..network.layout import Array
 from ..network.passes import evaluate
-from ..network.segments import MOST, RIGHT, SLOPE, Cursor, first_piece, height, piece
+from ..network.segments import (
+    MAX_SLOPE,
+    RIGHT,
+    SLOPE,
+    Cursor,
+    first_segment,
+    read_segment,
+    value_at,
+)
 from ..tools.jit import inline, routine
 from ..tools.numerics import inverse_power, mean_power, quick_exp, small_exp, utility
-from ..tools.simd import at, keep_apart
+from ..tools.simd import at, no_inline
 from .anchor_table import FIRST_KNOT, RISE, Header, anchor_value, implied, locate, relocate
-from .fitted import NOTHING, Point
+from .by_segment import NO_POINT, Point
 
 TIE = 1e-13  # Scores this close, relative to their size, differ by rounding alone.
 _CLOSE = 0.01  # of a grid step. After a move so small, Newton's error is far smaller still.
 
-Problem = tuple[Array, Array, Header, float, int]  # path, table, header, spare, last index
-Probe = tuple[float, float, float, float, int]  # z, pull, cost, consumption, the knot below
-Peak = tuple[float, float, int]  # its position, its level, and a knot near it
-Walk = tuple[Point, bool, Probe]  # the best so far, whether the objective rises, and where
+
+class Problem(NamedTuple):
+    """One household's choice of a level of savings z; grid index i has ``z = exp(i * step)``."""
+
+    segments: Array  # the network's linear segments, by grid position
+    table: Array  # the anchor EV*
+    header: Header  # the table's constants
+    cash_level: float  # cash on hand as a level, so that consumption is cash_level - z
+    end: int  # the highest affordable grid index
+
+
+class Margins(NamedTuple):
+    """The two sides of the rational first-order condition, at one level of savings z."""
+
+    level: float  # z
+    benefit: float  # beta times the slope of EV*
+    cost: float  # the marginal utility of consumption
+    consumption: float
+    knot: int  # the table's row at or below z
+
+
+Peak = tuple[float, float, int]  # its grid position, its level, and a knot near it
+Search = tuple[Point, bool, Margins]  # the best so far, whether the objective rises, and where
 
 
 @inline
-def expected(problem: Problem, level: float, departure: float, knot: int) -> float:
-    """Beta times EV, at a level near `knot` at which the network's value is `departure`."""
-    _, table, header, _, _ = problem
+def continuation(problem: Problem, level: float, departure: float, knot: int) -> float:
+    """Return ``beta * (EV* + departure)`` at a `level` of savings, in the anchor table's units.
+
+    `departure` is the network's value there. `knot` is a guess at the table's row below the level.
+    """
+    table, header = problem.table, problem.header
     anchor = anchor_value(table, relocate(table, level, knot), level, header)
     return header.beta * (anchor + departure)
 
 
 @routine
-def around(problem: Problem, peak: Peak, cursor: Cursor, best: Point) -> Point:
-    """The best of `best` and the grid points on either side of a peak."""
-    keep_apart()
-    (path, _, header, spare, end), (position, level, knot) = problem, peak
-    index, gamma = min(math.floor(position), end), header.risk_aversion
-    level = max(level * small_exp((index - position) * header.step), 1.0)
-    future = expected(problem, level, height(path, cursor, float(index)), knot)
-    spent = spare - level
-    value = utility(spent, gamma) + future
-    if index < position and index < end:
-        higher = level * small_exp(header.step)
-        saved = higher - level
-        gain = expected(problem, higher, height(path, cursor, index + 1.0), knot) - future
-        gain -= saved * inverse_power(spent, gamma) * mean_power(-saved / spent, gamma)
-        # Rounding must not pick the winner, or a change of currency would change a life.
+def best_near_peak(problem: Problem, peak: Peak, cursor: Cursor, best: Point) -> Point:
+    """Return the grid index and objective of the best of `best` and a peak's two neighbours.
+
+    Grid index i saves the level ``z = exp(i * step)``, up to `problem.end`, and its objective is
+    ``u(cash_level - z) + beta * (EV*(z) + network)``. `continuation` gives the second term, from
+    the network's `value_at` i, for which `cursor` points to a segment nearby. `peak` is a
+    fractional index, its level, and a row of the anchor's table near it.
+
+    The lower neighbour is scored in full. The upper one is scored by its `gain` over that, in which
+    the utility lost is the extra saving times mean marginal utility; `mean_power(g, gamma)` is the
+    mean of ``x ** -gamma`` from 1 to 1 + g. A gain within rounding, `TIE`, goes to the neighbour
+    nearer the peak. Otherwise a change of currency could change a life.
+    """
+    no_inline()
+    segments, step, gamma = problem.segments, problem.header.step, problem.header.risk_aversion
+    position, level, knot = peak
+    index = min(math.floor(position), problem.end)
+    level = max(level * small_exp((index - position) * step), 1.0)
+    future = continuation(problem, level, value_at(segments, cursor, float(index)), knot)
+    consumption = problem.cash_level - level
+    value = utility(consumption, gamma) + future
+    if index < position and index < problem.end:
+        higher = level * small_exp(step)
+        extra = higher - level
+        gain = continuation(problem, higher, value_at(segments, cursor, index + 1.0), knot) - future
+        gain -= extra * inverse_power(consumption, gamma) * mean_power(-extra / consumption, gamma)
         tied = abs(gain) < TIE * (1.0 + abs(value))
+        # `up` is 0 or 1. It is used without a branch, which would be mispredicted half the time.
         up = (tied & (position - index > 0.5)) | ((not tied) & (gain > 0))
-        index, value = index + up, value + up * gain
+        index += up
+        value += up * gain
     return (index, value) if value > best[1] else best
 
 
 @inline
-def probe(problem: Problem, level: float, knot: int) -> Probe:
-    _, table, header, spare, _ = problem
-    pull = header.beta * inverse_power(implied(table, knot, level), header.risk_aversion)
-    spent = spare - level
-    return level, pull, inverse_power(spent, header.risk_aversion), spent, knot
+def margins_at(problem: Problem, level: float, knot: int) -> Margins:
+    """Return the marginal benefit and cost of saving at `level`, leaving the network aside.
+
+    The benefit is beta times the slope of the anchor EV*, which is ``m ** -gamma``; `implied` reads
+    m from the table's row `knot`. The cost is marginal utility, ``consumption ** -gamma``.
+    """
+    beta, gamma = problem.header.beta, problem.header.risk_aversion
+    benefit = beta * inverse_power(implied(problem.table, knot, level), gamma)
+    consumption = problem.cash_level - level
+    return Margins(level, benefit, inverse_power(consumption, gamma), consumption, knot)
 
 
 @inline
-def summit(problem: Problem, drag: float, low: float, high: float, row: int) -> Peak:
-    """The one peak between two levels, by Newton's method inside them.
+def find_peak(problem: Problem, decline: float, low: float, high: float, knot: int) -> Peak:
+    """Return the objective's one peak between two levels of savings z, by safeguarded Newton steps.
 
-    It solves ``z + c(z) = spare``, with c from the first-order condition, which is nearly linear.
+    The result is its grid position ``log(z) / step``, its level, and a row of the anchor's table
+    near it; `knot` is the row at `low`. The marginal value of saving is
+    ``beta * m(z) ** -gamma - decline / z``. The first term is the anchor's, in which m is linear
+    above each knot, with the slope RISE. The second is the network's.
+
+    The first-order condition gives ``c(z) = marginal ** (-1 / gamma)``, and the budget
+    ``z + c(z) = cash_level`` is solved, since it is nearly linear. Its derivative is
+    ``1 + c * curvature / marginal``, where `curvature` is ``-marginal' / gamma``. A step that
+    leaves the bracket is replaced by bisection. It stops after a move below `_CLOSE` (a hundredth)
+    of a grid step, or of 1% of z on a coarser grid.
     """
-    _, table, header, spare, _ = problem
-    level, gamma, eis = low, header.risk_aversion, 1.0 / header.risk_aversion
+    table, header = problem.table, problem.header
+    gamma, eis = header.risk_aversion, 1.0 / header.risk_aversion
+    level = low
     for _ in range(100):
-        m = implied(table, row, level)
-        pull, held = header.beta * inverse_power(m, gamma), drag / level
-        marginal = pull - held
-        spent = inverse_power(marginal, eis) if marginal > 0 else math.inf
-        excess = level + spent - spare
+        m = implied(table, knot, level)
+        benefit = header.beta * inverse_power(m, gamma)
+        network_loss = decline / level
+        marginal = benefit - network_loss
+        consumption = inverse_power(marginal, eis) if marginal > 0 else math.inf
+        excess = level + consumption - problem.cash_level
         low, high = (level, high) if excess < 0 else (low, level)
-        fall = pull * (at(table, row, RISE) / m) - eis * held / level
-        move = excess * marginal / (marginal + spent * fall)
+        curvature = benefit * (at(table, knot, RISE) / m) - eis * network_loss / level
+        move = excess * marginal / (marginal + consumption * curvature)
         if abs(move) < _CLOSE * min(header.step, _CLOSE) * level:
             level = min(max(level - move, low), high)
             break
         level = level - move if low < level - move < high else 0.5 * (low + high)
-        row = locate(table, level)
-    return max(math.log(level), 0.0) / header.step, level, row
+        knot = locate(table, level)
+    return max(math.log(level), 0.0) / header.step, level, knot
 
 
 @inline
-def visit(problem: Problem, walk: Walk, cursor: Cursor, right: float, slope: float) -> Walk:
-    """Take in the piece at `cursor`, on which the network rises by `slope` a step."""
-    (_, table, header, _, _), (best, rising, start), left = problem, walk, cursor[1]
-    drag, reach = -header.beta * slope / header.step, right - left
+def search_segment(
+    problem: Problem, search: Search, cursor: Cursor, right: float, slope: float
+) -> Search:
+    """Extend the search for the best grid point over one of the network's linear segments.
+
+    `search`, and the result, hold the best grid index and objective so far, whether the objective
+    is rising where the search has got to, and the `Margins` there. The segment runs from the grid
+    position ``cursor[1]`` to `right`, and the network rises by `slope` a step. Position p saves
+    the level ``z = exp(p * step)``. The objective rises where ``(benefit - cost) * z > decline``,
+    in which the anchor's marginal benefit falls with z and marginal utility, the cost, rises.
+
+    The segment is taken in intervals from z0 to z1. One has a `single` peak at most if the
+    curvature of utility, ``gamma * cost / consumption``, outweighs the network's,
+    ``decline / z**2``. It has none if the objective rises, or falls, even with each term at its
+    least favourable end. Otherwise it is halved, until it is one step wide and both its ends can be
+    scored; after each interval the width doubles again. A peak lies where rising turns to falling:
+    at a kink, or inside, where `find_peak` solves for it. `best_near_peak` scores the grid points
+    around a position, given its level and a row of the anchor's table.
+    """
+    table, header = problem.table, problem.header
+    best, rising, start = search
+    left = cursor[1]
+    decline = -header.beta * slope / header.step
+    width = right - left
     while left < right:
-        z0, pull0, cost0, spent0, knot = start
-        starts_rising = (pull0 - cost0) * z0 > drag
+        z0, benefit0, cost0, consumption0, knot = start
+        starts_rising = (benefit0 - cost0) * z0 > decline
         if rising and not starts_rising:
-            best, rising = around(problem, (left, z0, knot), cursor, best), False
-        single = drag * spent0 <= z0 * z0 * cost0 * header.risk_aversion
-        if single and right == problem[4]:  # Nothing comes after, so its end need not be probed.
+            best = best_near_peak(problem, (left, z0, knot), cursor, best)
+            rising = False
+        single = decline * consumption0 <= z0 * z0 * cost0 * header.risk_aversion
+        if single and right == problem.end:  # Nothing comes after, so its end's margins are moot.
             if starts_rising:
-                best = around(problem, summit(problem, drag, z0, problem[3], knot), cursor, best)
+                peak = find_peak(problem, decline, z0, problem.cash_level, knot)
+                best = best_near_peak(problem, peak, cursor, best)
             return best, False, start
-        stop = right if reach >= right - left else left + reach
+        stop = right if width >= right - left else left + width
         z1 = quick_exp(stop * header.step)
-        end = probe(problem, z1, locate(table, z1))
-        _, pull1, cost1, _, _ = end
-        if not (single or (pull1 - cost1) * z0 > drag or (pull0 - cost0) * z1 < drag):
+        end = margins_at(problem, z1, locate(table, z1))
+        benefit1, cost1 = end.benefit, end.cost
+        if not (single or (benefit1 - cost1) * z0 > decline or (benefit0 - cost0) * z1 < decline):
             if stop - left > 1:
-                reach = 0.5 * (stop - left)
+                width = 0.5 * (stop - left)
                 continue
-            best = around(problem, (left, z0, knot), cursor, best)
-            best = around(problem, (stop, z1, knot), cursor, best)
-        rising = (pull1 - cost1) * z1 > drag
+            best = best_near_peak(problem, (left, z0, knot), cursor, best)
+            best = best_near_peak(problem, (stop, z1, knot), cursor, best)
+        rising = (benefit1 - cost1) * z1 > decline
         if starts_rising and not rising:
-            best = around(problem, summit(problem, drag, z0, z1, knot), cursor, best)
-        left, start, reach = stop, end, 2.0 * reach
+            best = best_near_peak(problem, find_peak(problem, decline, z0, z1, knot), cursor, best)
+        left, start = stop, end
+        width = 2.0 * width
     return best, rising, start
 
 
 @inline
-def falls_from(problem: Problem, row: int, start: Probe) -> bool:
-    """Whether the objective only falls after `start`, where the piece in `row` begins."""
-    path, header, (level, pull, cost, _, _) = problem[0], problem[2], start
-    room = (cost - pull) * level * header.step
-    if not room > 0:
+def only_falls_after(problem: Problem, row: int, start: Margins) -> bool:
+    """Return whether the objective only falls from the start of the network's segment in `row` on.
+
+    `start` has the level of savings z there, and the marginal benefit and cost of saving without
+    the network. One grid step adds ``z * step`` to savings, and so loses `loss`, which only grows
+    with z. The network gains beta times its slope per step. So the answer is yes if the loss is
+    positive and no remaining segment, up to the last affordable index, gains as much. The greatest
+    slope of all, MAX_SLOPE, often settles that at once.
+    """
+    segments, header = problem.segments, problem.header
+    loss = (start.cost - start.benefit) * start.level * header.step
+    if not loss > 0:
         return False
-    if header.beta * path[MOST] < room:
+    if header.beta * segments[MAX_SLOPE] < loss:
         return True
-    while header.beta * at(path, row, SLOPE) < room:
-        if at(path, row, RIGHT) >= problem[4]:
+    while header.beta * at(segments, row, SLOPE) < loss:
+        if at(segments, row, RIGHT) >= problem.end:
             return True
         row += 1
     return False
@@ -150,33 +240,55 @@ def falls_from(problem: Problem, row: int, start: Probe) -> bool:
 
 @inline
 def argmax_peaks(problem: Problem) -> Point:
-    """The best grid index and its objective; the index is -1 if the network is not finite."""
-    path, end = problem[0], float(problem[4])
-    if not math.isfinite(path[MOST]):
-        return NOTHING
-    walk = (NOTHING, True, probe(problem, 1.0, relocate(problem[1], 1.0, FIRST_KNOT)))
-    last = cursor = first_piece(path)
-    while cursor[1] < end and not falls_from(problem, cursor[0], walk[2]):
-        (row, left, value), last = cursor, cursor
-        right, slope = piece(path, row, end)
-        walk = visit(problem, walk, cursor, right, slope)
+    """Return the grid index that maximises ``u(c) + beta * (EV* + network)``, and that maximum.
+
+    It speeds up `plain.choose`, by scoring only the grid points next to local peaks. It walks the
+    network's linear segments from the borrowing limit, where the level of savings is 1, until the
+    last affordable index or until the objective can only fall. A `cursor` is a segment's row, its
+    left end and the network's value there. `search_segment` carries the best point so far, whether
+    the objective is rising, and the marginal benefit and cost of saving at the cursor.
+
+    The search starts as if rising, so that the limit counts as a peak if the objective falls from
+    it. If it is still rising where the walk stops, that point is a peak too. The index is -1 if the
+    network is not finite, which shows in its MAX_SLOPE.
+    """
+    segments, end = problem.segments, float(problem.end)
+    if not math.isfinite(segments[MAX_SLOPE]):
+        return NO_POINT
+    search = (NO_POINT, True, margins_at(problem, 1.0, relocate(problem.table, 1.0, FIRST_KNOT)))
+    previous = cursor = first_segment(segments)
+    while cursor[1] < end and not only_falls_after(problem, cursor[0], search[2]):
+        row, left, value = cursor
+        right, slope = read_segment(segments, row, end)
+        search = search_segment(problem, search, cursor, right, slope)
+        previous = cursor
         cursor = (row + 1, right, value + slope * (right - left))
-    best, rising, (level, _, _, _, knot) = walk
-    return around(problem, (cursor[1], level, knot), last, best) if rising else best
+    best, rising, margins = search
+    if rising:
+        return best_near_peak(problem, (cursor[1], margins.level, margins.knot), previous, best)
+    return best
 
 
 @routine
 def argmax_every_point(weights: Array, problem: Problem) -> Point:
-    """The reference for `argmax_peaks`: the objective at every affordable grid point."""
-    keep_apart()
-    best, header = NOTHING, problem[2]
-    for index in range(problem[4] + 1):
-        size = index * header.step
-        level, departure = math.exp(size), evaluate(weights, header.feature, size)
-        value = utility(problem[3] - level, header.risk_aversion)
-        value += expected(problem, level, departure, FIRST_KNOT)
+    """Return the grid index that maximises ``u(c) + beta * (EV* + network)``, and that maximum.
+
+    It is `plain.choose` with an anchor EV*, and tries every index i up to the last affordable one.
+    That saves the level ``z = exp(i * step)`` and consumes ``cash_level - z``. The inputs of the
+    network `weights` are the income state's feature and log z, and `continuation` adds EV* and
+    discounts. A tie goes to the lower index. The index is -1 if there is none, or a value is NaN.
+    """
+    no_inline()
+    header = problem.header
+    best = NO_POINT
+    for index in range(problem.end + 1):
+        log_level = index * header.step
+        level = math.exp(log_level)
+        departure = evaluate(weights, header.feature, log_level)
+        value = utility(problem.cash_level - level, header.risk_aversion)
+        value += continuation(problem, level, departure, FIRST_KNOT)
         if math.isnan(value):
-            return NOTHING
+            return NO_POINT
         if value > best[1]:
             best = (index, value)
     return best

@@ -23,7 +23,14 @@ _ARRAYS = {  # dimensions, and how to get it
 _ARRAYS["next_table"] = _ARRAYS["table"]
 
 
-def _problem(name: str, kind: Any, weights: Any, written: bool) -> str | None:
+def _requirement_missed(name: str, kind: Any, weights: Any, written: bool) -> str | None:
+    """Return what a public kernel's argument `name` must be, if it is not that, and otherwise None.
+
+    `kind` is the argument's Numba type, and `weights` that of the kernel's weights. `written` says
+    whether the kernel changes it. `_ARRAYS` gives each array argument's dimensions and description;
+    any other argument must be a number. A workspace may be left out. The arrays that are read as
+    vectors must also be C-ordered floats of the weights' precision.
+    """
     if name == "workspace" and isinstance(kind, types.NoneType | types.Omitted):
         return None
     if name not in _ARRAYS:
@@ -42,24 +49,37 @@ def _problem(name: str, kind: Any, weights: Any, written: bool) -> str | None:
 
 def public(kernel: Function) -> Function:
     """Make a kernel name the argument that is wrong, in place of a failure deep inside it."""
-    with optional("an argument of the wrong kind is not named"):
+    with optional("an argument of the wrong kind is not keywords"):
         _check_when_compiled(kernel)
     return kernel
 
 
 def _check_when_compiled(dispatcher: Any) -> None:
+    """Make a Numba dispatcher check its arguments' types before it compiles for them.
+
+    Its `compile` method is replaced by one that raises a TypingError, naming the first argument for
+    which `_requirement_missed` has a message. So the check costs nothing once the kernel is
+    compiled. A kernel that takes moments writes to them and to the weights; others write only to
+    `out` or a workspace. `require` raises AttributeError if Numba lacks a name that is needed.
+    """
     require(types, "Array", "Boolean", "Float", "NoneType", "Number", "Omitted")
     require(numba, "TypingError")
-    function, usual = dispatcher.py_func, dispatcher.compile
+    function, compile_unchecked = dispatcher.py_func, dispatcher.compile
     names = list(inspect.signature(function).parameters)
     written = ("weights", "moments") if "moments" in names else ("out",)
 
-    def compile_checked(signature: Any, *rest: Any, **named: Any) -> Any:
+    def compile_checked(signature: Any, *rest: Any, **keywords: Any) -> Any:
+        """Compile for `signature`, unless one of its types does not suit the argument's name.
+
+        Then raise a TypingError that says what the argument must be. The first type is that of the
+        weights, and `written` names the arrays that must be writable. Only a tuple of types, which
+        is what a call gives, is checked.
+        """
         kinds = signature if isinstance(signature, tuple) else ()
         for name, kind in zip(names, kinds, strict=False):
-            if wanted := _problem(name, kind, kinds[0], name in (*written, "workspace")):
+            if wanted := _requirement_missed(name, kind, kinds[0], name in (*written, "workspace")):
                 call = f"{function.__name__}({', '.join(names)})"
                 raise numba.TypingError(f"{call}: {name} must be {wanted}, but it is {kind}")
-        return usual(signature, *rest, **named)
+        return compile_unchecked(signature, *rest, **keywords)
 
     dispatcher.compile = compile_checked

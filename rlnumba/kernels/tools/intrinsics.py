@@ -1,4 +1,4 @@
-"""Writing LLVM's instructions directly. Every part of Numba that this takes is named here."""
+"""Writing LLVM's instructions directly. Every part of Numba that this takes is keywords here."""
 
 import functools
 from collections.abc import Callable
@@ -30,11 +30,16 @@ __all__ = [
 
 
 def intrinsic(define: Callable[..., Any]) -> Any:
-    """Numba's ``intrinsic``, with a clear error if the compiler's context has changed."""
+    """Decorate like Numba's ``intrinsic``, but give a clear error if Numba has changed inside.
+
+    `define` returns a signature and a code generator, or None for types that it does not take. The
+    generator uses private parts of the compiler, so it is wrapped in `required`, which turns its
+    failure into an ImportError that says what to install.
+    """
 
     @functools.wraps(define)
-    def checked(*args: Any, **named: Any) -> Any:
-        typed = define(*args, **named)
+    def checked(*args: Any, **keywords: Any) -> Any:
+        typed = define(*args, **keywords)
         return typed and (typed[0], required()(typed[1]))
 
     return _intrinsic(checked)

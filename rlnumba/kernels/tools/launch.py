@@ -21,12 +21,13 @@ from .jit import kernel
 # The most threads for the call under way; `None` is all. `runtime.scope` sets it.
 THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
 
-_pool = threading.Lock()
-_importer = os.getpid()
+_pool_lock = threading.Lock()
+_importing_pid = os.getpid()
 _FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC among Linux's process flags
 
 
 def _pool_started() -> bool:
+    """Return whether Numba has started its threads; until then it has no threading layer."""
     try:
         numba.threading_layer()
     except ValueError:
@@ -34,25 +35,34 @@ def _pool_started() -> bool:
     return True
 
 
-def _note_fork() -> None:
+def _after_fork() -> None:
     global _inherited_pool
     _inherited_pool = _pool_started()
 
 
 _inherited_pool = _pool_started()  # whether Numba's threads may be those of a parent process
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_note_fork)
+    os.register_at_fork(after_in_child=_after_fork)
 
 
-def _forked() -> bool:
-    """Whether this is a fork that cannot start threads. A fork server's children mostly can."""
-    if os.getpid() == _importer and not _forked_before_import():
+def _in_unsafe_fork() -> bool:
+    """Return whether this process is a fork in which starting Numba's threads could abort it.
+
+    It is a fork if its id has changed since this module was imported, or if it was forked before
+    that. Every fork is unsafe, except the child of a fork server that had not started the threads.
+    """
+    if os.getpid() == _importing_pid and not _forked_before_import():
         return False
     return _inherited_pool or multiprocessing.get_start_method(allow_none=True) != "forkserver"
 
 
 @functools.cache
 def _forked_before_import() -> bool:
+    """Return whether Linux says that this process was forked and has not called exec since.
+
+    The process's flags are the seventh field after its name, which ends in ")", in /proc/self/stat.
+    On other systems the answer is False.
+    """
     try:
         fields = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()
         return bool(int(fields[6]) & _FORKED_WITHOUT_EXEC)
@@ -67,17 +77,33 @@ def thread_count() -> int:
 
 
 class Parallel:
-    """A kernel whose outer loop is a ``prange``."""
+    """A decorator for a kernel whose outer loop is a ``prange``, and which returns nothing.
+
+    `parallel` is the function compiled for threads, and `serial` the same compiled without. A call
+    uses the first where that is safe and more than one thread is allowed, and otherwise the second.
+    The results are the same.
+    """
 
     def __init__(self, function: Callable[..., None]) -> None:
-        # Numba's cache tells functions apart by name, not by compiler options.
-        twin = types.FunctionType(function.__code__, function.__globals__)
-        twin.__qualname__ = f"{function.__qualname__}_serial"
-        self.serial = kernel(twin)
+        """Make the `serial` and the `parallel` kernel of `function`, each compiled on first call.
+
+        The cache tells functions apart by name, not by options, so the serial one is a renamed
+        copy.
+        """
+        serial_copy = types.FunctionType(function.__code__, function.__globals__)
+        serial_copy.__qualname__ = f"{function.__qualname__}_serial"
+        self.serial = kernel(serial_copy)
         self.parallel = kernel(function, parallel=True)
 
     def __call__(self, *args: Any) -> None:
-        if thread_count() == 1 or _forked() or not _pool.acquire(blocking=False):
+        """Run the kernel on Numba's threads, or serially where that is needed or no slower.
+
+        It is serial with one thread, in a fork that cannot start threads, and while another thread
+        holds `_pool_lock`, since some of Numba's pools abort if entered twice. If the current call
+        has set `THREADS`, Numba's thread count is changed to that and then restored; otherwise the
+        user's own setting stands.
+        """
+        if thread_count() == 1 or _in_unsafe_fork() or not _pool_lock.acquire(blocking=False):
             self.serial(*args)
             return
         try:
@@ -88,4 +114,4 @@ class Parallel:
             finally:
                 numba.set_num_threads(before)
         finally:
-            _pool.release()
+            _pool_lock.release()

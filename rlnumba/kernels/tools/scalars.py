@@ -9,12 +9,16 @@ _INT64 = ir.IntType(64)
 
 @intrinsic
 def count_bits(_: Any, bits: Any) -> Any:
+    """Count the bits that are set in a 64-bit integer."""
     return types.int64(types.int64), lambda context, builder, _, args: builder.ctpop(args[0])
 
 
 @intrinsic
 def highest_bit(_: Any, bits: Any) -> Any:
-    """The position of the highest bit that is set."""
+    """Give the position of the highest set bit of a non-zero integer: 63 less its leading zeros.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.sub(_INT64(63), builder.ctlz(args[0], ir.IntType(1)(1)))
@@ -24,14 +28,17 @@ def highest_bit(_: Any, bits: Any) -> Any:
 
 @intrinsic
 def from_bits(_: Any, bits: Any) -> Any:
-    """The reverse of `float_bits`."""
+    """Reinterpret the 64 bits of an integer as a double."""
     double = ir.DoubleType()
     return types.float64(types.int64), lambda _, builder, __, args: builder.bitcast(args[0], double)
 
 
 @intrinsic
 def madd(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """``a * b + c``, in one instruction where the processor has it."""
+    """Compute ``a * b + c`` on doubles, in one instruction where the processor has it.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return call(builder, "fmuladd.f64", *args)
@@ -41,13 +48,16 @@ def madd(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def float_bits(_: Any, number: Any) -> Any:
-    """The bits of a double, as an integer."""
+    """Reinterpret the 64 bits of a double as an integer."""
     return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], _INT64)
 
 
 @intrinsic
 def lowest_bit(_: Any, bits: Any) -> Any:
-    """The position of the lowest bit that is set."""
+    """Give the position of the lowest set bit of a non-zero integer: its trailing zeros.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], ir.IntType(1)(1))

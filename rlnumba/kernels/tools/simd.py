@@ -1,9 +1,13 @@
 """Short vectors and stack scratch space for kernels.
 
-A `Vector` is 64 bytes of a row: 8 doubles or 16 floats. `load_row` gives one of 16 numbers in
-either precision. It supports ``+ - * /``, with a vector or
-a scalar on the right. LLVM maps it to whatever registers the processor has. The network's rows
-are too short for the loop vectoriser, whose set-up and remainder loops cost more than the work.
+A `Vector` is 64 bytes of a row: 8 doubles or 16 floats, each called a *lane*. `load_row` gives one
+of 16 numbers in either precision. It supports ``+ - * /``, with a vector or a scalar on the right.
+LLVM maps it to whatever registers the processor has. The network's rows are too short for the loop
+vectoriser, whose set-up and remainder loops cost more than the work.
+
+The operations are Numba intrinsics. Each is called while a kernel is compiled, with the types of
+its arguments, and returns a signature and a function that emits LLVM code, or None if it does not
+take those types. Its docstring says what that code does.
 """
 
 import operator
@@ -26,12 +30,14 @@ from .intrinsics import (
 )
 
 VECTOR_BYTES = 64
-ROW = 16
+ROW = 16  # the lanes of `load_row`: a whole layer of a narrow network
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _BYTES = ir.IntType(8).as_pointer()
 
 
 class Vector(types.Type):
+    """The Numba type of `lanes` numbers of one `dtype`; by default, as many as fill 64 bytes."""
+
     def __init__(self, dtype: Any, lanes: int | None = None) -> None:
         self.dtype = dtype
         self.lanes = lanes or 8 * VECTOR_BYTES // dtype.bitwidth
@@ -40,6 +46,8 @@ class Vector(types.Type):
 
 @register_model(Vector)
 class _VectorModel(PrimitiveModel):
+    """Tells Numba to hold a `Vector` as one LLVM vector of its dtype and length."""
+
     @required()
     def __init__(self, manager: Any, vector: Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
@@ -51,26 +59,35 @@ def _is_matrix(array: Any) -> bool:
 
 
 def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Emit a pointer to ``array[row, column]``, an intrinsic's first three `args`, unchecked."""
     array = context.make_array(signature.args[0])(context, builder, args[0])
     row, column = (context.cast(builder, args[i], signature.args[i], types.intp) for i in (1, 2))
     return get_item_pointer(context, builder, signature.args[0], array, [row, column])
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
+    """Emit a pointer to the `vector` that starts at ``array[row, column]``, the first `args`."""
     pointer = context.get_value_type(vector).as_pointer()
     return builder.bitcast(_element(context, builder, signature, args), pointer)
 
 
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Emit a load of the signature's vector from ``array[row, column]``, which may be unaligned."""
     vector = signature.return_type
     return builder.load(_address(context, builder, signature, args, vector), align=4)
 
 
-def _lanes_of(builder: Any, a: Any, b: Any, chosen: Iterable[int]) -> Any:
+def _shuffle(builder: Any, a: Any, b: Any, chosen: Iterable[int]) -> Any:
+    """Emit the vector of the `chosen` lanes of `a` and `b`, numbered as if joined end to end."""
     return builder.shuffle_vector(a, b, _indices(list(chosen)))
 
 
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+    """Emit LLVM code for a `value`, of the Numba type `kind`, as a vector of the type `vector`.
+
+    A vector is returned as it is. A scalar is cast to the vector's dtype, put in lane 0, and then
+    copied to every lane by a shuffle whose indices are all 0.
+    """
     if isinstance(kind, Vector):
         return value
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
@@ -83,17 +100,24 @@ def _indices(lanes: list[int]) -> Any:
     return ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes)
 
 
-def _filled(like: Any, number: float) -> Any:
-    return ir.Constant(like.type, [number] * like.type.count)
+def _filled(other: Any, number: float) -> Any:
+    """Return an LLVM constant of the type of the vector `other`, with `number` in every lane."""
+    return ir.Constant(other.type, [number] * other.type.count)
 
 
 def _call(builder: Any, name: str, *args: Any) -> Any:
+    """Emit a call of LLVM's function `name`, in its version for the vector type of the `args`."""
     kind = args[0].type
     return call(builder, f"{name}.v{kind.count}{kind.element.intrinsic_name}", *args)
 
 
 def _lanewise(build: Callable[..., Any], *kinds: Any) -> Any:
-    """Type an operation on vectors in which every argument but the first may be a scalar."""
+    """Return the signature and the code generator of a Numba intrinsic that acts lane by lane.
+
+    `kinds` are the Numba types of its arguments. The first is a vector, and is the result's type
+    too; any of the others that is a scalar is broadcast to it. ``build(builder, *vectors)`` emits
+    the LLVM instructions.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = zip(args, signature.args, strict=True)
@@ -103,6 +127,12 @@ def _lanewise(build: Callable[..., Any], *kinds: Any) -> Any:
 
 
 def _define_operator(function: Any, instruction: str) -> None:
+    """Make the Python operator `function` work in kernels when its left operand is a `Vector`.
+
+    It applies the LLVM `instruction`, such as "fadd", lane by lane; `_lanewise` first broadcasts a
+    scalar on the right. For other operands the overload returns None, so Numba looks elsewhere.
+    """
+
     @intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:
         return _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y), a, b)
@@ -126,7 +156,10 @@ def lanes(_: Any, array: Any) -> Any:
 
 @intrinsic
 def splat(_: Any, array: Any, number: Any) -> Any:
-    """A vector of the array's precision with `number` in every lane."""
+    """Give a vector of the array's dtype with `number` in every lane.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    """
     vector = Vector(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -143,13 +176,17 @@ def load(_: Any, array: Any, row: Any, column: Any) -> Any:
 
 @intrinsic
 def load_like(_: Any, array: Any, row: Any, column: Any, other: Any) -> Any:
-    """As many entries from there as the vector `other` has."""
+    """Load as many entries from ``array[row, column]`` on as the vector `other` has lanes."""
     return (other(array, row, column, other), _load) if _is_matrix(array) else None
 
 
 @intrinsic
 def load_row(_: Any, array: Any, row: Any) -> Any:
-    """``array[row, :ROW]``."""
+    """Load ``array[row, :ROW]`` from a C-ordered matrix as one vector, in either precision.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    `_load` emits the load, given column 0 as a third argument. None refuses other arrays.
+    """
     vector = Vector(array.dtype, ROW)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -159,14 +196,19 @@ def load_row(_: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
-def like(_: Any, other: Any, number: Any) -> Any:
+def splat_like(_: Any, other: Any, number: Any) -> Any:
     """A vector like `other`, with `number` in every lane."""
     return _lanewise(lambda builder, x, y: y, other, number)
 
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
-    """``array[row, column:column + lanes] = vector``."""
+    """Set ``array[row, column:column + lanes] = vector``, with no check of bounds or alignment.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    It returns None, which refuses the call, unless the array is a writable C-ordered matrix of
+    the vector's dtype.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[3], _address(context, builder, signature, args, vector), align=4)
@@ -177,7 +219,11 @@ def store(_: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
 
 @intrinsic
 def at(_: Any, array: Any, row: Any, column: Any) -> Any:
-    """``array[row, column]``, without Numba's tests for negative indices."""
+    """Read ``array[row, column]``, without Numba's tests for negative indices.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    `_element` emits the entry's address. None refuses anything but a matrix.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_element(context, builder, signature, args))
@@ -188,7 +234,11 @@ def at(_: Any, array: Any, row: Any, column: Any) -> Any:
 
 @intrinsic
 def put(_: Any, array: Any, row: Any, column: Any, number: Any) -> Any:
-    """``array[row, column] = number``, likewise."""
+    """Set ``array[row, column] = number``, without Numba's tests for negative indices.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    `_element` emits the entry's address. None refuses anything but a writable C-ordered matrix.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         value = context.cast(builder, args[3], number, array.dtype)
@@ -200,7 +250,11 @@ def put(_: Any, array: Any, row: Any, column: Any, number: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
-    """Start ``array[row, column]`` on its way to the second-level cache. It need not exist."""
+    """Start ``array[row, column]`` on its way to the second-level cache. It need not exist.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    The constants of ``llvm.prefetch`` mean a read (0), moderate locality (2), and data (1).
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address = builder.bitcast(_element(context, builder, signature, args), _BYTES)
@@ -219,18 +273,25 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def sqrt(_: Any, a: Any) -> Any:
+    """The square root of each lane."""
     return _lanewise(lambda builder, x: _call(builder, "sqrt", x), a)
 
 
 @intrinsic
-def gate(_: Any, test: Any, value: Any) -> Any:
-    """Zero where ``test <= 0`` and `value` elsewhere; ``gate(x, x)`` is a ReLU that keeps NaN."""
+def where_positive(_: Any, test: Any, value: Any) -> Any:
+    """Zero in the lanes where ``test <= 0``, and `value` in the others, as where `test` is NaN."""
+    return _lanewise(_where_positive, test, value)
 
-    def build(builder: Any, x: Any, y: Any) -> Any:
-        zero = _filled(x, 0.0)
-        return builder.select(builder.fcmp_ordered("<=", x, zero), zero, y)
 
-    return _lanewise(build, test, value)
+def _where_positive(builder: Any, test: Any, value: Any) -> Any:
+    zero = _filled(test, 0.0)
+    return builder.select(builder.fcmp_ordered("<=", test, zero), zero, value)
+
+
+@intrinsic
+def relu(_: Any, a: Any) -> Any:
+    """``max(a, 0)`` in each lane of a vector. A NaN stays NaN."""
+    return _lanewise(lambda builder, x: _where_positive(builder, x, x), a)
 
 
 @intrinsic
@@ -252,8 +313,13 @@ def _smaller(builder: Any, x: Any, y: Any) -> Any:
 
 
 @intrinsic
-def where(_: Any, bits: Any, a: Any, b: Any) -> Any:
-    """`a` in the lanes whose bit is set, and `b`, which may be a scalar, in the others."""
+def where_bits(_: Any, bits: Any, a: Any, b: Any) -> Any:
+    """Give the vector with `a` in each lane i for which bit i of `bits` is set, and else `b`.
+
+    `b` may be a scalar. The integer is cut to one bit a lane, and read as LLVM's mask.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         short = builder.trunc(args[0], ir.IntType(a.lanes))
@@ -264,8 +330,12 @@ def where(_: Any, bits: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def flush(_: Any, a: Any) -> Any:
-    """Zero the lanes that are about to become denormal, which is slow on many processors."""
+def flush_tiny(_: Any, a: Any) -> Any:
+    """Zero the lanes of a vector whose size is below 2**24 times the least normal number.
+
+    They are about to become denormal, which is slow on many processors. `_lanewise` makes a Numba
+    intrinsic of `build`, which emits the LLVM code; `_filled` is a vector of one constant.
+    """
     tiny = float(np.finfo(str(a.dtype)).tiny) * 2.0**24
 
     def build(builder: Any, x: Any) -> Any:
@@ -275,52 +345,79 @@ def flush(_: Any, a: Any) -> Any:
     return _lanewise(build, a)
 
 
-def _halved(combine: Callable[..., Any], a: Vector) -> Any:
-    """Type a reduction of the lanes to a double, in a fixed order."""
+def _reduce_lanes(combine: Callable[..., Any], a: Vector) -> Any:
+    """Return the signature and code generator of an intrinsic that reduces a vector to a double.
+
+    `a` is the vector's Numba type. ``combine(builder, x, y)`` emits a lane-by-lane operation, such
+    as a sum. It is applied to the vector's two halves, which `_shuffle` picks out, and so on until
+    one lane is left. So the order of the arithmetic is the same on every processor.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        """Emit code that applies `combine` to a vector's halves until one double is left."""
         x = args[0]
-        while (half := x.type.count // 2) > 0:
-            parts = (_lanes_of(builder, x, x, range(k, k + half)) for k in (0, half))
-            x = combine(builder, *parts)
+        while x.type.count > 1:
+            half = x.type.count // 2
+            halves = (_shuffle(builder, x, x, range(k, k + half)) for k in (0, half))
+            x = combine(builder, *halves)
         return context.cast(builder, builder.extract_element(x, _INT32(0)), a.dtype, types.float64)
 
     return types.float64(a), generate
 
 
 @intrinsic
-def total(_: Any, a: Any) -> Any:
-    return _halved(lambda builder, x, y: builder.fadd(x, y), a)
+def sum_lanes(_: Any, a: Any) -> Any:
+    """The sum of a vector's lanes, as a double."""
+    return _reduce_lanes(lambda builder, x, y: builder.fadd(x, y), a)
 
 
 @intrinsic
-def least(_: Any, a: Any) -> Any:
-    return _halved(_smaller, a)
+def min_lane(_: Any, a: Any) -> Any:
+    """The least of a vector's lanes, as a double."""
+    return _reduce_lanes(_smaller, a)
 
 
 @intrinsic
-def dots(_: Any, array: Any, first: Any, a: Any) -> Any:
-    """``array[first:first + ROW, :ROW] @ a``, by adding the halves of two products at a time."""
+def matvec(_: Any, array: Any, first: Any, a: Any) -> Any:
+    """Compute ``array[first:first + ROW, :ROW] @ a`` as one vector, for `a` of `ROW` (16) lanes.
+
+    It starts from 16 vectors, each a row times `a`, whose lanes must be summed. Each round merges
+    them in pairs. Every sum then occupies a block of ``2 * size`` lanes; `sides` picks the first
+    and the second half of each block, from both vectors joined end to end, and the two are added.
+    After four rounds one vector is left, whose lane j is row j's sum.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kinds, parts = a(array, types.intp, types.intp), []
+        """Emit ``array[first:first + ROW, :ROW] @ a``; `args` are the array, `first` and `a`.
+
+        Each row is multiplied by `a`, and the vectors are merged in pairs until one is left. Each
+        merge adds the two halves of every block of ``2 * size`` lanes, which hold one row's terms.
+        """
+        kinds = a(array, types.intp, types.intp)  # the signature of a load
+        vectors = []
         for j in range(ROW):
             address = [args[0], builder.add(args[1], _INT64(j)), _INT64(0)]
-            parts.append(builder.fmul(_load(context, builder, kinds, address), args[2]))
-        while size := len(parts) // 2:
+            vectors.append(builder.fmul(_load(context, builder, kinds, address), args[2]))
+        while len(vectors) > 1:
+            size = len(vectors) // 2
             sides = [[k for k in range(2 * ROW) if k // size % 2 == odd] for odd in (0, 1)]
-            parts = [
-                builder.fadd(*(_lanes_of(builder, x, y, side) for side in sides))
-                for x, y in zip(parts[::2], parts[1::2], strict=True)
+            vectors = [
+                builder.fadd(*(_shuffle(builder, x, y, side) for side in sides))
+                for x, y in zip(vectors[::2], vectors[1::2], strict=True)
             ]
-        return parts[0]
+        return vectors[0]
 
     return (a(array, types.intp, a), generate) if _is_matrix(array) else None
 
 
 @intrinsic
-def positive(_: Any, a: Any) -> Any:
-    """An integer whose bit i says whether lane i is above zero."""
+def positive_bits(_: Any, a: Any) -> Any:
+    """Give an integer whose bit i says whether lane i of the vector `a` is above zero.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _bits(builder, ">", args[0], _filled(args[0], 0.0))
@@ -329,14 +426,25 @@ def positive(_: Any, a: Any) -> Any:
 
 
 def _bits(builder: Any, test: str, a: Any, b: Any) -> Any:
+    """Emit a 64-bit integer whose bit i is the comparison `test` of lane i; NaN fails it."""
     passed = builder.bitcast(builder.fcmp_ordered(test, a, b), ir.IntType(a.type.count))
     return builder.zext(passed, _INT64)
 
 
 def _comparison(test: str) -> Any:
+    """Return a Numba intrinsic ``compare(a, b)`` for the comparison `test`, such as "<=".
+
+    It takes a vector and a scalar, and gives an integer whose bit i is ``a[i] test b``.
+    `_broadcast` repeats the scalar in every lane, and `_bits` emits the comparison and packs its
+    results.
+    """
+
     @intrinsic
     def compare(_: Any, a: Any, b: Any) -> Any:
-        """An integer whose bit i says whether lane i passes the test against the scalar `b`."""
+        """Give an integer whose bit i says whether lane i of `a` passes `test` against `b`.
+
+        `b` is a scalar. This returns a Numba intrinsic's signature and its LLVM code generator.
+        """
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return _bits(builder, test, args[0], _broadcast(context, builder, args[1], b, a))
@@ -350,7 +458,7 @@ at_most, at_least = _comparison("<="), _comparison(">=")
 
 
 @intrinsic
-def keep_rolled(_: Any) -> Any:
+def no_unroll(_: Any) -> Any:
     """Stop LLVM from unrolling the enclosing loop, by an empty line of assembly.
 
     For some processors it unrolls so far that the loop's sums no longer fit in registers.
@@ -363,8 +471,11 @@ def keep_rolled(_: Any) -> Any:
 
 
 @intrinsic
-def keep_apart(_: Any) -> Any:
-    """Stop LLVM from copying the enclosing kernel into its callers, which slows compiling."""
+def no_inline(_: Any) -> Any:
+    """Stop LLVM from copying the enclosing kernel into its callers, which slows compiling.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.function.attributes.add("noinline")
@@ -374,13 +485,20 @@ def keep_apart(_: Any) -> Any:
 
 @intrinsic
 def scratch(_: Any, rows: Any, columns: Any, dtype: Any) -> Any:
-    """An uninitialised matrix on the stack, valid until the calling kernel returns.
+    """Give an uninitialised (rows, columns) matrix on the stack, valid until the kernel returns.
 
-    Call it outside loops, and never return it.
+    Call it outside loops, and never return it. It is C-ordered, aligned for vectors, and has no
+    reference count (`meminfo`), so it costs no allocation.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
     """
     kind = types.Array(dtype.dtype, 2, "C")
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        """Emit the stack allocation, and a C-ordered Numba array of the type `kind` on it.
+
+        `args` start with the rows and the columns. Strides are in bytes.
+        """
         element = context.get_data_type(kind.dtype)
         size = _INT64(context.get_abi_sizeof(element))
         data = builder.alloca(element, builder.mul(args[0], args[1]))
@@ -391,3 +509,7 @@ def scratch(_: Any, rows: Any, columns: Any, dtype: Any) -> Any:
         return array._getvalue()
 
     return kind(types.intp, types.intp, dtype), generate
+
+
+# Former names, which kernels/block still imports.
+keep_rolled, keep_apart, positive = no_unroll, no_inline, positive_bits
