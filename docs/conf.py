@@ -1,6 +1,7 @@
 """Sphinx's settings. From the top folder: ``sphinx-build -W docs site``."""
 
 import inspect
+import re
 from pathlib import Path
 
 import jupytext
@@ -41,9 +42,9 @@ doctest_global_cleanup = "os.chdir(home); scratch.cleanup()"
 
 # Arguments that mean the same everywhere, and so are described once.
 SHARED = {
-    "config": "The settings, as a `Config`; where there is a default, the paper's.",
-    "seed": "Fixes the networks and the luck.",
-    "threads": "At most so many; by default all. No result depends on it.",
+    "config": "The settings, as a `Config`. If it has a default, that is the paper's settings.",
+    "seed": "Fixes the networks and the income draws.",
+    "threads": "The most threads to use; by default, all of them. No result depends on it.",
     "progress": "Whether to show progress. By default, only work that takes a while shows it.",
 }
 
@@ -52,25 +53,26 @@ def describe_shared(app, what, name, function, options, lines):
     """Add to a docstring's parameters those of `SHARED` that it takes and lacks."""
     if "Parameters" in lines:
         start = lines.index("Parameters") + 2
-        taken = [own for own in inspect.signature(function).parameters if own in SHARED]
-        for argument in (own for own in taken if own not in lines):
+        arguments = inspect.signature(function).parameters
+        for argument in [arg for arg in arguments if arg in SHARED and arg not in lines]:
             place = start if argument in ("config", "seed") else lines.index("", start)
             lines[place:place] = [argument, f"    {SHARED[argument]}"]
             start += 2 * (place == start)
 
 
 def dashes(app, what, name, function, options, lines):
+    """Print the double hyphen that Napoleon puts after a parameter's name as a dash."""
     lines[:] = [line.replace(" -- ", " – ") for line in lines]
 
 
 def hide_constructors(app, what, name, *_):
-    """Users do not give these classes their fields."""
+    """Leave out the signatures of the classes whose fields users do not pass."""
     hidden = ("rlnumba.Anchor", "rlnumba.Config", "rlnumba.RationalSolution")
     return ("", None) if name in hidden else None
 
 
 def write_examples(app):
-    """Each script becomes a notebook, and a page that ends in its figure."""
+    """Write a notebook for each script in examples/, and a page that ends in its figure."""
     for script in (DOCS / "examples").glob("*.py"):
         notebook = jupytext.read(script)
         kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
@@ -87,7 +89,11 @@ def write_examples(app):
 
 
 def list_contents(app, name, source):
-    """The table in index.md is the site's menu too."""
+    """Append the site's menus to the pages whose links define them.
+
+    `source[0]` is the text of the page called `name`. Each row of the table in index.md becomes a
+    menu. The examples and the topics of the Python reference become submenus.
+    """
     if name == "index":
         for row in source[0].splitlines():
             if row.startswith("| **"):
@@ -95,6 +101,9 @@ def list_contents(app, name, source):
                 source[0] += _menu(pages, f":caption: {row.split('**')[1]}\n:hidden:")
     elif name == "examples":
         source[0] += _menu(["examples/*"], ":glob:\n:titlesonly:")
+    elif name == "python":
+        topics = dict.fromkeys(re.findall(r"\]\((python/[\w-]+)\.md", source[0]))
+        source[0] += _menu(topics, ":hidden:")
 
 
 def _menu(pages, options):

@@ -23,14 +23,18 @@ figure = rlnumba.figure(rlnumba.replicate(exhibits=False), "mpc_by_quarter")
 
 
 def sources() -> dict[str, str]:
-    """The code behind each figure. It leaves the figure in the variable `figure`."""
-    found = {"mpc_by_quarter": _README}
+    """Return the code behind each figure, by the figure's name.
+
+    Each piece of code leaves its figure in the variable `figure`. For a figure in the tutorial it
+    is all the Python blocks above that image, and for a worked example it is the script.
+    """
+    code = {"mpc_by_quarter": _README}
     tutorial = (DOCS / "tutorial.md").read_text(encoding="utf-8")
     for image in re.finditer(r"\(figures/(\w+)\.png\)", tutorial):
         blocks = re.findall(r"```python\n(.*?)```", tutorial[: image.start()], re.DOTALL)
-        found[image[1]] = "\n".join(blocks)
+        code[image[1]] = "\n".join(blocks)
     scripts = sorted(DOCS.glob("examples/*.py"))
-    return found | {path.stem: path.read_text(encoding="utf-8") for path in scripts}
+    return code | {path.stem: path.read_text(encoding="utf-8") for path in scripts}
 
 
 def stamp(source: str) -> str:
@@ -40,6 +44,7 @@ def stamp(source: str) -> str:
 
 
 def draw(name: str, source: str) -> None:
+    """Run `source` in a temporary folder, and save its figure with the stamp of that code."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         script = Path(folder, f"{name}.py")
         script.write_text(source.replace("plt.show()", "pass"), encoding="utf-8")

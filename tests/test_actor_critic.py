@@ -107,8 +107,8 @@ def test_the_critic_learns_from_the_choice_that_is_then_made(config):
     saved(people, 1, cash)
     assert np.array_equal(tilts, people.tilts) and np.array_equal(weights, people.weights)
     (error,) = people.learn(*(np.array([x]) for x in (0, 1.0, 1, cash)))
-    surprise = q(1, cash) - critic.expected_value(state=0, savings=1.0)
-    assert error == pytest.approx(config.household.beta * surprise, rel=1e-8)
+    value_gap = q(1, cash) - critic.expected_value(state=0, savings=1.0)
+    assert error == pytest.approx(config.household.beta * value_gap, rel=1e-8)
     assert not np.array_equal(tilts, people.tilts) and not np.array_equal(weights, people.weights)
 
 

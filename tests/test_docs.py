@@ -23,7 +23,9 @@ from rlnumba.model.config import flatten
 from rlnumba.report.topics import evidence
 from rlnumba_cli import main
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+REFERENCE = sorted(ROOT.glob("docs/python/*.md"))
+PUBLIC_MODULES = (rlnumba, kernels, kernels.anchored)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *REFERENCE]
 
 
 def text(page):
@@ -156,16 +158,48 @@ def test_a_rule_of_thumb_spends_the_mean_of_the_two_mpcs(example):
     assert share * 1.00985 == pytest.approx((0.53 + 0.29) / 2, rel=1e-3)
 
 
+def documented(page):
+    """The full names of the functions and classes that a page of the reference documents."""
+    return re.findall(r"\.\. auto(?:function|class|exception):: ([\w.]+)", text(page))
+
+
+def test_every_public_name_is_on_exactly_one_page_of_the_reference():
+    public = [
+        f"{module.__name__}.{name}"
+        for module in PUBLIC_MODULES
+        for name in module.__all__
+        if callable(getattr(module, name))
+    ]
+    names = [name for page in REFERENCE for name in documented(page)]
+    returned = [name for name in names if name.endswith((".LearningBlock", ".HarkLearners"))]
+    assert sorted(names) == sorted(public + returned) and len(returned) == 2
+
+
+def test_the_table_of_topics_says_which_page_has_each_name():
+    rows = dict(re.findall(r"(?m)^\| \[.*\]\((python/.*)\) \| (.*) \|", text("python.md")))
+    for page in REFERENCE:
+        link = f"python/{page.name}"
+        top_level = [name.split(".")[1] for name in documented(page) if name.count(".") == 1]
+        assert re.findall(r"\w+", rows.get(link, "")) == top_level
+        assert f"]({link})" in text("python.md")
+
+
+def test_every_dollar_opens_or_closes_an_equation():
+    """A literal dollar that is not escaped would turn the text after it into mathematics."""
+    for page in PAGES:
+        prose = re.sub(r"(?s)```.*?```|`.*?`|\\\$|\$\$.*?\$\$", "", text(page))
+        assert "$" not in re.sub(r"\$[^\s$](?:[^$\n]*[^\s$])?\$", "", prose), page
+
+
 def test_every_public_name_has_its_arguments_and_an_example():
-    assert all(f"`{name}`" in text("python.md") for name in rlnumba.__all__)
-    for module in (rlnumba, kernels, kernels.anchored):
-        for own in filter(callable, (getattr(module, name) for name in module.__all__)):
-            page = inspect.getdoc(own)
-            assert "Examples\n--------\n>>> " in page, own
-            if not inspect.isclass(own):
+    for module in PUBLIC_MODULES:
+        for public in filter(callable, (getattr(module, name) for name in module.__all__)):
+            page = inspect.getdoc(public)
+            assert "Examples\n--------\n>>> " in page, public
+            if not inspect.isclass(public):
                 listed = " ".join(re.findall(r"(?m)^\w[\w, ]*", page.partition("Parameters")[2]))
                 named = {*re.findall(r"\w+", listed), "config", "seed", "threads", "progress"}
-                assert set(inspect.signature(own).parameters) <= named, own
+                assert set(inspect.signature(public).parameters) <= named, public
 
 
 def test_every_figure_is_of_the_code_as_it_stands():
@@ -181,7 +215,7 @@ def test_the_tutorial_shows_what_it_says():
     matplotlib.use("agg")
     names = {}
     exec("\n".join(blocks("tutorial.md", "python")).replace("plt.show()", "plt.close()"), names)
-    for number in (names["consumption"][0], names["savings"][0], -names["surprise"][0]):
+    for number in (names["consumption"][0], names["savings"][0], -names["td_error"][0]):
         assert f"{number:.2f}" in text("tutorial.md")
     learner, frozen = names["policy"]
     assert (names["change"] < 0).all() and (learner < frozen).all()
@@ -228,7 +262,7 @@ def commits(source):
 
 def test_only_the_page_on_upgrading_names_a_commit():
     named = {path.name: commits(text(path)) for path in [*PAGES, *ROOT.glob("docs/examples/*.py")]}
-    assert {name: found for name, found in named.items() if found} == {
+    assert {name: hashes for name, hashes in named.items() if hashes} == {
         "upgrading.md": {"7f85bd7", "0c4e114"}  # Both call themselves 0.2.0.
     }
 

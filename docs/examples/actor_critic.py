@@ -2,12 +2,17 @@
 # # An actor-critic household
 #
 # In the paper one network both values savings and, through an argmax, chooses them. Its conclusion
-# proposes to part the two. Here the **critic** is the anchored EV network, and the **actor** is
+# proposes to separate the two. Here the **critic**, which values savings, is the anchored network.
+# The **actor**, which chooses, follows this rule in income state $s$ with cash $x$:
 #
-#     c(s, x) = min(x − limit, c*(s, x) · exp(tilt(x)))
+# $$
+# c(s, x) = \min \big( x - \underline{a}, c^\ast(s, x) e^{\theta(x)} \big).
+# $$
 #
-# in state s with cash x. c* is the rational rule. The tilt is each household's own: it starts at
-# zero, is linear between knots in log(1 + (x − limit)/ȳ), and is shared by all states.
+# Here $\underline{a}$ is the borrowing limit and $c^\ast$ is the rational rule. Each household
+# learns the function $\theta$, which the code calls its *tilt*. It starts at zero and is the same
+# in all states. It is linear between knots in $\log(1 + (x - \underline{a}) / \bar{y})$, where
+# $\bar{y}$ is mean income.
 #
 # Run this file for the results, or give any command that takes an agent
 # `--preset anchored --agent docs/examples/actor_critic.py:ActorCritic`.
@@ -22,22 +27,29 @@ import numpy as np
 import rlnumba
 from rlnumba.kernels import anchored
 
-# c* is tabulated at 3,000 points and the tilt has 4 knots. Both reach 400 mean incomes.
-POINTS, KNOTS, REACH = 3000, 4, 6.0
+# c* is tabulated at 3,000 points and the tilt has 4 knots. Both are evenly spaced in
+# log(1 + (x − limit)/ȳ), from 0 to LOG_RANGE, which is about 400 mean incomes.
+POINTS, KNOTS, LOG_RANGE = 3000, 4, 6.0
 
 
 class Economy(NamedTuple):
-    beta: float
-    gamma: float
-    limit: float
-    unit: float  # mean income, ȳ
+    """The constants and tables that all households share."""
+
+    beta: float  # the discount factor
+    gamma: float  # relative risk aversion
+    limit: float  # the borrowing limit
+    mean_income: float  # ȳ
     tables: np.ndarray  # the critic's anchor, by state
     shares: np.ndarray  # c* / (x − limit), by state and point
 
 
 @numba.njit
 def rational_shares(newborn, tables, spare, limit):
-    """A newborn critic is exact, so its best choices are c*. No later choice takes an argmax."""
+    """Return rational consumption c* as a share of `spare`, with shape (states, points).
+
+    `spare` holds levels of cash above the borrowing limit, and `tables` the anchor for each state.
+    A critic with the weights `newborn` is exact, so its best choices are the rational ones.
+    """
     shares = np.empty((len(tables), len(spare)))
     for s, j in np.ndindex(shares.shape):
         savings, _ = anchored.choose(newborn, tables[s], limit + spare[j])
@@ -46,18 +58,25 @@ def rational_shares(newborn, tables, spare, limit):
 
 
 @numba.njit
-def place(economy, cash, count):
-    """The last of `count` knots below `cash`, and the weight on the next."""
-    position = (count - 1) * min(math.log1p((cash - economy.limit) / economy.unit) / REACH, 1.0)
+def locate(economy, cash, count):
+    """Return the index of the knot below `cash`, and the interpolation weight on the next knot.
+
+    There are `count` knots, evenly spaced in log(1 + (cash − limit)/ȳ) from 0 to LOG_RANGE.
+    """
+    log_cash = math.log1p((cash - economy.limit) / economy.mean_income)
+    position = (count - 1) * min(log_cash / LOG_RANGE, 1.0)
     below = min(int(position), count - 2)
     return below, position - below
 
 
 @numba.njit
 def act(economy, tilts, state, cash):
-    """The actor's savings."""
-    j, along = place(economy, cash, POINTS)
-    k, weight = place(economy, cash, KNOTS)
+    """Return the actor's savings. `tilts` holds one household's tilt at each of its knots.
+
+    It consumes the rational share of its cash above the limit, times exp(tilt), and at most all.
+    """
+    j, along = locate(economy, cash, POINTS)
+    k, weight = locate(economy, cash, KNOTS)
     share = (1 - along) * economy.shares[state, j] + along * economy.shares[state, j + 1]
     share *= math.exp((1 - weight) * tilts[k] + weight * tilts[k + 1])
     return economy.limit + (cash - economy.limit) * max(1 - share, 0.0)
@@ -65,7 +84,7 @@ def act(economy, tilts, state, cash):
 
 @numba.njit
 def value(economy, weights, state, cash, savings):
-    """The critic's verdict on a choice: Q = u(c) + β EV."""
+    """Return the value of a choice to a critic with these weights: Q = u(c) + β EV(savings)."""
     c, gamma = cash - savings, economy.gamma
     utility = math.log(c) if gamma == 1 else (c ** (1 - gamma) - 1) / (1 - gamma)
     return utility + economy.beta * anchored.evaluate(weights, economy.tables[state], savings)
@@ -73,24 +92,27 @@ def value(economy, weights, state, cash, savings):
 
 @numba.njit
 def improve(economy, tilts, weights, state, cash, rate):
-    """A deterministic policy gradient step: dQ/d tilt = c u′(c) (1 − β EV′/u′(c)).
+    """Move one household's `tilts` a step up the gradient of Q, the critic's value of its choice.
 
-    Dividing it by γ c u′(c) makes the step free of units, and about `rate` times the change in
-    log c that would close the Euler gap. The gap is at most 1, and is cut off at −1.
+    The gradient is dQ/d tilt = c u′(c) · gap, where gap = 1 − β EV′/u′(c) is the Euler equation's
+    error and EV′ is a forward difference. Dividing it by γ c u′(c) makes the step free of units,
+    and about `rate` times the change in log c that would close the gap. The gap is cut off at −1.
+    The step is shared between the two knots around `cash`.
     """
     savings, table = act(economy, tilts, state, cash), economy.tables[state]
-    h = 1e-4 * (economy.unit + savings - economy.limit)
+    h = 1e-4 * (economy.mean_income + savings - economy.limit)
     here = anchored.evaluate(weights, table, savings)
     slope = (anchored.evaluate(weights, table, savings + h) - here) / h
     gap = max(1 - economy.beta * slope * (cash - savings) ** economy.gamma, -1.0)
     if savings > economy.limit or gap < 0:  # At the limit, only a wish to save more counts.
-        k, weight = place(economy, cash, KNOTS)
+        k, weight = locate(economy, cash, KNOTS)
         tilts[k] += rate * gap / economy.gamma * (1 - weight)
         tilts[k + 1] += rate * gap / economy.gamma * weight
 
 
 @numba.njit
 def day(economy, tilts, states, cash):
+    """Return the actors' savings. They, `states` and `cash` are (households, situations)."""
     savings = np.empty(cash.shape)
     for i, j in np.ndindex(cash.shape):
         savings[i, j] = act(economy, tilts[i], states[i, j], cash[i, j])
@@ -99,8 +121,13 @@ def day(economy, tilts, states, cash):
 
 @numba.njit
 def night(economy, tilts, weights, moments, age, rates, states, savings, next_states, next_cash):
-    """The actor steps first, so the critic learns from the very choice that tomorrow brings."""
-    (actor_rate, critic_rate), errors = rates, np.empty(len(states))
+    """Update every household's actor and critic in place, and return the critics' TD errors.
+
+    The actor steps first, at tomorrow's state and cash. The critic's target is then the value of
+    the choice that the actor will actually make tomorrow. `moments` are Adam's running means.
+    """
+    actor_rate, critic_rate = rates
+    errors = np.empty(len(states))
     for i in range(len(states)):
         table, s, cash = economy.tables[states[i]], next_states[i], next_cash[i]
         improve(economy, tilts[i], weights[i], s, cash, actor_rate)
@@ -124,12 +151,16 @@ class ActorCritic(rlnumba.Households):
                 '--preset anchored, or Config.preset("anchored")'
             )
         super().__init__(config)
-        self.network, household = network, config.household
-        limit, unit = config.grid.min_assets, config.income.mean()
+        self.network = network
+        household = config.household
+        limit, mean_income = config.grid.min_assets, config.income.mean()
         weights, _, settings = rlnumba.allocate(network, 1, config)
-        tables, spare = settings[0, 0], unit * np.expm1(np.linspace(0, REACH, POINTS)).clip(1e-4)
+        tables = settings[0, 0]
+        spare = mean_income * np.expm1(np.linspace(0, LOG_RANGE, POINTS)).clip(1e-4)
         shares = rational_shares(weights[0], tables, spare, limit)
-        self.economy = Economy(household.beta, household.risk_aversion, limit, unit, tables, shares)
+        self.economy = Economy(
+            household.beta, household.risk_aversion, limit, mean_income, tables, shares
+        )
 
     def born(self, assets, first=0):
         self.weights, self.moments, _ = rlnumba.allocate(self.network, len(assets), self.config)
@@ -160,8 +191,9 @@ if __name__ == "__main__":
     print(fit[["parameter", "estimate", "status"]].to_string(index=False))
 
 # %% [markdown]
-# `evidence` puts all four on equal terms: it fits each one's parameter to those MPCs, and scores it
-# on other households. `sweep` adds the paper's second regression, which is linear in assets.
+# `evidence` compares four models on equal terms. It fits each one's parameter to those MPCs, and
+# scores it on other households. `sweep` adds the paper's second regression, which is linear in
+# assets.
 
 # %%
 if __name__ == "__main__":
@@ -173,25 +205,26 @@ if __name__ == "__main__":
     }
     results = rlnumba.evidence(config, SEED, models=[ActorCritic, *list(models)[1:]], agents=AGENTS)
     facts = results["evidence"].set_index(["statistic", "agent"]).sort_index()
-    shown = ["mpc_low_q0", "mpc_high_q0", "scarring_flexible_experience", "scarring_psid"]
-    table = facts["estimate"].unstack().loc[[*shown, "scarring_psid_recalled"], list(models)]
+    plotted = ["mpc_low_q0", "mpc_high_q0", "scarring_flexible_experience", "scarring_psid"]
+    table = facts["estimate"].unstack().loc[[*plotted, "scarring_psid_recalled"], list(models)]
+    seeds = range(8 * SEED, 8 * SEED + 8)
     for row in results["models"].itertuples():
-        _, agent, own = models[row.agent]
+        _, agent, model_config = models[row.agent]
         grid = {row.setting: [row.value]}
-        cells = rlnumba.sweep(grid, own, range(8 * SEED, 8 * SEED + 8), agent=agent, replications=5)
+        cells = rlnumba.sweep(grid, model_config, seeds, agent=agent, replications=5)
         table.loc["scarring2_experience", row.agent] = cells["scarring2_experience"].mean()
         table.loc["parameter", row.agent] = row.value
     table.columns = labels = [label for label, _, _ in models.values()]
     data = pd.Series({name: facts.loc[name, "data"].iloc[0] for name in table.index[:5]})
-    print(table.assign(Data=data.drop(shown[2])).round(4).to_string(na_rep=""))
+    print(table.assign(Data=data.drop(plotted[2])).round(4).to_string(na_rep=""))
 
 # %%
 if __name__ == "__main__":
     figure, axes = plt.subplots(1, 4, figsize=(11, 2.8), sharey=True, layout="constrained")
     titles = ["MPC, low liquidity", "MPC, high liquidity", "Scarring, splines", "Scarring, PSID"]
-    for axis, name, title in zip(axes, shown, titles, strict=True):
-        found = facts.loc[name].loc[list(models)]
-        axis.errorbar(found["estimate"], labels, xerr=found["high"] - found["estimate"], fmt="o")
+    for axis, name, title in zip(axes, plotted, titles, strict=True):
+        rows = facts.loc[name].loc[list(models)]
+        axis.errorbar(rows["estimate"], labels, xerr=rows["high"] - rows["estimate"], fmt="o")
         axis.set(title=title, ylim=(3.5, -0.5))
         if name != "scarring_flexible_experience":  # The data are not in this one's units.
             axis.axvline(data[name], color="k", linestyle=":")

@@ -2,7 +2,9 @@
 # # Learners in Krusell and Smith's economy
 #
 # The model is sequence-jacobian's own example, at the size of Auclert, Bardóczy, Rognlie and
-# Straub (2021). One line swaps its households for learners. It needs `pip install ".[jacobian]"`.
+# Straub (2021). One line replaces its households by learners. We make a second block whose
+# households lack foresight, so that each period's prices surprise them. The script needs
+# `pip install ".[jacobian]"`.
 
 # %%
 import numpy as np
@@ -18,8 +20,8 @@ learners = rlnumba.sequence_block(household, agents=AGENTS)
 surprised = rlnumba.sequence_block(household, agents=AGENTS, foresight=False)
 
 # %% [markdown]
-# Households get the β at which they hold the capital stock. Then productivity rises by 1%, and
-# fades by a fifth each quarter.
+# We calibrate the discount factor β so that households hold the capital stock. Productivity then
+# rises by 1%, and the rise fades by a fifth each quarter.
 
 # %%
 calibration = {"eis": 1, "delta": 0.025, "alpha": 0.11, "rho": 0.966, "sigma": 0.5, "r": 0.01}
@@ -32,7 +34,7 @@ def steady_state():
 
 
 def capital(block, ss, solver="solve_impulse_linear"):
-    """In percent, over ten years."""
+    """Return the response of capital to that shock, in percent, over ten years."""
     model = create_model([block, ks.firm, ks.mkt_clearing])
     shock = {"Z": 0.01 * ss["Z"] * 0.8 ** np.arange(HORIZON)}
     return 100 * getattr(model, solver)(ss, ["K"], ["asset_mkt"], shock)["K"][:40] / ss["K"]
@@ -44,8 +46,9 @@ gap = np.abs(nonlinear - linear).max() / linear.max()
 print(f"Capital peaks at {linear.max():.3f}%; the nonlinear path is within {gap:.1%} of that")
 
 # %% [markdown]
-# How much of that is learning, and how sure is it? `compare` repeats a result with rational
-# households, and with eight other learners that fit the paper as well. It takes five minutes.
+# How much of that is due to learning, and how precise is it? `compare` repeats a result with
+# rational households, and with eight learners that fit the paper equally well. It takes five
+# minutes.
 
 
 # %%

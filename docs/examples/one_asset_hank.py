@@ -1,8 +1,10 @@
 # %% [markdown]
 # # Monetary and fiscal policy in a HANK model of learners
 #
-# This is sequence-jacobian's one-asset HANK, in which households also choose their hours, with a
-# government that can borrow. It needs `pip install ".[jacobian]"`.
+# This is sequence-jacobian's heterogeneous-agent New Keynesian (HANK) model with one asset, in
+# which households also choose their hours. We add a government that can borrow. The block
+# `surprised` lacks foresight, so each period's prices surprise its households. The script needs
+# `pip install ".[jacobian]"`.
 
 # %%
 import numpy as np
@@ -48,7 +50,7 @@ def steady_state():
 
 
 def output(block, ss):
-    """In percent, over three years."""
+    """Return the response of output to each shock, in percent, over three years."""
     model = create_model([block, *others, hank.nkpc])
     unknowns, targets = ["w", "Y", "pi"], ["asset_mkt", "labor_mkt", "nkpc_res"]
     return {
@@ -63,8 +65,8 @@ for name, path in output(learners, ss).items():
     print(f"{name}: output moves by {path[0]:.3f}% (s.e. {errors[name][0]:.3f}) on impact")
 
 # %% [markdown]
-# `compare` repeats that with rational households, and with eight other learners that fit the paper
-# as well, each in its own steady state. It takes about five minutes.
+# `compare` repeats that with rational households, and with eight learners that fit the paper
+# equally well, each in its own steady state. It takes about five minutes.
 
 
 # %%

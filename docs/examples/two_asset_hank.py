@@ -25,10 +25,11 @@ firms = [production, two.pricing_solved, two.arbitrage_solved]
 model = create_model([*shared, *firms, two.wage, two.union, two.mkt_clearing])
 
 # %% [markdown]
-# The library reaches its target for liquid assets through the cost of adjusting the illiquid one.
-# Learners cannot: even at a twenty-fifth of that cost, their mistaken beliefs keep them more
-# liquid. So the cost stays at the library's solution, and the spread between the two returns,
-# `omega`, is calibrated instead. For rational households that gives the library's own steady state.
+# sequence-jacobian reaches its target for liquid assets by choosing the cost of adjusting the
+# illiquid asset. That [does not work for learners](../equilibrium.md#two-asset-hank), whose
+# mistaken beliefs keep them more liquid. We therefore keep sequence-jacobian's cost, and calibrate
+# `omega`, the spread between the two returns, instead. For rational households this gives
+# sequence-jacobian's own steady state.
 
 # %%
 calibration = {"Y": 1.0, "N": 1.0, "K": 10.0, "r": 0.0125, "rstar": 0.0125, "pi": 0.0}
@@ -45,7 +46,7 @@ def steady_state(guess):
 
 
 def output(ss):
-    """In percent, after the policy rate is cut by 25 basis points a quarter."""
+    """Return the response of output, in percent, to a rate cut of 25 basis points a quarter."""
     unknowns, targets = ["r", "w", "Y"], ["asset_mkt", "fisher", "wnkpc"]
     shock = {"rstar": -0.0025 * 0.6 ** np.arange(HORIZON)}
     return 100 * model.solve_impulse_linear(ss, unknowns, targets, shock)["Y"][:13]
@@ -58,20 +59,21 @@ print(f"The spread is {ss['omega']:.2%}. Output rises by {impact:.3f}% (s.e. {er
 
 # %% [markdown]
 # The wealthy hand to mouth have under two weeks' pay in the liquid asset, and over a quarter's in
-# the illiquid one. `compare` repeats everything with rational households, and with eight other
-# learners that fit the paper as well. It takes about ten minutes, and up to 4 GB.
+# the illiquid one. `compare` repeats everything with rational households, and with eight
+# learners that fit the paper equally well. It takes about ten minutes, and up to 4 GB of memory.
 
 
 # %%
 def results():
     ss = steady_state(guess)
-    inner = ss.internals["hh"]
-    pay = inner["z_grid"][:, None, None]
-    short, rich = inner["b_grid"][:, None] < pay / 6.5, inner["a_grid"] > pay
+    internals = ss.internals["hh"]
+    pay = internals["z_grid"][:, None, None]
+    little_liquid = internals["b_grid"][:, None] < pay / 6.5  # A quarter has 13 weeks.
+    much_illiquid = internals["a_grid"] > pay
     spent = learners.jacobian(ss, ["w"], ["C"], T=2)["C"]["w"][0, 0]
     return {
         "Output after a rate cut, %": output(ss),
-        "Wealthy hand to mouth, %": 100 * np.vdot(inner["D"], short & rich),
+        "Wealthy hand to mouth, %": 100 * np.vdot(internals["D"], little_liquid & much_illiquid),
         "MPC out of pay": spent / (1 - ss["tax"]),
         "Spread, % a quarter": 100 * ss["omega"],
     }
