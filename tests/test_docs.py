@@ -24,7 +24,7 @@ from rlnumba.report.topics import evidence
 from rlnumba_cli import main
 
 REFERENCE = sorted(ROOT.glob("docs/python/*.md"))
-PUBLIC_MODULES = (rlnumba, kernels, kernels.anchored)
+PUBLIC_MODULES = (rlnumba, kernels, kernels.anchored, kernels.plain)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *REFERENCE]
 
 
@@ -52,6 +52,7 @@ def test_no_example_is_left_out():
         "anchored.md": 1,
         "embedding.md": 5,
         "households.md": 1,
+        "kernels.md": 1,
         "panels.md": 1,
         "tutorial.md": 5,
     }
