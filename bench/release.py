@@ -81,7 +81,7 @@ def kernels() -> None:
                 _compare_jobs(f"{job[3] or 'fitted'} {job[0]}, {job[1]}", (old, job), (new, job))
             print("A user's own loop, our whole lives, and their ratio, on one thread")
             for loop, precision in (
-                *(("own loop", precision) for precision in precisions),
+                *(("user loop", precision) for precision in precisions),
                 ("bare loop", "float64"),
             ):
                 user_loop, whole_lives = ((name, precision, 1, None) for name in (loop, "lives"))

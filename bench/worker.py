@@ -101,7 +101,7 @@ def user_loop(config: rlnumba.Config, networks: list, threads: int, workspace: b
 JOBS = {
     "lives": whole_lives,
     "lock step": lock_step,
-    "own loop": user_loop,
+    "user loop": user_loop,
     "bare loop": functools.partial(user_loop, workspace=False),
 }
 

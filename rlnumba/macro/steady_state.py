@@ -13,7 +13,7 @@ from ..agents.sample import Sample, Sampler, pick
 from ..agents.solving.rational import RationalSolution, solve
 from ..model.config import PAPER, Config
 from ..model.errors import ConvergenceError, InputError
-from ..model.income import PITTANCE
+from ..model.income import INCOME_FLOOR
 
 _GOLDEN_FRACTION = (5**0.5 - 1) / 2
 
@@ -84,12 +84,12 @@ def steady_state(config: Config = PAPER) -> AiyagariSteadyState:
     method then finds the root in that bracket. ConvergenceError is raised if there is no bracket.
 
     InputError is raised if the range is empty, or if nobody earns in the long run. A zero income is
-    stored as a tiny floor, the share `PITTANCE` of the highest level, so the test is twice that.
+    stored as a tiny floor, the share `INCOME_FLOOR` of the highest level, so we test twice that.
     """
     highest_rate, lowest_rate = 1 / config.household.beta - 1, -config.firm.depreciation
     if highest_rate <= lowest_rate:
         raise InputError("there is no steady state with household.beta = 1 and no depreciation")
-    if labour_supply(config) <= 2 * PITTANCE * max(config.income.levels):
+    if labour_supply(config) <= 2 * INCOME_FLOOR * max(config.income.levels):
         raise InputError("there is no steady state: in the long run nobody has an income")
 
     def excess_supply(rate: float) -> float:

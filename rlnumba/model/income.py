@@ -17,7 +17,7 @@ ROUNDING_TOLERANCE = 2e-3  # Published matrices are rounded to three decimals.
 AVERAGING_PERIODS = 160
 # The income floor, as a share of the highest income. It replaces an income of 0 if a household at
 # the borrowing limit would otherwise have nothing to consume.
-PITTANCE = 2.0**-30
+INCOME_FLOOR = 2.0**-30
 
 
 @dataclass(frozen=True)
@@ -193,7 +193,7 @@ class Income(Section):
 
     def with_income_floor(self) -> "Income":
         """Return a copy in which each income of 0 is replaced by 2⁻³⁰ of the highest income."""
-        floor = PITTANCE * max(self.levels)
+        floor = INCOME_FLOOR * max(self.levels)
         return dataclasses.replace(self, levels=tuple(level or floor for level in self.levels))
 
     def pessimistic(self, factor: float) -> "Income":

@@ -9,7 +9,7 @@ from sequence_jacobian.hetblocks import hh_labor, hh_sim
 import rlnumba
 from rlnumba.kernels import anchored
 
-# The library's first guess is NaN where cash on hand is negative, and its iteration recovers.
+# sequence-jacobian's first guess is NaN where cash on hand is negative, and its iteration recovers.
 pytestmark = pytest.mark.filterwarnings(
     "error::rlnumba.RlnumbaWarning", "ignore:invalid value encountered in power"
 )

@@ -24,7 +24,7 @@ from ...kernels.search.anchor_table import (
 from ...model.checks import Floats, Ints
 from ...model.config import Config
 from ...model.errors import InputError
-from ...model.income import PITTANCE
+from ...model.income import INCOME_FLOOR
 
 CLOCKS = ("age", "date")
 _FEATURE_DISCOUNT = (
@@ -109,7 +109,7 @@ def state_features(pay: Floats, transition: Floats, given: ArrayLike | None) -> 
     cannot separate equal states. The result is standardised to mean 0 and s.d. 1 over the states,
     or is 0 if all are equal.
     """
-    all_paid = pay.min() > 0 and not np.isclose(pay.min(), PITTANCE * pay.max(), atol=0)
+    all_paid = pay.min() > 0 and not np.isclose(pay.min(), INCOME_FLOOR * pay.max(), atol=0)
     if given is not None:
         raw = np.array(given)
     elif all_paid and np.diff(np.sort(np.log(pay))).min(initial=1) > 1e-9:

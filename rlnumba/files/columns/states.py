@@ -16,7 +16,7 @@ import numpy as np
 from ...model.checks import Ints, integer
 from ...model.config import Config
 from ...model.errors import InputError, note
-from ...model.income import PITTANCE
+from ...model.income import INCOME_FLOOR
 from ...model.numerals import parse_number
 from ...model.unemployment import jobless_indicator
 from ..parsing.table import Table, as_text, normalised_name
@@ -327,7 +327,7 @@ class _StateDecoder:
         order = np.argsort(self.levels, kind="stable")
         midpoints = (self.levels[order][1:] + self.levels[order][:-1]) / 2
         states = order[np.searchsorted(midpoints, income)]
-        tolerance = 2 * PITTANCE * self.levels.max()
+        tolerance = 2 * INCOME_FLOOR * self.levels.max()
         return states, np.isclose(income, self.levels[states], rtol=1e-6, atol=tolerance)
 
     def income(self, name: str) -> Employment:
