@@ -77,10 +77,12 @@ def step_with_belief(economy: Economy, period: Period, belief: float) -> Variabl
 
 
 def steady_belief_grid(economy: Economy) -> BeliefGrid:
-    """Return the steady state's belief grid, which is cached with each cell's range of beliefs.
+    """Return the steady state's belief grid: the block's choices under each of a range of beliefs.
 
-    That range stops one belief short of where the block's solver fails. The margin lets the belief
-    grids of shocked periods, which may not exceed it, end at the same beliefs.
+    A belief scales next period's marginal value of saving. The result is cached, and so is the
+    range of beliefs that is usable in each cell (point of the block's grid). That range stops one
+    belief short of where the block's solver fails. The margin lets the belief grids of shocked
+    periods, which may not exceed it, end at the same beliefs.
     """
     if "belief grid" not in economy.cache:
         outcomes, marginals = _solve_beliefs(economy, economy.steady)
@@ -92,7 +94,9 @@ def steady_belief_grid(economy: Economy) -> BeliefGrid:
 def stacked_belief_grids(economy: Economy, periods: Sequence[Period]) -> BeliefGrid:
     """Return the belief grids of `periods` as one, whose arrays have a first axis for the period.
 
-    A single period is not copied. For several, the steady state's arrays give the shapes.
+    A belief grid is a tuple of arrays with a period's choices under each of a range of beliefs
+    about the marginal value of saving. A single period's is not copied. For several, the steady
+    state's arrays give the shapes.
     """
     if len(periods) == 1:
         return BeliefGrid(*(array[None] for array in _belief_grid(economy, periods[0])))
@@ -105,10 +109,12 @@ def stacked_belief_grids(economy: Economy, periods: Sequence[Period]) -> BeliefG
 
 
 def _belief_grid(economy: Economy, period: Period) -> BeliefGrid:
-    """Return the belief grid of one period.
+    """Return one period's belief grid: its choices under each belief about the value of saving.
 
-    The steady state's is always made first, since it bounds the range of beliefs in any other. The
-    latest other one is cached with its period, which is often simulated again with new draws.
+    `_solve_beliefs` runs the block's backward step under each belief, and `_assemble` arranges the
+    results for the simulation. The steady state's grid is always made first, since it bounds the
+    range of beliefs in any other. The latest other one is cached with its period, which is often
+    simulated again with new draws.
     """
     steady = steady_belief_grid(economy)
     if period is economy.steady:
@@ -123,10 +129,11 @@ def _belief_grid(economy: Economy, period: Period) -> BeliefGrid:
 def _solve_beliefs(economy: Economy, period: Period) -> tuple[Floats, Floats]:
     """Run the backward step of `period` under each belief about the marginal value of saving, W.
 
-    Returns the outcomes by (belief, column, cell), and the true W at the savings chosen, by
-    (belief, cell), interpolated in logs. Cells are the flattened grid. The outcomes have one column
-    more than the block, which is 0, or NaN where W is not finite. A belief under which the block's
-    solver raises an error is NaN throughout.
+    The belief m multiplies W by ``exp(m)``. Returns the outcomes by (belief, column, cell), and the
+    true W at the savings chosen, by (belief, cell), interpolated in logs. Columns are the block's
+    outputs, and cells are the flattened grid. The outcomes have one more column, which is 0, or NaN
+    where W is not finite. A belief under which the block's solver raises an error is NaN
+    throughout.
     """
     cells = economy.distribution.size
     outcomes = np.empty((N_BELIEFS, len(economy.columns) + 1, cells))
@@ -149,11 +156,12 @@ def _solve_beliefs(economy: Economy, period: Period) -> tuple[Floats, Floats]:
 
 
 def _valid_range(economy: Economy, outcomes: Floats, margin: int) -> tuple[Ints, Ints]:
-    """Return each cell's lowest and highest usable belief index.
+    """Return the index of the lowest and of the highest usable belief in each cell (grid point).
 
-    `outcomes` is (beliefs, columns, cells). From the rational index in the middle, the range
-    extends each way while all outcomes are finite, consumption is positive and savings do not fall
-    as the belief rises. A side that stops before the last belief is shortened by `margin` more.
+    `outcomes`, (beliefs, columns, cells), has the block's outputs under beliefs that put an ever
+    higher marginal value on saving. From the rational belief in the middle, the range extends each
+    way while all outcomes are finite, consumption is positive and savings do not fall as the belief
+    rises. A side that stops before the last belief is shortened by `margin` more.
     """
     savings = outcomes[:, economy.columns.index(economy.preferences.asset)]
     consumption = outcomes[:, economy.columns.index(economy.preferences.consumption)]
@@ -161,6 +169,8 @@ def _valid_range(economy: Economy, outcomes: Floats, margin: int) -> tuple[Ints,
         solved = np.isfinite(outcomes.sum(axis=1)) & (consumption > 0)
         rising = np.diff(savings, axis=0) >= -_ROUNDING * economy.mean_income
         usable = solved[1:] & solved[:-1] & rising
+    # `usable` is by step between neighbouring beliefs. Each side has RATIONAL_INDEX steps, of which
+    # we count the usable ones from the middle outwards, up to the first that is not.
     extents = []
     for outwards in (usable[:RATIONAL_INDEX][::-1], usable[RATIONAL_INDEX:]):
         extent = np.logical_and.accumulate(outwards).sum(axis=0)
@@ -180,12 +190,14 @@ def _assemble(economy: Economy, period: Period, outcomes: Floats, marginals: Flo
     rational one if that is lower, since the solver only extrapolates other outputs there. The
     last column becomes 1 at the ends of the range, except where the limit is what stops savings.
     """
+    # A belief m multiplies W by exp(m), and a cell is a point of the block's flattened grid.
     steady_low, steady_high = economy.cache["belief range"]
     low, high = _valid_range(economy, outcomes, 0)
     low, high = np.maximum(low, steady_low), np.minimum(high, steady_high)
     column = economy.columns.index(economy.preferences.asset)
     index = np.arange(N_BELIEFS)[:, None]
     clipped = np.minimum(np.maximum(index, low), high)
+    # `_copy_beliefs(array, source)` overwrites belief k in each cell with belief source[k, cell].
     savings = _copy_beliefs(outcomes[:, column].copy(), clipped)
 
     # A limit binds in a cell if several beliefs save the same least amount, or the least of all.
@@ -199,7 +211,10 @@ def _assemble(economy: Economy, period: Period, outcomes: Floats, marginals: Flo
     savings = _copy_beliefs(outcomes, source)[:, column]
     outcomes[:, -1] = (index <= low) & ~binds | (index >= high) & ~(saves_least & binds)
     losses = _copy_beliefs(marginals, source) * np.expm1(BELIEFS)[:, None]
+    # In place, this moves the loss at a binding limit to its value where savings just leave it.
     _adjust_loss_at_limit(savings, losses, np.where(binds, last_at_limit, RATIONAL_INDEX), high)
+    # The fields are savings and losses, all outcomes, the rational value and its expectation a
+    # period earlier, the limit with the units of income and utility, β, and the income chain.
     return BeliefGrid(
         _cells_first(np.stack([savings, losses])),
         _cells_first(outcomes),
@@ -225,10 +240,11 @@ def _cells_first(array: Floats) -> Floats:
 def _adjust_loss_at_limit(savings: Floats, losses: Floats, last_at_limit: Ints, high: Ints) -> None:
     """Set the marginal loss at the borrowing limit to its value where savings just leave the limit.
 
-    `savings` and `losses` are (beliefs, cells), and `losses` changes in place. In each cell,
-    savings leave the limit somewhere between the belief index `last_at_limit` and the next. So the
-    loss there is extrapolated linearly in savings from the next two beliefs, and kept between its
-    old value and the next belief's. A cell is skipped if that index is the rational one, whose loss
+    `savings` and `losses` are by (belief about the value of saving, cell of the grid), and
+    `losses`, the true utility lost on a further unit saved, changes in place. In each cell, savings
+    leave the limit somewhere between the belief index `last_at_limit` and the next. So the loss
+    there is extrapolated linearly in savings from the next two beliefs, and kept between its old
+    value and the next belief's. A cell is skipped if that index is the rational one, whose loss
     must stay 0, or if those two beliefs pass its highest usable one, `high`.
     """
     cell = np.flatnonzero((last_at_limit != RATIONAL_INDEX) & (last_at_limit + 2 <= high))

@@ -153,6 +153,7 @@ class LearningBlock(Block):
         (`library`) and the `simulated` one where they differ most, its `se`, that `gap` as a share
         of sequence-jacobian's peak, and whether it `agrees`. A warning names the rows that do not.
         """
+        # `self.M` maps the block's original names to the user's remapped ones, and `inv` back.
         economy = self._economy(self.M.inv @ SteadyStateDict(calibration))
         for name in [inputs] if isinstance(inputs, str) else inputs or ():
             if name not in self.inputs:
@@ -198,13 +199,18 @@ class LearningBlock(Block):
         return super().partial_jacobians(ss, inputs, outputs, T, self._usable_Js(Js), *rest, **more)
 
     def _usable_Js(self, Js: Any) -> Any:
-        """Return the user's precomputed Jacobians `Js`, without any that would hide noise.
+        """Return the precomputed Jacobians `Js`, without any that would hide simulation noise.
 
-        That matters only inside `standard_error` or `across_learners` (where `usage` is set), and
-        not while Jacobians merely steer Newton's method. This block's entry is dropped, and so
-        computed again, if the block itself issued all its non-zero matrices. Any other entry, and
-        the factorisation of any linear solver that is running, must have been made inside
-        `compute`; `require_made_inside` raises `InputError` if one repeats between its calls.
+        `standard_error` and `across_learners` call a user's function `compute` repeatedly, each
+        time without one group of households or with another learner. A Jacobian made beforehand
+        would not vary between those calls. `Js` is returned as it is outside them (`usage` is
+        None), and while Jacobians merely steer Newton's method.
+
+        Otherwise this block's entry is dropped, and so computed again, if the block itself issued
+        all its non-zero matrices, which are recognised by their hashes (`digest`). Any other entry
+        for a block that simulates, and the LU factors of any linear solver that is running, must
+        have been made inside `compute`; `require_made_inside` raises `InputError` if one repeats
+        between its calls.
         """
         Js, current = Js or {}, VARIANT.get()
         if current.usage is None or current.in_newton:
@@ -287,6 +293,8 @@ class LearningBlock(Block):
         economy = self._memory.economies(inputs, solved.get("options", self.steady_state_options))
         for asset in economy.assets:
             policy = economy.variables[asset]
+            # Learners' internals keep the rational policy as anchor_*. A rational steady state has
+            # it under the asset's name, and with neither there is nothing to compare.
             stored = internals.get(f"anchor_{asset}", internals.get(asset, policy))
             same_shape = np.shape(stored) == economy.distribution.shape
             if not (same_shape and np.allclose(stored, policy, 1e-4, 1e-4)):
@@ -323,6 +331,7 @@ class LearningBlock(Block):
         (``ladder_end``), and a record for later calls of how this was ``solved``.
         """
         if not self._simulates:
+            # This tells `standard_error`, if it is running, that an error of zero is right.
             record_answer(noisy=False)
             return self._rational_block()._steady_state(calibration, **options)
         steady_states = self._simulations.steady_states
@@ -333,6 +342,8 @@ class LearningBlock(Block):
         totals = {o.upper(): total for o, total in steady.aggregates.items()}
         internals = economy.ss.internals[economy.block.name] | steady.internals
         internals["se"] = {self.M @ o.upper(): error for o, error in steady.errors.items()}
+        # The last entry is the share of learners who misjudge the value of saving by as much as the
+        # block's solver can follow, or more.
         internals["ladder_end"] = float(steady.effect[-1])
         learner = VARIANT.get().learner
         internals["solved"] = {"options": options, "learner": learner, "totals": totals}
@@ -359,6 +370,8 @@ class LearningBlock(Block):
             rational_ss = self._rational_steady_state(ss)
             rational = self._rational_block()._jacobian(rational_ss, inputs, outputs, T, **options)
         jacobians = self._simulations.jacobians
+        # `rational_part` adapts a matrix if shocks are surprises, and makes it zero without the
+        # control variate, when the simulation is the whole answer.
         matrices = {
             o: {n: jacobians.rational_part(rational[o][n]) for n in inputs} for o in outputs
         }
@@ -366,6 +379,7 @@ class LearningBlock(Block):
             with self._working():
                 # Inputs may share the simulation of the first among them, so the order is fixed.
                 for name in track(sorted(economy.inputs.keys() & set(inputs)), "Jacobian"):
+                    # This adds simulated learners less rational twins to `matrices`, in place.
                     self._add_learning_effect(matrices, economy, name, T)
         if VARIANT.get().usage is None:
             self._memory.issued |= {digest(x) for row in matrices.values() for x in row.values()}
@@ -400,6 +414,7 @@ class LearningBlock(Block):
         every output and input and is long enough, and is cut to the paths' length. Otherwise the
         Jacobians are computed.
         """
+        # Inside `standard_error` and `across_learners`, `_usable_Js` drops an entry made earlier.
         supplied, names, T = self._usable_Js(Js).get(self.name), list(inputs.keys()), inputs.T
         if (
             supplied is not None

@@ -73,13 +73,17 @@ def warn_if_sum_is_noisy(agents: int, description: str, column: Floats, by_group
 def warn_about_steady_state(
     steady_states: SteadyStates, name: str, economy: Economy, effect: Floats
 ) -> None:
-    """Warn if a low target for liquidity may be out of reach, or if beliefs leave the belief grid.
+    """Warn if a low target for liquidity may be out of reach, or if beliefs are too far off.
 
-    `effect` is the mean learning effect on each column of the block `name`, and its last entry is
-    the share of learners at an end of the belief grid. The first warning is for learners who hold
-    over twice the rational liquidity, where impatience cannot be relied on to undo that: with two
-    assets, or with almost no rational liquidity. Each kind is given once, since a solver asks for
-    many steady states.
+    `effect` is the learners' mean less rational households', for each output (column) of the block
+    `name`. Its last entry is the share of learners at an end of the belief grid, the range of
+    beliefs about the value of saving for which the block was solved. Liquidity is assets above the
+    borrowing limit.
+
+    The first warning is for learners who hold over twice the rational liquidity, where impatience
+    cannot be relied on to undo that: with two assets, or with almost no rational liquidity. It
+    needs the control variate, without which `effect` is a level. Each kind is given once, and
+    recorded in ``steady_states.warned``, since a solver asks for many steady states.
     """
     asset, messages = economy.preferences.asset, {}
     rational, extra = economy.liquidity(asset), effect[economy.columns.index(asset)]
@@ -127,6 +131,9 @@ def check_simulation(
     settings = settings.without_learning(control_variate=False)
     settings = settings._replace(agents=max(settings.agents, _CHECK_AGENTS))
     steady, panel = simulate_steady_state(economy, settings)
+    # Each case pairs sequence-jacobian's paths with the simulated means by (independent group of
+    # households, date, output), whose spread over the groups gives the standard error. The steady
+    # state is a path of one date.
     rational = {o: np.array([economy.ss[o.upper()]]) for o in economy.outputs}
     cases = {"steady state": (rational, steady.effect[:, None])}
     baseline = measure(economy, panel.copy(), [economy.steady] * horizon, PATH_STREAM).effect
@@ -185,6 +192,7 @@ def _both_responses(
     if np.ndim(economy.inputs[name]):
         raise InputError(f"only a number can be checked, and {name} is an array")
     shape, tiny = 0.8 ** np.arange(horizon), small_change(economy, name)
+    # `strength` is proportional to a shock's size, and is 1 where effects stop being about linear.
     tiny_strength = strength(economy, distribution, economy.solve_path({name: tiny * shape}, True))
     size = min(tiny / max(tiny_strength, 1e-300), largest_change(economy, name))
     shocks, block = {name: shape * size / 2}, economy.block

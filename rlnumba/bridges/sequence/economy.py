@@ -152,6 +152,7 @@ class Economy(RationalModel):
             raise refusal(self.block, f"its value is not finite, with a beta of {beta.max():.4g}")
         marginals = self.expected_marginals(self.variables)
         continuation = Continuation(marginals, transition.expectation(value))
+        # The result is a `Period`, with the choices and V*. True marks it as foreseen.
         return self._with_value(variables, continuation, beta, True)
 
     @functools.cached_property
@@ -179,11 +180,12 @@ class Economy(RationalModel):
         return identity - np.outer(duration, shares * residual) / (shares @ residual**2)
 
     def value_and_expectation(self, period: Period) -> tuple[Floats, Floats]:
-        """Return V* in `period` and its expectation a period earlier, both on the grid.
+        """Return, on the grid, the rational value V* in `period` and its earlier expectation.
 
         V* at today's state less the expectation at yesterday's state is the surprise that learners
         learn from. If the period was not foreseen, households expected the steady state. The part
-        of V* that differences in β explain is filtered out, since its size is arbitrary.
+        of V* that differences in β across states explain depends on utility's arbitrary origin, so
+        the (states, states) matrix `_patience_filter` removes it.
         """
 
         def filtered(value: Floats) -> Floats:

@@ -36,6 +36,7 @@ def distance(first: Economy, second: Economy) -> float:
     if first.distribution.shape != second.distribution.shape:
         return np.inf
     assets, income = first.assets, first.mean_income
+    # Grid points may differ by half their level plus half of mean income.
     if not all(np.allclose(first.grids[x], second.grids[x], 0.5, income / 2) for x in assets):
         return np.inf
     consumption = first.preferences.consumption
@@ -46,6 +47,7 @@ def distance(first: Economy, second: Economy) -> float:
         gaps = [
             np.log(wealth[0]) - np.log(wealth[1]),
             np.vdot(first.distribution + second.distribution, log_ratio**2 / 2) ** 0.5,
+            # 1.01, and not 1, keeps the divisor positive if no state is ever left.
             (chains[0] - chains[1]) / (1.01 - np.diag(chains[0]).min()),
             [(first.variables[x].min() - second.variables[x].min()) / income for x in assets],
         ]
@@ -89,11 +91,15 @@ class Node:
     def locate(self, economy: Economy, add_axes: bool) -> tuple[float, Floats]:
         """Return how many radii away `economy` is, and its coordinates in steps along each axis.
 
-        The first result is the larger of the rational steady states' distance in radii and the
-        largest coordinate. Only inputs that can change choices count, and moves within rounding are
-        ignored. If `add_axes`, the axes that the move needs are added. The distance is infinite if
-        it is two radii or more, or if a changed input is not numeric, has a new shape, or is one
-        along which no axis can be found.
+        This node is a simulated economy (the centre), around which results are interpolated
+        linearly. An axis is a step in one input, along which a slope is measured. The first result
+        is the larger of the rational steady states' distance, in units of the node's radius, and
+        the largest coordinate. Only inputs that can change choices count, and moves within rounding
+        are ignored.
+
+        If `add_axes`, the axes that the move needs are added to the node. The result is infinity
+        and no coordinates if the steady states are two radii or more apart, or if a changed input
+        is not numeric, has a new shape, or is one along which no axis can be found.
         """
         out_of_range, centre = (np.inf, np.zeros(0)), self.economy
         radii = distance(centre, economy) / self._radius
@@ -115,6 +121,7 @@ class Node:
         for name, move in moves.items():
             if not add_axes and name in self._without_axis:
                 return out_of_range
+            # The distance says how strongly an input acts only if no other input has moved.
             if add_axes and not self._add_axis(name, move, radii if len(moves) == 1 else None):
                 self._without_axis.add(name)
                 return out_of_range
@@ -124,9 +131,11 @@ class Node:
     def weights(self, economy: Economy, coordinates: Floats) -> Weighted:
         """Return the (weight, economy) pairs of a linear approximation at `coordinates`.
 
-        The centre has weight 1. An axis with coordinate x adds the economies one step above and
-        below it, with weights x/2 and -x/2, and is marked as used. Inputs that enter only
-        hetoutputs, and the solver's options, are those of `economy`, and are not interpolated.
+        The weighted sum of these economies' results approximates that of `economy`, by central
+        differences around this node's own economy, which has weight 1. An axis is a step in one
+        input. One with coordinate x, in steps, adds the economies one step above and below, with
+        weights x/2 and -x/2, and is marked as used. Inputs that enter only hetoutputs, and the
+        solver's options, are those of `economy`, and are not interpolated.
         """
         centre = self.economy
         inputs = economy.inputs | {name: centre.inputs[name] for name in centre.choice_inputs}
@@ -142,11 +151,16 @@ class Node:
     def _add_axis(self, name: str, move: Floats, radii: float | None) -> bool:
         """Make this node's axes span `move` in the input `name`, and return whether they now do.
 
-        If the existing axes leave a residual, a new axis is added in its direction. Its step should
-        move the rational steady state by about one radius. A first guess is extrapolated from
-        `radii`, the distance that `move` alone causes, if that is known and usable, or else from a
-        tiny step. It is capped by the input's largest change, and shrunk, up to six times, until
-        both sides are within 1.5 radii. The result is False if the block cannot be solved there.
+        An axis is a step in one input, which may be an array, over which a slope is measured around
+        this node's economy. A radius is the `distance` between steady states within which the node
+        is valid.
+
+        If the existing axes, which are orthogonal, leave a residual, a new axis is added in its
+        direction. Its step should move the rational steady state by about one radius. A first guess
+        is extrapolated from `radii`, the distance that `move` alone causes, if that is known and
+        usable, or else from a tiny step. It is capped by the input's largest change, and shrunk
+        until both sides are within 1.5 radii. The result is False if six tries fail, or if the tiny
+        step has no finite distance.
         """
         spanned = sum(_coordinate(x.step, move) * x.step for x in self.axes if x.name == name)
         residual = move - spanned
@@ -209,13 +223,18 @@ class Interpolator:
     def weights(self, economy: Economy) -> Weighted:
         """Return (weight, economy) pairs whose simulations, summed, stand for that of `economy`.
 
+        Without reuse, that is `economy` alone. Otherwise it is interpolated from nodes: economies
+        already simulated, each with a radius of validity, and slopes along axes (steps in one
+        input).
+
         Nodes are visited from the oldest. One within a radius takes all the remaining weight, and
         one between one and two radii takes a share that falls linearly to zero. Each passes its
         weight to its centre and its slopes. If weight remains, `economy` becomes a new node.
 
-        A jackknife moves a calibration too little to be worth new simulations. So during one, no
-        axis is added, unused slopes are taken as zero, and the weights are rescaled instead of
-        adding a node, unless no node is in range. The heaviest node comes first in the result.
+        A jackknife, which sets `left_out`, moves a calibration too little to be worth new
+        simulations. So during one, no axis is added, unused slopes are taken as zero, and the
+        weights are rescaled instead of adding a node, unless no node is in range. The heaviest node
+        comes first in the result.
         """
         if not self._reuse:
             return [(1.0, economy)]
@@ -230,6 +249,7 @@ class Interpolator:
             node = self._nodes[n]
             radii, coordinates = node.locate(economy, add_axes=may_simulate)
             if radii < 2:
+                # Shrinking towards zero spares a move within rounding the simulation of a slope.
                 coordinates = coordinates - coordinates.clip(-self._dead_zone, self._dead_zone)
                 if not may_simulate:
                     used = [k in node.used_axes for k in range(len(coordinates))]

@@ -77,10 +77,12 @@ class Response(NamedTuple):
     long_run: Floats | None  # A horizon of up to SHORT_RUN needs none.
 
     def cumulative(self, horizon: int) -> Floats:
-        """Return the smoothed cumulative response S, by (group, basis shock, date, column).
+        """Return the cumulative response S over `horizon` dates, by (group, shock, date, column).
 
-        A horizon within the short run takes that run as it is. A longer one takes a linear fit to
-        the short and long runs together, which is constant past the fit's last date.
+        It is the effect of a shock that is applied in every period, for each group of households
+        and each output (column). Two simulations measure it: a precise short run and a noisier long
+        one. A horizon within the short run takes that run as it is. A longer one takes a smooth fit
+        to both, by the matrix `_smoother`, which is constant past the fit's last date.
         """
         if self.long_run is None or horizon <= SHORT_RUN:
             return self.short_run[:, :, :horizon]
@@ -95,7 +97,13 @@ class Response(NamedTuple):
         return np.pad(loadings, ((0, horizon - len(loadings)), (0, 0)))
 
     def apply(self, path: Floats) -> Floats:
-        """Return the linear learning effect of an input's `path`, by (group, date, column)."""
+        """Return the linear learning effect of an input's `path`, by (group, date, column).
+
+        That is what learning adds to each output (column), in each group of households. The news at
+        each date is written as amounts of a few basis shocks, through the loadings by (periods
+        ahead, shock). Those amounts are convolved with the responses to one period of each shock,
+        which are the first differences of the cumulative responses, and summed over the shocks.
+        """
         # At date t the shock s periods ahead is path[t + s], which makes a Hankel matrix.
         amounts = hankel(path) @ self.padded_loadings(len(path))  # (dates, basis shocks)
         one_period = np.diff(self.cumulative(len(path)), axis=2, prepend=0)
@@ -197,8 +205,10 @@ class Jacobians:
     def shock_size(self, economy: Economy, name: str) -> float:
         """Return the largest linear size of a one-period shock to an input; 0 if it does nothing.
 
-        The size is cached. It is found again for an economy that has been solved anew, since the
-        same check also records in the economy whether the input moves β.
+        `check_input` finds how large a shock to the input `name` can be while its effects stay
+        about linear, under an even mix of learners' and rational households' distributions. The
+        size is cached. It is found again for an economy that has been solved anew, since the same
+        check also records in the economy whether the input moves β.
         """
         key = (economy.key, name)
         if key not in self._sizes or name not in economy.moves_beta:
@@ -209,10 +219,14 @@ class Jacobians:
     def response(self, economy: Economy, name: str, horizon: int) -> Response:
         """Return the responses to an input's basis shocks, simulating only what is not cached.
 
-        The short run, which has a larger shock and is repeated with several streams of draws, gives
-        the first dates. The long run is made only for a `horizon` beyond it. If households cannot
-        tell this input from a multiple of one that was simulated before, that one's response is
-        used, with its loadings scaled by the multiple.
+        Basis shocks are a few changes to one period, which the loadings combine into news of the
+        input `name` at any distance ahead. The result has both, and two simulations of the shocks'
+        cumulative effects. The short run, which has a larger shock and is repeated with several
+        streams of random draws, gives the first dates. The long run is made only for a `horizon`
+        beyond it.
+
+        If households cannot tell this input from a multiple of one that was simulated before
+        (`_source`), that one's response is used, with its loadings scaled by the multiple.
         """
         if (economy.key, name) not in self._sources:
             self._sources[economy.key, name] = self._source(economy, name)
@@ -249,6 +263,8 @@ class Jacobians:
         long run uses only a share of the households, which depends on the shock's `loadings`.
         """
         distribution = self.steady_states.run(economy).mixed_distribution
+        # A basis shock changes one period's input or expectations. `both_signs` may reduce its
+        # size, and gives the solved periods at plus and at minus that size.
         sizes, sides = [], []
         for shock in basis:
             period_at = functools.partial(shock.period, economy, name, foreseen=self.foresight)
@@ -260,6 +276,8 @@ class Jacobians:
         long = dates > SHORT_RUN
         shares = _household_shares(basis, loadings, np.array(sizes)) if long else [1.0] * len(basis)
 
+        # The learning effect is the learners' mean of each output (column) less that of rational
+        # twins with the same draws, for each independent group of households.
         def effect(periods: list[Period], share: float) -> Floats:
             panel = self.steady_states.panel(economy)
             runs = [measure(economy, panel.copy(share), periods, n).effect for n in streams]
@@ -297,6 +315,9 @@ class Jacobians:
         learners' extra assets. J's last matrix is no outcome, and is skipped. Nothing changes if
         the budget is not exact once the input moves.
         """
+        # J is learners' Jacobians less rational ones, for each output (column), and changes in
+        # place. `up` and `down` are the budget's coefficients with the input a step higher and
+        # lower, and their `consumption_effect` applies them to today's and yesterday's effects.
         step = small_change(economy, name)
         if ("budget", name) not in economy.cache:
             marginals = economy.steady.continuation.marginals
@@ -350,6 +371,7 @@ def basis_shocks(
         relative = (change[rows] / base[rows]).reshape(len(rows), -1)[:, points]
         return np.r_[relative.ravel(), 0.3 * demeaned(change[-1]) / value_spread]
 
+    # This is the derivative of what the previous period expects: news from one date ahead.
     change = (_stacked(today.period(economy, name, size, True).lagged) - steady_lagged) / size
     if not (foresight and size * np.abs(summary(change)).max() > 1e-13):
         return [today], np.ones((1, 1))
@@ -364,6 +386,8 @@ def basis_shocks(
             break
         # With a common β, a common rise in value is no news, and would only swamp the rest.
         change[-1] -= np.vdot(distribution, change[-1]) * (np.ptp(steady.beta) < 1e-6)
+        # One more backward step, on a small multiple of the change, gives news one date further
+        # off.
         largest = max(np.abs(change[rows] / base[rows]).max(), np.abs(summaries[-1]).max())
         size = DERIVATIVE_STEP / largest
         earlier = economy.solve_period(_moved_continuation(economy, size * change), {}, True)
@@ -375,6 +399,7 @@ def basis_shocks(
     components, singular_values, _ = np.linalg.svd(residual, full_matrices=False)
     unexplained = np.sqrt(np.cumsum(singular_values[::-1] ** 2)[::-1]) / np.linalg.norm(by_band)
     count = min((unexplained > _UNEXPLAINED).sum(), _MAX_COMPONENTS)
+    # Each row combines the bands into one basis shock, and `ahead` is by (distance - 1, row).
     band_weights = np.vstack([np.ones(len(by_band)), components.T[:count]])
     ahead = np.linalg.lstsq((band_weights @ by_band).T, np.array(summaries).T, rcond=None)[0].T
     # The permanent shock includes today's change, so that it measures a column's sum directly. News

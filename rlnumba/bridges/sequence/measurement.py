@@ -78,6 +78,8 @@ def measure(
     households of each group at geometrically spaced dates. Between those dates they are
     interpolated linearly, and beyond them held constant.
     """
+    # A column is an output of the block, and groups are equal, independent sets of households.
+    # Non-smooth hetoutputs jump or look along the asset grid, as an indicator or an MPC does.
     names, everyone = non_smooth(economy).names, np.arange(panel.settings.agents)
     columns = [economy.columns.index(name) for name in names]
     twin_weight = 1.0 if panel.settings.control_variate else 0.0
@@ -91,9 +93,12 @@ def measure(
     effects, snapshots, hetoutputs_by_date = [], [], {}
     for chunk in panel.simulate(economy, periods, stream, [*hetoutput_dates, *snapshot_dates]):
         t = chunk.last_date
+        # A chunk is a stretch of dates. On the third axis of its means, 0 is learners and 1 twins.
         effects.append(chunk.means[:, :, 0] - twin_weight * chunk.means[:, :, 1])
         households = everyone if t in snapshot_dates else sample
         if t in hetoutput_dates or t in snapshot_dates:
+            # These are each learner's lottery over the grid points (corners) around its opening
+            # assets, and its outcomes at those points, by (household, corner, column).
             opening, outcomes = _outcomes_at_corners(economy, panel, chunk, households)
         if t in hetoutput_dates:
             learners = np.einsum("hc,hcn->hn", opening.weights, outcomes)
@@ -118,10 +123,11 @@ def _snapshot(
 ) -> Snapshot:
     """Return where every learner began and ended the last date of `chunk`, and what it chose.
 
-    `opening` is the lottery over cells of the assets with which each began, and `outcomes` is by
-    (household, corner, column) at those cells. The rational outcomes there are subtracted, and the
-    last column, which only flags an end of the belief grid, is dropped. The arrays are stored in 32
-    bits, because every steady state that a solver tries keeps its snapshots.
+    The result has each one's lottery over cells (flattened grid points) for the two assets that it
+    saved, its `opening` lottery for those with which it began, and its outcomes less the rational
+    ones. `outcomes` is by (household, cell of the opening lottery, output). Its last column only
+    flags an extreme belief, and is dropped. The arrays are stored in 32 bits, because every steady
+    state that a solver tries keeps its snapshots.
     """
     closing = _lottery(economy, panel.records[:, STATE], panel.records[:, ASSETS : ASSETS + 2])
     deviations = (outcomes - chunk.belief_grid.outcomes[opening.cells, RATIONAL_INDEX])[..., :-1]
@@ -135,12 +141,15 @@ def _compact(lottery: Lottery) -> Lottery:
 
 
 def _lottery(economy: Economy, states: Floats, assets: Floats) -> Lottery:
-    """Return households' bilinear lotteries over the cells around their assets.
+    """Return households' bilinear lotteries over the cells (grid points) around their assets.
 
-    `states` has each one's income state, and `assets`, (households, 2), its learned and other
-    asset. A cell's number is ``(state * other points + j) * learned points + i``, so it is built
-    from the other asset inwards, and each grid of more than one point doubles the corners. Assets
-    beyond a grid are put at its end.
+    `states` has each one's income state, and `assets`, (households, 2), the asset whose value it
+    learns and the other. The result has the cells' numbers and their weights, both (households,
+    corners), and the index of the point below on each asset's grid, i and j.
+
+    A cell's number is ``(state * other points + j) * learned points + i``, so it is built from the
+    other asset inwards, and each grid of more than one point doubles the corners. Assets beyond a
+    grid are put at its end.
     """
     cells = states.astype(int)[:, None]
     weights = np.ones((len(assets), 1))
@@ -260,6 +269,7 @@ def _outcomes_at_corners(
     names, radius = non_smooth(economy)
     records = panel.records[households]
     opening = _lottery(economy, records[:, STATE], records[:, OPENING_ASSETS : OPENING_ASSETS + 2])
+    # These pairs are (learned asset, other asset). `first` is the number of a window's first cell.
     sizes = np.array([len(grid) for grid in kernel_grids(economy)])
     widths = np.minimum(2 * radius + 2, sizes)
     starts = (opening.below - radius).clip(0, sizes - widths)
@@ -273,6 +283,7 @@ def _outcomes_at_corners(
         variables = chunk.period.variables
         choices = _choices(economy, variables)
         policies = policies[..., : len(choices)]  # The backward step's outputs come first.
+        # Households are identical if they have the same lowest corner and the same policy.
         keys = np.column_stack([opening.cells[:, 0], policies.reshape(len(households), -1)])
         _, distinct, inverse = np.unique(_as_bytes(keys), return_index=True, return_inverse=True)
         results = np.empty((len(distinct), opening.cells.shape[1], len(names)))
@@ -293,11 +304,13 @@ def _as_bytes(rows: Floats) -> Floats:
 def _disjoint_batches(states: Floats, tiles: Ints) -> list[Ints]:
     """Split households' indices into batches within which no two windows on the grid overlap.
 
-    Each asset grid is cut into tiles as wide as a window, and `tiles`, (households, 2), says which
-    tile each household is in. Two windows can overlap only in the same income state, and in the
-    same or adjacent tiles. So a batch has households whose tiles have the same parity on both
-    grids, and who have the same rank among those in their own state and tile.
+    A window is the rectangle of asset grid points around a household. Each asset grid is cut into
+    tiles as wide as a window, and `tiles`, (households, 2), says which tile each household is in.
+    Two windows can overlap only in the same income state, and in the same or adjacent tiles. So a
+    batch has households whose tiles have the same parity on both grids, and who have the same rank
+    among those in their own state and tile.
     """
+    # One integer stands for the state and both tiles, which take 20 bits each.
     keys = (states.astype(np.int64) * 2**20 + tiles[:, 1]) * 2**20 + tiles[:, 0]
     order = np.argsort(keys, kind="stable")
     ranks = np.empty(len(keys), int)

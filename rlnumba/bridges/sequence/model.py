@@ -186,6 +186,7 @@ class RationalModel:
         stacked = {*self.assets, *names} - {"D", "Dbeg"}
         paths = {name: np.array([variables[name] for variables in dates]) for name in stacked}
         transitions = [self.block.make_exog_law_of_motion(variables) for variables in dates]
+        # False says not to assume that the savings policy is monotonic.
         self.block.forward_nonlinear(self.variables | {"Dbeg": start}, paths, transitions, False)
         return paths
 

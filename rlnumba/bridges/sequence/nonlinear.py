@@ -117,13 +117,17 @@ class NonlinearPaths:
     def _effect(
         self, economy: Economy, shocks: Shocks, initial: Economy | None, with_snapshots: bool
     ) -> PathEffect:
-        """Return the learning effect's deviation from its steady state, by (group, date, column).
+        """Return what learning adds to the response to `shocks`, as a `PathEffect`.
 
-        It is a weighted sum over the simulated economies that stand for `economy`. In each, it is
-        the effect of a simulated shock near `shocks`, plus the linear effect of the difference
-        between the two. If households start from the steady state of `initial`, the runs start from
-        the panel that weighs most for it, and the transition between steady states is added. The
-        runs' snapshots are returned with their weights; they are empty unless `with_snapshots`.
+        It holds `shocks`, the effect's deviation from its steady state by (group of households,
+        date, output), and each run's weight and snapshots of households, which are empty unless
+        `with_snapshots`.
+
+        The effect is a weighted sum over the simulated economies (nodes) that stand for `economy`.
+        In each, it is the effect of a simulated shock near `shocks`, plus the linear effect of the
+        difference between the two. If households start from the steady state of `initial`, the runs
+        start from the panel of its heaviest node, which is listed first, and the transition between
+        steady states is added.
         """
         horizon, jacobians = horizon_of(shocks), self.jacobians
         effect = np.zeros_like(self.steady_states.effect(economy))[:, None].repeat(horizon, 1)
@@ -150,8 +154,10 @@ class NonlinearPaths:
     def _check_inputs(self, economy: Economy, shocks: Shocks) -> None:
         """Test the utility function against each shocked input, and record whether it moves β.
 
-        For a number, finding the shock's size does both. An array is tested in the shape that it
-        has at its peak date. Other dates may have other shapes, so it is assumed to move β.
+        `check_input` does both: it raises `InputError` if the utility does not explain the block's
+        choices under the shock, and sets ``economy.moves_beta``. For an input that is a number,
+        `shock_size` calls it. An array is tested in the shape that it has at its peak date. Other
+        dates may have other shapes, so it is assumed to move β. A path of zeros is skipped.
         """
         for name, path in shocks.items():
             if path.ndim == 1 and path.any():
@@ -180,6 +186,8 @@ class NonlinearPaths:
             cached.append(self._simulate(economy, start, shocks, with_snapshots))
             return cached[-1]
         n = distances.index(0) if 0 in distances else near[-1]
+        # Snapshots are records of every household at each date. A simulation has (weight,
+        # snapshots) for each of its runs, and either all runs have them or none does.
         _, first_snapshots = cached[n].snapshots[0]
         if with_snapshots and not first_snapshots:
             cached[n] = self._simulate(economy, start, cached[n].shocks, with_snapshots)
@@ -211,6 +219,7 @@ class NonlinearPaths:
             return max(peaks)
 
         difference = {name: new[name] - old[name] for name in differing}
+        # 1e-300 avoids 0 / 0, and keeps the result above 0 for shocks that differ at all.
         return (norm(difference) + 1e-300) / (norm(old) + 1e-300)
 
     def _simulate(
@@ -247,11 +256,14 @@ class NonlinearPaths:
         runs.append((-sum(weights), baseline))
         effect = np.sum([weight * run.effect for weight, run in runs], axis=0)
 
+        # The effect is learners' means less rational twins', by (group, date, output). `faded` is
+        # the date from which every shock stays within `_FADED` of its peak.
         sizes = [_largest_by_date(path) for path in shocks.values() if path.any()]
         share_of_peak = np.max([size / size.max() for size in sizes], axis=0)
         faded = np.flatnonzero(share_of_peak > _FADED)[-1] + 1
         effect[:, faded:] = _smoothed(effect[:, faded:])
         copies = {name: path.copy() for name, path in shocks.items()}
+        # The shocks are copied because the result is cached, and the caller may change them.
         return PathEffect(copies, effect, [(weight, run.snapshots) for weight, run in runs])
 
     def _run(
@@ -282,11 +294,16 @@ class NonlinearPaths:
     ) -> PathEffect:
         """Return the learning effect on the way from `initial`'s steady state to `economy`'s.
 
-        Each is represented by weighted, simulated economies, the heaviest first. The effect is that
-        of `initial`'s panels living in `economy`'s heaviest, less that of `economy`'s panels
-        staying where they are, with the same draws, smoothed. The panels' final effects do not
-        differ by exactly as much as the two steady states' averages do, so the rest of that
-        difference is added, and fades geometrically.
+        The learning effect is learners' means less rational twins'. The result has no shocks, that
+        effect's deviation from `economy`'s by (group of households, date, output), and each run's
+        weight and snapshots.
+
+        Each steady state is represented by weighted, simulated economies, the heaviest first, and
+        each of those has a stationary panel of households. The effect is that of `initial`'s panels
+        living in `economy`'s heaviest, less that of `economy`'s panels staying where they are, with
+        the same draws, smoothed. The panels' final effects do not differ by exactly as much as the
+        two steady states' averages do, so the rest of that difference is added, and fades
+        geometrically.
         """
         steady_states, weights = self.steady_states, self.jacobians.interpolator.weights
         nodes = weights(economy)
@@ -339,6 +356,8 @@ class NonlinearPaths:
         match the aggregates; the shares of the income states come from `rational_dbeg`. The first
         ``Dbeg`` is the steady state's of `initial`, or of `economy` if that is None.
         """
+        # A snapshot records every learner at one date, and `histogram` counts them by grid point,
+        # without the group of households that a jackknife has left out.
         steady, counts = self.steady_states.solve(economy), self.steady_states.histogram(economy)
         left_out = VARIANT.get().left_out
         start = steady if initial is None else self.steady_states.solve(initial)
@@ -352,6 +371,8 @@ class NonlinearPaths:
             policies = mean_policies(economy, variables, deviations, after_draw, means)
             rows.append(policies | {"Dbeg": before_draw, "D": after_draw})
             if t + 1 < len(dates):
+                # This is the mass by assets saved, which is then reweighted to have the mean
+                # assets.
                 closing = counts.closing + change.closing
                 before_draw = tilted_distribution(economy, closing, rational_dbeg[t + 1], means)
         return {x: np.array([row[x] for row in rows]) - steady.internals[x] for x in rows[0]}

@@ -106,6 +106,7 @@ class Panel:
         # Weights and two moments, in this panel and in one copy, and room for the records.
         bytes_per_household = 6 * pool[0].nbytes + 1000
         require_memory(agents * bytes_per_household, f"a block of {agents:,} households")
+        # On the second axis, 0 is a household's network weights, and 1 and 2 are Adam's moments.
         self.learners = aligned((agents, 3, *pool.shape[1:]), pool.dtype)
         self.learners[:, 1:] = 0
         group, member = np.divmod(np.arange(agents), group_size)
@@ -126,6 +127,7 @@ class Panel:
         records[:, kernel.LOG_SAVINGS] = np.log1p((records[:, kernel.ASSETS] - limit) / mean_income)
         records[:, kernel.MEAN_INCOME] = mean_income
         records[:, kernel.UTILITY_SCALE] = utility_scale
+        # For learner and twin, this has each output and then a flag for an extreme belief.
         self.last_outcomes = np.zeros((agents, 2, len(economy.columns) + 1))
 
     def copy(self, share: float = 1.0) -> "Panel":
@@ -161,6 +163,8 @@ class Panel:
         agents, settings = self.settings.agents, self.settings
         # A draw below the number of networks, which has probability 1 / lifetime, picks a newborn.
         newborn_range = settings.lifetime * self.networks.shape[1]
+        # A period's belief grid holds its choices under each belief about the value of saving, in
+        # 8-byte floats: the block's outputs, a flag, savings and the utility lost.
         grid_bytes = 8 * N_BELIEFS * economy.distribution.size * (len(economy.columns) + 3)
         max_dates, max_periods = max(_CHUNK_ROWS // agents, 1), max(_CHUNK_BYTES // grid_bytes, 1)
         stacked_periods = None
@@ -179,6 +183,7 @@ class Panel:
                 settings.config.learning.rate,
                 self.last_outcomes,
             )
+            # `sums` is by (group, date, learner or twin, output), so this leaves the dates.
             diverged = np.isnan(sums).any(axis=(0, 2, 3))
             if diverged.any():
                 household = np.isnan(self.last_outcomes).any(axis=(1, 2)).argmax()
@@ -189,13 +194,16 @@ class Panel:
     def policies(
         self, economy: Economy, belief_grid: BeliefGrid, households: Ints, cells: Ints
     ) -> Floats:
-        """Return what learners would choose with other assets, by (household, cell, column).
+        """Return what learners would choose with other assets, by (household, cell, output).
 
         `cells` has a row of flattened grid points, the learned asset running fastest, for each of
-        `households`, of whom every group must have equally many. Copies of their records are put at
-        those assets and simulated for one date on `belief_grid`, with an identity transition (whose
-        cumulative rows are an upper triangle of ones), no newborn (a draw of -1) and a learning
-        rate of 0. So the panel does not change. The twins' outcomes are dropped.
+        `households`, of whom every group must have equally many. `belief_grid` has one period's
+        choices under each belief about the value of saving, among which a learner's network picks.
+
+        Copies of the households' records are put at those assets and simulated for one date, with
+        an identity transition (whose cumulative rows are an upper triangle of ones), no newborn and
+        a learning rate of 0. So the panel does not change. The outcomes of their rational twins are
+        dropped.
         """
         learner_ids = households.repeat(cells.shape[1])
         learned, other = kernel_grids(economy)
@@ -204,6 +212,7 @@ class Panel:
         records[:, kernel.ASSETS + 1] = other[cells.ravel() // len(learned) % len(other)]
         staying = belief_grid._replace(cumulative=np.triu(np.ones(belief_grid.cumulative.shape)))
         stack = BeliefGrid(*(array[None] for array in staying))
+        # Any income draw keeps the state here, and a replacement draw of -1 picks no newborn.
         no_change = np.tile([0.5, -1.0], (1, len(learner_ids), 1))
         outcomes = np.empty((len(learner_ids), *self.last_outcomes.shape[1:]))
         order = np.zeros(1, np.int64)
@@ -223,15 +232,20 @@ class Panel:
     ) -> Floats:
         """Simulate `records` in place, and return the sums of outcomes by (group, date, 2, column).
 
-        The axis of two is learners and twins. `learner_ids` gives each record's row of
-        `self.learners`, which learn at `rate`. Date t uses the belief grid ``order[t]`` of `stack`
-        and the draws ``uniforms[t]``, and `last_outcomes` receives each record's at the last date.
-        The kernel's argument `dense` is None where its fastest code applies: the exact search, on a
-        network of at most ROW units.
+        A record is a household's assets, income state and age. The axis of two is learners and
+        their rational twins, and the columns are the block's outputs and a flag. `learner_ids`
+        gives each record's row of `self.learners`, the networks, which learn in place at `rate`.
+        Date t uses the draws ``uniforms[t]`` and entry ``order[t]`` of `stack`, which has each
+        period's choices under a range of beliefs. `last_outcomes` receives each record's outcomes
+        at the last date.
+
+        The kernel's argument `dense` says whether to try every savings point. It is None where the
+        fastest code applies: the exact search, on a network of at most ROW units.
         """
         config, grids = self.settings.config, kernel_grids(economy)
         asset_columns = [economy.columns.index(asset) for asset in kernel_assets(economy)]
         adam, dense = config.learning.optimizer == "adam", config.learning.argmax == "dense"
+        # The kernel reads these by position. The last is the spacing of the savings points.
         parameters = [*asset_columns, rate, config.learning.decay, adam, config.anchor.step]
         sums = np.zeros((GROUPS, len(order), *last_outcomes.shape[1:]))
         kernel.simulate_groups(
@@ -241,6 +255,7 @@ class Panel:
             *stack,
             order,
             *grids,
+            # Room in which the kernel builds its search tables for the asset grids.
             kernel.empty_index(*grids),
             economy.features,
             uniforms,

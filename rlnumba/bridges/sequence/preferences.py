@@ -179,6 +179,8 @@ class Preferences:
         quarter of the move. Otherwise the input enters utility in a way that our utility function
         misses, and this raises `InputError`.
         """
+        # A probe is two backward steps, with nearly flat marginal values, lower and then higher. β
+        # is read from the choices in them, and `ratios` is by (probe, exogenous state).
         probes = self._probe(variables)
         ratios = self._foc_betas(probes) / self._steady_foc_betas
         if np.nanmax(np.abs(ratios - 1)) < _BETA_TOLERANCE:
@@ -373,6 +375,7 @@ class Budget:
         others = [name for name in model.columns if name not in excluded]
         subsets = (subset for size in range(4) for subset in itertools.combinations(others, size))
         for subset in itertools.islice(subsets, 300):
+            # `fit` regresses consumption on these and on the assets held.
             self._regressors = [*model.assets, *subset]
             self.terms = self.fit(steady)
             if self.terms.exact and self.terms.outputs[self._asset_column] < -1e-3:

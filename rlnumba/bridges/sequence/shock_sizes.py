@@ -37,9 +37,13 @@ def largest_change(economy: Economy, name: str) -> float:
 def strength(economy: Economy, distribution: Floats, periods: Sequence[Period]) -> float:
     """Return the size of the shock that gives `periods`, where 1 is the largest that is linear.
 
-    It is the most, over dates, of the period's own strength and of the drift in assets relative to
-    `_MAX_DRIFT`. The drift follows the linearised law of motion: each date adds the change that its
-    policies and transitions make to `distribution` (a ``Dbeg``), and the steady state's policies
+    `periods` has the rational solution at each date. The result is the most, over dates, of two
+    ratios. `_period_strength` compares a date's changes in choices, values and transitions with
+    their bounds. The other is the drift, the mean distance that households have moved in log assets
+    (`_drift`), over `_MAX_DRIFT`.
+
+    The drift follows the linearised law of motion: each date adds the change that its policies and
+    transitions make to `distribution` (before the income draw), and the steady state's policies
     carry earlier changes forward. A period that repeats is evaluated once.
     """
     steady, block = economy.steady.variables, economy.block

@@ -62,11 +62,15 @@ def generation(settings: PanelSettings) -> int:
 def simulate_steady_state(economy: Economy, settings: PanelSettings) -> tuple[SteadyRun, Panel]:
     """Burn in a new panel, and return its average over one generation, and the panel at its end.
 
-    After `_BURN_IN` generations, each with its own stream of draws, more are simulated until the
-    learning effect on every asset has stopped drifting: it differs from the previous generation's
-    by less than three standard errors, or than 1% of liquidity plus mean income. The last
-    generation gives the effect by (group, column) and evenly spaced snapshots of the households.
-    The run also keeps an even mix of learners' and rational distributions, for sizing shocks.
+    A generation is a learner's mean lifetime, but at least 100 periods. The learning effect is the
+    learners' mean less that of rational twins with the same draws. After `_BURN_IN` generations,
+    each with its own stream of draws, more are simulated, to `_MAX_GENERATIONS` in all, until the
+    effect on every asset has stopped drifting: it differs from the previous generation's by less
+    than three standard errors, or than 1% of assets above the limit plus mean income.
+
+    The first result has the last generation's effect by (group of households, output), on average
+    and at its last date, evenly spaced snapshots of the households, and an even mix of learners'
+    and rational distributions, for sizing shocks.
     """
     panel, periods = Panel(economy, settings), [economy.steady] * generation(settings)
     dates = np.linspace(0, len(periods) - 1, _SNAPSHOTS + 1).astype(int)[1:].tolist()
@@ -147,10 +151,12 @@ class SteadyStates:
         return self.settings.control_variate and economy.budget.terms.exact
 
     def balanced_effect(self, economy: Economy) -> Floats:
-        """Return the learning effect by (group, column), made to satisfy an exact budget.
+        """Return the learning effect by (group of households, output), made to satisfy the budget.
 
-        Consumption's is replaced by what the budget implies when the other effects are the same
-        today and yesterday, as they are in a steady state.
+        The effect is the learners' mean less rational households'. Consumption's is replaced by
+        what the budget implies when the other effects are the same today and yesterday, as they are
+        in a steady state. That needs the control variate and an exact linear budget
+        (`uses_budget`); otherwise the effect is returned as it was simulated.
         """
         effect = self.effect(economy)
         if self.uses_budget(economy):
@@ -159,9 +165,11 @@ class SteadyStates:
         return effect
 
     def histogram(self, economy: Economy) -> Histogram:
-        """Return the learners' histogram, interpolated from those of simulated economies.
+        """Return the learners' masses and deviations from rational outcomes, by point of the grid.
 
-        It omits the group of households that a jackknife is leaving out, if there is one.
+        This histogram is interpolated: it is a weighted sum of those of nearby simulated economies
+        (nodes), each counted from the snapshots of its households. It omits the group of households
+        that a jackknife is leaving out, if there is one.
         """
         left_out = VARIANT.get().left_out
         return weighted_sum(
@@ -246,12 +254,13 @@ def weighted_sum(histograms: Sequence[tuple[float, Histogram]]) -> Histogram:
 
 
 def mean_deviations(steady: Histogram, change: Histogram | None = None) -> Floats:
-    """Return the learners' mean outcome less the rational one, by (column, cell).
+    """Return the learners' mean outcome less the rational one, by (output, grid point).
 
-    It is the histogram's sum of deviations over its opening mass; `_PRIOR` shrinks it to zero in
-    cells with few learners. A `change` in the histogram moves this ratio to first order, by the
-    quotient rule, with a larger denominator that damps the move where the mass is small or changes
-    much.
+    The histogram `steady` has the mass of learners who begin the period at each point (`opening`),
+    and that mass times their mean deviation (`deviations`). The result is the ratio, which `_PRIOR`
+    shrinks to zero where learners are few. A `change` in the histogram moves this ratio to first
+    order, by the quotient rule, with a larger denominator that damps the move where the mass is
+    small or changes much.
     """
     mass = steady.opening.clip(min=0) + _PRIOR
     means = steady.deviations / mass
