@@ -41,18 +41,21 @@ __all__ = ["choose", "evaluate", "learn", "learn_from"]
 def ensure_segments(weights: Array, segments: Array, table: Array, cash: float) -> int:
     """Return the highest grid index that `cash` affords, or -1, and trace the network that far.
 
-    The anchor's `table` gives the savings grid, its cap `top`, and the income state's `feature`,
+    The header of `table` gives the savings grid, its cap `top`, and the income state's `feature`,
     which is the network's first input. The second input at grid index i is ``i * step``, and the
-    network `weights` is piecewise linear in it. `trace` lists those linear segments in the matrix
-    `segments`, unless it already `covers` them or the dense argmax is wanted. A network of `ROW`
-    (16) units has a faster trace, which also records the bounds on the slopes itself.
+    network `weights` is piecewise linear in it. `trace` writes those linear segments into the
+    matrix `segments`, unless it already `covers` them or the search is `dense`, which means that it
+    tries every grid point. `bound_slopes` adds their least and greatest slope. A network of `ROW`
+    (16) units has a faster trace, which records those bounds itself.
     """
     header = read_header(table)
+    # `level_of` turns money into the grid's level z = 1 + (money - limit) / mean income.
     end = last_choice(level_of(cash, header), level_of(header.top, header), header)
     if end >= 0 and not (header.dense or covers(segments, header.feature, end)):
         if weights.shape[1] == ROW:
             narrow.trace(weights, header.feature, header.step, float(end), segments)
         else:
+            # The 0.0 is the second input at index 0, which is the borrowing limit.
             trace(weights, header.feature, 0.0, header.step, float(end), segments)
             bound_slopes(segments)
     return end
@@ -62,13 +65,15 @@ def ensure_segments(weights: Array, segments: Array, table: Array, cash: float) 
 def argmax(weights: Array, segments: Array, table: Array, cash: float) -> Point:
     """Return the grid index that maximises ``u(c) + beta * (EV* + network)``, and that maximum.
 
-    EV* is in the anchor's `table`, in whose units the maximum is. `segments` caches the linear
-    segments of the network `weights`, and `ensure_segments` extends it to `end`, the highest index
-    that `cash` affords. The search then visits only the objective's local peaks. If the segments do
-    not cover `end`, because they did not fit or the dense argmax is wanted, it tries every point.
-    The index is -1 if nothing is affordable or the network is not finite.
+    EV* is the rational expected value of savings, which `table` holds for one income state. The
+    maximum is in the table's units, which measure money in mean incomes. The network `weights` is
+    piecewise linear, and `segments` caches its pieces. `ensure_segments` extends that cache in
+    place to `end`, the highest index that `cash` affords. The search then visits only the
+    objective's local peaks. If the segments do not cover `end`, because they did not fit or the
+    table asks for a dense search, it tries every point. The index is -1 if nothing is affordable or
+    the network is not finite.
     """
-    no_inline()
+    no_inline()  # This only tells the compiler not to copy the function into its callers.
     header = read_header(table)
     end = ensure_segments(weights, segments, table, cash)
     problem = Problem(segments, table, header, level_of(cash, header), end)
@@ -79,11 +84,12 @@ def argmax(weights: Array, segments: Array, table: Array, cash: float) -> Point:
 
 @inline
 def input_and_anchor(table: Array, savings: float) -> tuple[float, float]:
-    """Return the network's second input at `savings`, and the anchor EV* there.
+    """Return the network's second input at `savings`, and the rational expected value EV* there.
 
-    The input is log z, with the level ``z = 1 + (savings - limit) / mean income``. EV* is read from
-    `table`, in the table's units, starting from the knot below z that `locate` finds. Both are NaN
-    if the savings are below the borrowing limit, where z < 1, or if `table` has the wrong shape.
+    The input is log z, with the level ``z = 1 + (savings - limit) / mean income``. `table` holds
+    EV*, the "anchor", at knots in z and in units free of the currency. `locate` finds the knot
+    below z, and `anchor_value` interpolates from it. Both results are NaN if the savings are below
+    the borrowing limit, where z < 1, or if `table` has the wrong shape.
     """
     if not is_table(table):
         return math.nan, math.nan
@@ -108,10 +114,11 @@ def td_update(
 ) -> float:
     """Take one TD step towards `target`, and return the TD error in utils, or NaN.
 
-    `today` is the network's second input log z at today's savings, and the anchor EV* there; they
-    are NaN for impossible savings. EV* and `target` are in the units of today's `table`, of which
-    one is `utility_scale` utils. Expected value is EV* plus the network, so the network's own
-    target is ``target - EV*``, and the error is ``beta * (target - EV* - network)``.
+    `today` is the network's second input, the log of today's scaled savings z, and the rational
+    expected value EV* there (the "anchor"); they are NaN for impossible savings. EV* and `target`
+    are in the units of today's `table`, of which one is `header.worth` utils. Expected value is EV*
+    plus the network, so the network's own target is ``target - EV*``, and the error is
+    ``beta * (target - EV* - network)``. It is NaN, with nothing changed, if learning has diverged.
 
     `update` changes `weights` and Adam's `moments` in place; `narrow.update` is its faster copy for
     `ROW` (16) units. They take the grid position ``log z / step``, to look up in the network's
@@ -137,8 +144,8 @@ def choose(
 ) -> tuple[float, float]:
     """Maximise ``u(cash - savings) + beta * EV(savings)`` over the savings grid.
 
-    EV is the anchor plus the network. It speeds up the search of `plain.choose`, by visiting only
-    the objective's local peaks.
+    EV is the anchor, which is the rational expected value in `table`, plus the network. It speeds
+    up the search of `plain.choose`, by visiting only the objective's local peaks.
 
     Parameters
     ----------
@@ -154,8 +161,8 @@ def choose(
     Returns
     -------
     savings, value : float
-        Both NaN if `cash` does not exceed the borrowing limit, or if the network's output is not
-        finite.
+        The maximiser, in money, and the maximum, in utils. Both are NaN if `cash` does not exceed
+        the borrowing limit, the network's output is not finite, or an array has the wrong shape.
 
     Examples
     --------
@@ -170,6 +177,7 @@ def choose(
     rows = segment_rows(weights)
     segments = scratch(rows, 2, weights.dtype) if workspace is None else workspace[:rows]
     resume(weights, segments, workspace)  # Empties the cache unless it is of these weights.
+    # This gives a grid index, or -1 for none, and the maximum in the table's own units.
     index, value = argmax(weights, segments, table, float(cash))
     if index < 0:
         return math.nan, math.nan
@@ -181,8 +189,10 @@ def choose(
 def evaluate(weights: Array, table: Array, savings: float) -> float:
     """Return the household's expected value, anchor and network together; NaN below the limit.
 
+    The anchor is the rational expected value in `table`, and the network learns departures from it.
     Both are kept in units free of the currency, which the table's header converts to utils. The
-    network's inputs are the state's feature and ``log(1 + (savings - limit) / mean income)``.
+    network's inputs are a number that stands for the income state, its feature, and
+    ``log(1 + (savings - limit) / mean income)``, where the limit is the borrowing limit.
 
     Parameters
     ----------
@@ -210,6 +220,7 @@ def evaluate(weights: Array, table: Array, savings: float) -> float:
         return math.nan
     header = read_header(table)
     departure = passes.evaluate(weights, header.feature, log_level)
+    # `worth` is the utils in one of the table's units, and `offset` is the utils at its zero.
     return header.worth * (anchor + departure) + header.offset
 
 
@@ -237,7 +248,7 @@ def learn(
     weights, moments
         One household's rows of `State.weights` and `State.moments`.
     age
-        How many nights this household has already had, from 0.
+        How many TD steps (nights) this household has already taken, from 0.
     table, savings
         Today's table and the savings chosen today.
     next_table, next_cash
@@ -250,7 +261,8 @@ def learn(
     Returns
     -------
     td_error : float
-        NaN, with nothing changed, if `next_cash` is unaffordable or learning has diverged.
+        NaN, with nothing changed, if `savings` are below the borrowing limit, `next_cash` does not
+        exceed it, learning has diverged, or an array has the wrong shape.
 
     Examples
     --------
@@ -265,10 +277,13 @@ def learn(
     rows = segment_rows(weights)
     segments = scratch(rows, 2, weights.dtype) if workspace is None else workspace[:rows]
     resume(weights, segments, workspace)  # Empties the cache unless it is of these weights.
-    today = input_and_anchor(table, savings)  # First, so that it overlaps with the search.
+    # The network's input and the rational expected value at today's savings. They come first so
+    # that the processor can work on them during the search.
+    today = input_and_anchor(table, savings)
     index, value = argmax(weights, segments, next_table, float(next_cash))
-    if index < 0:
+    if index < 0:  # No savings are feasible tomorrow, or the network is not finite.
         return math.nan
+    # False says not to prefetch another household's weights.
     return td_update(weights, moments, segments, age, table, today, value, rate, False)
 
 
@@ -293,7 +308,7 @@ def learn_from(
     weights, moments
         One household's rows of `State.weights` and `State.moments`.
     age
-        How many nights this household has already had, from 0.
+        How many TD steps (nights) this household has already taken, from 0.
     table, savings
         Today's table and the savings chosen today.
     target
@@ -304,7 +319,8 @@ def learn_from(
     Returns
     -------
     float
-        The TD error; NaN, with nothing changed, if learning has diverged.
+        The TD error, in utils; NaN, with nothing changed, if `savings` are below the borrowing
+        limit or learning has diverged.
 
     Examples
     --------
@@ -317,5 +333,6 @@ def learn_from(
     scaled_target = (target - header.offset) / header.worth  # from utils to table units
     segments = scratch(FIRST_SEGMENT, 2, weights.dtype)  # The update expects a cache of segments,
     forget(segments)  # so it gets an empty one.
-    today = input_and_anchor(table, savings)
+    today = input_and_anchor(table, savings)  # the network's input, and the rational expected value
+    # False says not to prefetch another household's weights.
     return td_update(weights, moments, segments, age, table, today, scaled_target, rate, False)

@@ -27,7 +27,8 @@ def ensure_segments(
 
     For a given `income` the network `weights` is piecewise linear in savings, and `trace` lists its
     linear segments in the matrix `segments`. That is skipped if the matrix already `covers` this
-    income and index, or if `settings` ask for the dense argmax, which needs no segments.
+    income and index, or if `settings` ask for the `dense` search, which tries every grid point
+    and needs no segments.
     """
     named = unpack(settings)
     end = last_affordable(cash, named)
@@ -49,7 +50,7 @@ def argmax(
     point is tried. Both searches give an index of -1, and so a result of NaN, if nothing is
     affordable or EV is not finite.
     """
-    no_inline()
+    no_inline()  # This only tells the compiler not to copy the function into its callers.
     named = unpack(settings)
     end = ensure_segments(weights, segments, income, cash, settings)
     if end >= 0 and covers(segments, income, end):
@@ -122,7 +123,8 @@ def choose(
     -------
     savings, value : float
         The maximiser (the lowest of any that tie) and the maximum. Both are NaN if no grid point
-        leaves positive consumption or the network's output is not finite.
+        leaves positive consumption, the network's output is not finite, or an array has the wrong
+        shape.
 
     Examples
     --------
@@ -164,7 +166,7 @@ def learn(
     weights, moments
         One household's rows of `State.weights` and `State.moments`.
     age
-        How many nights this household has already had, from 0.
+        How many TD steps (nights) this household has already taken, from 0.
     income, savings
         Today's income level and the savings chosen today.
     next_income, next_cash
@@ -181,7 +183,8 @@ def learn(
     Returns
     -------
     td_error : float
-        NaN, with nothing changed, if `next_cash` is unaffordable or learning has diverged.
+        NaN, with nothing changed, if no grid point leaves positive consumption out of `next_cash`,
+        learning has diverged, or an array has the wrong shape.
 
     Examples
     --------
@@ -196,9 +199,11 @@ def learn(
     segments = scratch(rows, 2, weights.dtype) if workspace is None else workspace[:rows]
     resume(weights, segments, workspace)  # Empties the cache unless it is of these weights.
     today = (float(income), float(savings))
+    # If tomorrow has no feasible choice the target is NaN, and the update then takes no step.
     _, target = argmax(
         weights, segments, float(next_income), float(next_cash), float(beta), settings
     )
+    # False says not to prefetch another household's weights.
     return td_update(weights, moments, segments, age, today, target, beta, rate, settings, False)
 
 
@@ -225,7 +230,7 @@ def learn_from(
     weights, moments
         One household's rows of `State.weights` and `State.moments`.
     age
-        How many nights this household has already had, from 0.
+        How many TD steps (nights) this household has already taken, from 0.
     income, savings
         Today's income level and the savings chosen today.
     target
@@ -240,7 +245,8 @@ def learn_from(
     Returns
     -------
     float
-        The TD error; NaN, with nothing changed, if learning has diverged.
+        The TD error; NaN, with nothing changed, if learning has diverged or an array has the wrong
+        shape.
 
     Examples
     --------
@@ -252,4 +258,5 @@ def learn_from(
     segments = scratch(FIRST_SEGMENT, 2, weights.dtype)  # The update expects a cache of segments,
     forget(segments)  # so it gets an empty one.
     today = (float(income), float(savings))
+    # False says not to prefetch another household's weights.
     return td_update(weights, moments, segments, age, today, target, beta, rate, settings, False)

@@ -248,9 +248,10 @@ def live(
 ) -> None:
     """Fill `savings` and `td_error` with one household's days and nights (section 3.2).
 
-    The household starts with `assets` and its own copy of `newborn`, whose three rows are the
-    network's parameters phi and Adam's moments m and v. `income` and `savings` have an entry for
-    each period. `td_error` has one fewer, since the last night would need another income.
+    By day the household chooses savings, and by night it takes a temporal-difference (TD) step.
+    It starts with `assets` and its own copy of `newborn`, whose three rows are the parameters phi
+    of its expected-value network and Adam's moments m and v. `income` and `savings` have an entry
+    for each period. `td_error` has one fewer, since the last night would need another income.
     `choose` returns the best savings and their value, and `td_update` changes phi, m and v.
     """
     phi, m, v = newborn[0].copy(), newborn[1].copy(), newborn[2].copy()
@@ -321,7 +322,9 @@ def prepare(network: Any, config: Any) -> tuple[Floats, Settings]:
 def _require_papers_learner(network: Any, config: Any) -> None:
     """Raise ValueError unless these are a `Network` and a `Config` that this module covers.
 
-    The kernels lie below those classes and cannot import them, so each is known by an attribute.
+    It covers the paper's learner in float64, whose network is the whole expected value. It does not
+    cover an "anchored" one, whose network is added to the rational expected value. The kernels lie
+    below those classes and cannot import them, so each is known by an attribute.
     """
     if not (hasattr(network, "w1") and hasattr(config, "learning")):
         raise ValueError(
@@ -335,6 +338,7 @@ def _require_papers_learner(network: Any, config: Any) -> None:
         )
     if config.network.precision != "float64":
         raise ValueError('the plain version covers only network.precision = "float64"')
+    # "carried" means that households start from the Adam moments that pre-training left.
     if config.learning.adam_state == "carried" and not network.adam:
         raise ValueError('learning.adam_state = "carried" needs a network with Adam moments')
 
@@ -418,6 +422,8 @@ def simulate(
     newborn, settings = prepare(network, config)
     agents, periods = income.shape
     savings, td_error = np.empty((agents, periods)), np.empty((agents, periods - 1))
+    # This fills `savings` and `td_error`. Each household learns on its own copy of `newborn`,
+    # which stacks the network's parameters and Adam's two moments.
     live_all(newborn, assets, income, settings, savings, td_error)
     diverged = ~(np.abs(td_error) < 1e12)  # NaN counts too. The tuned kernels use the same bound.
     if diverged.any():

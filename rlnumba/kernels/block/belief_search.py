@@ -58,10 +58,14 @@ NO_CHOICE = (-math.inf, math.nan, RATIONAL_INDEX, math.nan)
 def complete_table(table: Array) -> None:
     """Fill the rows LOSS, MIN_THRESHOLD and MAX_THRESHOLD from LEVEL and MARGINAL_LOSS, in place.
 
-    `table` has a column for each belief index. LOSS is the integral of the marginal loss over the
-    savings level z, by the trapezoid rule, and is zero at the rational index. The thresholds bound
-    ``z * marginal loss`` between a column and the next, by interval arithmetic (z is positive).
-    `load` and `store` work on eight columns at once; `at` and `put` on one.
+    `table` has 25 columns, one for each belief about the marginal value of saving; the middle one,
+    RATIONAL_INDEX, is the true belief. LEVEL is the scaled savings z chosen under each, which never
+    fall, and MARGINAL_LOSS is the true value lost by saving a further unit of z there.
+
+    LOSS is the integral of the marginal loss over z, by the trapezoid rule, and is zero at the
+    rational index. The thresholds bound ``z * marginal loss`` between a column and the next, by
+    interval arithmetic (z is positive). `load` and `store` work on eight columns at once, and
+    VECTOR_STARTS covers the 24 intervals; `at` and `put` read and write one entry.
     """
     for k in VECTOR_STARTS:
         bottom, top = load(table, LEVEL, k), load(table, LEVEL, k + 1)
@@ -85,10 +89,14 @@ def complete_table(table: Array) -> None:
 def _choice_at(table: Array, level: float, log_level: float, k: int) -> Choice:
     """Return (-loss, log z, belief index below, share of the way to the next) for saving `level`.
 
-    The savings level z is first clipped to the range of the row LEVEL of `table`, whose columns are
-    belief indices. `k` is a guess at the index below z. The loss is LOSS at that index plus the
-    integral, up to z, of the marginal loss, which is linear between columns. The caller adds the
-    network's value to the first entry, to get the learner's objective.
+    Each column of `table` is a belief about the marginal value of saving. Its rows give the scaled
+    savings z chosen under that belief (LEVEL, never falling), the true value lost against the
+    rational choice (LOSS), and the slope of that loss in z (MARGINAL_LOSS).
+
+    `level` is z, and `log_level` its logarithm. It is first clipped to the table's range. `k` is a
+    guess at the column below z. The loss is LOSS at that column plus the integral, up to z, of the
+    marginal loss, which is linear between columns. The caller adds the network's value to the first
+    entry, to get the learner's objective.
     """
     clipped = min(max(level, at(table, LEVEL, 0)), at(table, LEVEL, N_BELIEFS - 1))
     if clipped != level:
@@ -112,13 +120,17 @@ def _best_neighbour(
 ) -> Choice:
     """Return the best of `best` and the savings grid's points on either side of `level`.
 
-    `level` is a local maximum of the objective, network less loss, in continuous savings z. The
-    grid has ``log z = index * step``; only one point is tried if `level` lies on it. A choice is
-    (objective, log z, belief index below, share of the way to the next), and `_choice_at` gives it
-    without the network's value, starting its search of `table` at index `k`. The network's value is
-    read from its linear `segments`, near `cursor`, at a position in grid steps.
+    The objective is the network's value less the true value lost against the rational choice.
+    `table` holds that loss at rising savings, with a column for each belief about the marginal
+    value of saving.
+
+    `level` is a local maximum of the objective in continuous, scaled savings z. The grid has
+    ``log z = index * step``; only one point is tried if `level` lies on it. A choice is (objective,
+    log z, column below, share of the way to the next). `_choice_at` gives it without the network's
+    value, clipping z to the table's range and searching from column `k`. `height` reads the
+    network's value from its linear `segments`, near `cursor`, at a position in grid steps.
     """
-    keep_apart()
+    keep_apart()  # This only tells the compiler not to copy the function into its callers.
     log_level, per_step = math.log(level), 1.0 / step
     below = math.floor(log_level * per_step)
     for index in range(below, below + 1 + (below * step != log_level)):
@@ -137,6 +149,10 @@ def _candidate_intervals(
 ) -> int:
     """Return a bit mask of the intervals of the belief grid that could hold a local maximum.
 
+    A learner maximises its network's value less the true value lost against the rational choice.
+    Each column of `table` is the choice under one belief, in rising order of savings. A maximum
+    needs the network's slope in log savings to equal the loss's, which is called the threshold.
+
     Bit k stands for the interval between columns k and k + 1 of `table`. It is set if the bounds on
     the threshold there (savings level times marginal loss) overlap the range `slopes` of the
     network's slope, and its savings levels overlap the range `levels`. Both are (low, high).
@@ -154,6 +170,9 @@ def _candidate_intervals(
 @inline
 def _crossing(table: Array, k: int, slope: float) -> float:
     """Return the savings level z at which ``z * marginal loss(z)`` rises through `slope`, or NaN.
+
+    The rows LEVEL and MARGINAL_LOSS of `table` hold rising levels z, and the true value that is
+    lost by saving a further unit at each. The learner maximises its network's value less that loss.
 
     This is the first-order condition of a learner whose network has that slope in log z. Only the
     interval between columns k and k + 1 of `table` is searched. There z and the marginal loss are
@@ -176,11 +195,14 @@ def _crossing(table: Array, k: int, slope: float) -> float:
 def _exact_search(segments: Array, table: Array, step: float) -> Choice:
     """Return the best choice on the savings grid, by visiting every local maximum of the objective.
 
-    The objective is the network, piecewise linear in log z for the savings level z, less the loss
-    in `table`, whose columns are belief indices. It rises where the network's slope in log z
-    exceeds the threshold ``z * marginal loss``. So a maximum is at the table's bottom or top, where
-    the threshold crosses a segment's slope, or at a concave kink. `_best_neighbour` tries the grid
-    points around each, and keeps (objective, log z, belief index below, share to the next).
+    Each column of `table` is a belief about the marginal value of saving, with the savings LEVEL z
+    chosen under it, never falling, and the true value lost there against the rational choice.
+
+    The objective is the network, piecewise linear in log z, less that loss. It rises where the
+    network's slope in log z exceeds the threshold ``z * marginal loss``. So a maximum is at the
+    table's bottom or top, where the threshold crosses a segment's slope, or at a concave kink.
+    `_best_neighbour` tries the grid points around each, starting from a given column, and keeps the
+    best (objective, log z, column below, share of the way to the next).
 
     `segments` has each linear segment's right end and slope, and bounds on all the slopes, in steps
     of the grid ``log z = position * step``. A cursor is (segment, its left position, the network's
@@ -188,14 +210,16 @@ def _exact_search(segments: Array, table: Array, step: float) -> Choice:
     given ranges of slopes and levels. `rough_log` errs by at most ROUGH.
     """
     per_step, best = 1.0 / step, NO_CHOICE
+    # LEAST and MOST index the least and the greatest slope of any segment.
     min_slope, max_slope = segments[LEAST] * per_step, segments[MOST] * per_step
     bottom, top = at(table, LEVEL, 0), at(table, LEVEL, N_BELIEFS - 1)
     # Below `left` the objective only rises, and above `right` it only falls.
     may_fall = _candidate_intervals(table, (min_slope, math.inf), (0.0, math.inf))
-    low = lowest_bit(may_fall | 1 << N_BELIEFS - 1)
+    low = lowest_bit(may_fall | 1 << N_BELIEFS - 1)  # the last column if it never falls
     may_rise = _candidate_intervals(table, (-math.inf, max_slope), (0.0, math.inf))
-    high = highest_bit(may_rise << 1 | 1)
+    high = highest_bit(may_rise << 1 | 1)  # the column after the last possible rise, or 0
     left, right = at(table, LEVEL, low), at(table, LEVEL, max(low, high))
+    # Skip the segments that end below `left`.
     cursor = seek(segments, first_piece(segments), (rough_log(left) - ROUGH) * per_step)
     last_position = (rough_log(right) + ROUGH) * per_step
     start = 0.0
@@ -203,18 +227,21 @@ def _exact_search(segments: Array, table: Array, step: float) -> Choice:
         row, left_position, value = cursor
         position, slope = float(at(segments, row, RIGHT)), at(segments, row, SLOPE) * per_step
         stop = quick_exp(position * step) if position < last_position else math.inf
+        # The bottom is a maximum if the objective falls from it.
         if low == 0 and start <= bottom <= stop and slope <= bottom * at(table, MARGINAL_LOSS, 0):
             best = _best_neighbour(segments, cursor, table, step, bottom, 0, best)
         bits = _candidate_intervals(table, (slope, slope), (start, stop))
         while bits:
-            k, bits = lowest_bit(bits), bits & (bits - 1)
-            peak = _crossing(table, k, slope)
+            k, bits = lowest_bit(bits), bits & (bits - 1)  # Take the lowest bit, and clear it.
+            peak = _crossing(table, k, slope)  # where the threshold rises through the slope
             if start * (1.0 - _MARGIN) <= peak <= stop * (1.0 + _MARGIN):
                 best = _best_neighbour(segments, cursor, table, step, peak, k, best)
+        # The top is a maximum if the objective rises into it.
         if start <= top <= stop and slope >= top * at(table, MARGINAL_LOSS, N_BELIEFS - 1):
             best = _best_neighbour(segments, cursor, table, step, top, N_BELIEFS - 2, best)
         if position >= last_position:
             return best
+        # The kink at `stop` is a maximum if the slope drops through the threshold there.
         next_slope = at(segments, row + 1, SLOPE) * per_step
         bits = _candidate_intervals(table, (next_slope, slope), (stop, stop))
         if bits and at(segments, row + 1, SLOPE) < at(segments, row, SLOPE):
@@ -227,12 +254,15 @@ def _exact_search(segments: Array, table: Array, step: float) -> Choice:
 def _dense_search(weights: Array, table: Array, feature: float, step: float) -> Choice:
     """Return the best choice by evaluating network less loss at every point of the savings grid.
 
-    It is the reference for the exact search. The grid has ``log z = index * step``, over the range
-    of savings levels z in `table`; `_choice_at` clips the two outer points to that range and gives
-    minus the loss. `feature` is the network's input for the income state. A choice is (objective,
-    log z, belief index below, share of the way to the next), and any NaN gives NO_CHOICE.
+    The loss is the true value given up against the rational choice. `table` holds it at rising
+    levels z of scaled savings, with a column for each belief about the marginal value of saving.
+
+    This is the reference for the exact search. The grid has ``log z = index * step``, over the
+    table's range of z; `_choice_at` clips the two outer points to that range and gives minus the
+    loss. `feature` is the input of the network `weights` for the income state. A choice is
+    (objective, log z, column below, share of the way to the next), and any NaN gives NO_CHOICE.
     """
-    keep_apart()
+    keep_apart()  # This only tells the compiler not to copy the function into its callers.
     best, k = NO_CHOICE, 0
     first, last = math.log(table[LEVEL, 0]) / step, math.log(table[LEVEL, N_BELIEFS - 1]) / step
     for index in range(math.floor(first), math.ceil(last) + 1):
@@ -259,16 +289,17 @@ def prepare_segments(
 
     They are for the income state whose network input is `feature`, on a grid of spacing `step`, up
     to the highest savings in `table`. Nothing is done if `segments` holds those already, or if
-    `dense` is True, since the dense search needs none. `dense` is None for a narrow network, which
-    has a faster routine, and False for a wide one, whose slopes must be bounded in a second pass.
+    `dense` is True, since the dense search tries every grid point and needs none. `dense` is None
+    for a narrow network, of 16 units, which has a faster routine. It is False for a wider one, for
+    which `bound_slopes` must record the least and the greatest slope in a second pass.
     """
-    end = _end_position(table, step)
+    end = _end_position(table, step)  # in grid steps, a little past the table's highest savings
     if covers(segments, feature, end):
         return
     if dense is None:
         narrow.trace(weights, feature, step, end, segments)
     elif not dense:
-        trace(weights, feature, 0.0, step, end, segments)
+        trace(weights, feature, 0.0, step, end, segments)  # Log savings are 0.0 at position 0.
         bound_slopes(segments)
 
 
@@ -278,15 +309,21 @@ def belief_argmax(
 ) -> Choice:
     """Return the savings that maximise the network's value less the true loss in `table`.
 
+    The loss is the value given up against the rational choice. `table` holds it at rising savings,
+    with a column for each belief about the marginal value of saving. The network `weights` is
+    piecewise linear in log savings, and `segments` lists its pieces.
+
     The result is (objective, log savings level, belief index below, share of the way to the next),
     or NO_CHOICE if the loss or the network's largest slope is not finite. Call `prepare_segments`
     first. The search is exact if `segments` covers the table for the income state's `feature`, and
     otherwise tries every point of the grid, whose spacing is `step`. `dense` is None for a narrow
     network, whose segments always cover it, so that Numba compiles no dense search.
     """
-    keep_apart()
+    keep_apart()  # This only tells the compiler not to copy the function into its callers.
+    # The loss is summed outwards from the middle, so a NaN anywhere reaches one of the ends.
     if not math.isfinite(at(table, LOSS, 0) + at(table, LOSS, N_BELIEFS - 1)):
         return NO_CHOICE
     if dense is not None and not covers(segments, feature, _end_position(table, step)):
         return _dense_search(weights, table, feature, step)
+    # MOST indexes the greatest slope, which is set to NaN if the network is not finite.
     return _exact_search(segments, table, step) if math.isfinite(segments[MOST]) else NO_CHOICE

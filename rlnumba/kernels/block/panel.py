@@ -78,8 +78,8 @@ def _location(work: Array, i: int, column: int, offset: int) -> Location:
 @routine
 def _replace_by_newborn(networks: Array, drawn: int, learner: Array) -> None:
     """Set a learner's weights, ``learner[0]``, to the network `drawn`, and Adam's moments to 0."""
-    keep_apart()
-    copy(networks[drawn : drawn + 1], learner)
+    keep_apart()  # This only tells the compiler not to copy the function into its callers.
+    copy(networks[drawn : drawn + 1], learner)  # A stack of one matrix overwrites only learner[0].
     clear(learner[1])
     clear(learner[2])
 
@@ -103,6 +103,11 @@ def simulate_group(
 ) -> None:
     """Take each household through a night (a TD update) and a day (a choice) at every date.
 
+    V* is the rational household's value. A belief scales its marginal value of saving, and the
+    belief grid holds the choice under each of 25 beliefs; the middle one is rational. A choice's
+    true loss is the value that it gives up against the rational one. A learner's network is what it
+    adds to the rational expected value, in units of the utility scale ȳu′(ȳ), for mean income ȳ.
+
     The TD target for yesterday's savings is the rational surprise V* - E V*, in utility scales,
     plus β times the maximum of network less true loss over today's choices. The day then maximises
     the same objective with the updated network. A rational twin gets the same draws, and takes the
@@ -111,26 +116,33 @@ def simulate_group(
     learners : (households, 3, ...), the weights and Adam's two moments
     learner_ids : (records,), the row of `learners` that belongs to each record
     records : (records, RECORD_SIZE), each household's assets, state, age and scales
-    tables : the belief grid's arrays by period and cell (income state and asset grid points)
+    tables : six arrays by period. The first three are by cell (income state and asset grid points):
+        each belief's savings and marginal loss, each belief's outcomes, and V* with its expectation
+        a period earlier. Then come (borrowing limit, ȳ, utility scale), each state's discount
+        factor, and the transition matrix summed along each row.
     periods : (dates,), the period of `tables` that each date uses
     grids : the learned asset's grid and the other's, which is one point if there is none
     index : two rows for each of the `grids`, for `bracket` to search
     features : (states,), the network's input for each income state
     draws : (dates, records, 2), a uniform draw for the income state, and a number that picks a
         newborn's network if it is an index into `networks`; otherwise the household lives on
+    networks : the initial weights from which newborns draw
     parameters : the assets' columns, the optimiser's settings and the savings grid's spacing
     dense : whether to try every savings point; None for the exact search on a narrow network
     last_outcomes : (records, 2, columns), gets the learner's and twin's outcomes at the last date
     sums : (dates, 2, columns), to which those outcomes are added at each date
     """
-    keep_apart()
+    keep_apart()  # This only tells the compiler not to copy the function into its callers.
     choices, outcomes, values, scales, betas, cumulative = tables
     state_cells, columns = len(grids[0]) * len(grids[1]), last_outcomes.shape[2]
-    offset = len(grids[0]) if len(grids[1]) > 1 else 0
+    offset = len(grids[0]) if len(grids[1]) > 1 else 0  # cells to the second grid's next point
+    # The households of a batch take each step in turn, so the processor can overlap their work.
     batch = BATCH if dense is None else 1
     step, rate = parameters[STEP], parameters[RATE]
-    optimiser = (parameters[ADAM] > 0, parameters[DECAY], 0)
+    optimiser = (parameters[ADAM] > 0, parameters[DECAY], 0)  # Adam has 0 steps before age 0.
     rows, strides = path_rows(learners[0, 0]), (stride(len(grids[0])), stride(len(grids[1])))
+    # Stack memory for each household of a batch: a cache of its network's linear segments, which
+    # `forget` empties, a row of working values, and a loss table, its 25 beliefs padded to 32.
     all_segments = scratch(batch * rows, 2, learners.dtype)
     work = scratch(batch, WORK_SIZE, np.float64)
     loss_tables = scratch(batch * TABLE_ROWS, 32, np.float64)
@@ -138,7 +150,7 @@ def simulate_group(
     for start in range(0, len(records), batch):
         record, count = records[start:], min(batch, len(records) - start)
         for i in range(count):
-            keep_rolled()
+            keep_rolled()  # This only tells the compiler not to unroll the loop.
             forget(all_segments[i * rows :])
         for t in range(len(periods)):
             p = periods[t]
@@ -149,6 +161,8 @@ def simulate_group(
                     keep_rolled()
                     state += draw[0] >= at(cumulative[p], last_state, s)
                 record[i, STATE], work[i, LAST_STATE], work[i, TARGET] = state, last_state, 0.0
+                # For the learner and then its twin, store the cell below the assets and the
+                # shares x and y of the way to each grid's next point. `_location` reads them.
                 for twin in range(2):
                     assets, column = record[i, ASSETS + 2 * twin :], LOCATION + 3 * twin
                     cell, x = bracket(grids[0], index, 0, strides[0], assets[0])
@@ -159,6 +173,7 @@ def simulate_group(
                     work[i, column + 2] = y
                 first_cell = state * state_cells
                 location = _location(work, i, LOCATION, offset)
+                # Prefetching only warms the processor's cache for the steps below.
                 prefetch_corners(choices[p], location, first_cell, 0, 2 * N_BELIEFS)
                 location = _location(work, i, TWIN_LOCATION, offset)
                 prefetch_corners(outcomes[p], location, first_cell, RATIONAL_INDEX, 2 * columns)
@@ -177,6 +192,7 @@ def simulate_group(
                 table = loss_tables[i * TABLE_ROWS :]
                 interpolate_table(choices[p], location, first_cell, units, table)
                 last_first_cell = max(int(work[i, LAST_STATE]), 0) * state_cells
+                # Column 1 is E V*, given yesterday's income state, and column 0 is V*.
                 expected = interpolate_value(values[p], location, last_first_cell, 1)
                 realised = interpolate_value(values[p], location, first_cell, 0)
                 work[i, TARGET] = (realised - expected) / units[2]
@@ -205,12 +221,13 @@ def simulate_group(
                         location = _location(work, i, LOCATION, offset)
                         first_cell = state * state_cells
                         prefetch_corners(outcomes[p], location, first_cell, belief, 2 * columns)
-                for i in range(count * night):
+                for i in range(count * night):  # The update runs only at night.
                     last_state, learner = int(work[i, LAST_STATE]), learners[learner_ids[start + i]]
                     if last_state >= 0:
                         log_savings = record[i, LOG_SAVINGS]
                         point = (features[last_state], log_savings, log_savings / step)
                         age, beta = int(record[i, AGE]), betas[p, last_state]
+                        # False says not to prefetch another household's weights.
                         td = (age, point, work[i, TARGET], beta, rate, optimiser, False)
                         segments = all_segments[i * rows : (i + 1) * rows]
                         # The TD error takes the target's place. It is NaN if learning diverged.
@@ -277,7 +294,13 @@ def simulate_groups(
     columns) of learners' and twins' outcomes, have a row for each group, so the number of threads
     cannot change the order of a sum. The other arguments are shared; `index` is first filled with
     search tables for the two asset grids. `learners`, `records` and the outcomes change in place.
+
+    At each date a household takes a TD step on its network and then chooses savings. Its twin gets
+    the same income draws and chooses rationally. `learners` holds the networks and Adam's moments,
+    `records` each household's assets, income state and age, and `learner_ids` its row of
+    `learners`. `choices` to `cumulative` hold the solved household problem and the income process.
     """
+    # Each grid takes two rows of `index`, from row 0 and from row 2.
     index_grid(first_grid, index, 0)
     index_grid(second_grid, index, 2)
     group_size = len(records) // len(sums)

@@ -19,6 +19,9 @@ def ensure_segments(
 ) -> int:
     """Return the highest grid index that `cash` affords, or -1, and trace the network that far.
 
+    A fitted household's network is its whole expected value EV. An anchored one's is added to the
+    rational expected value, the anchor, which has a table for each type, date and income state.
+
     The network's linear segments go into `segments`, ready for a day's search. If `settings` is a
     vector, the household is fitted and has `observed` its income level. Otherwise it is anchored,
     and `observed` numbers its table in `settings`.
@@ -33,6 +36,9 @@ def day(
     weights: Array, segments: Array, observed: float, cash: float, beta: float, settings: Array
 ) -> float:
     """Return the savings that maximise ``u(cash - savings) + beta * EV``, or NaN if there are none.
+
+    A fitted household's network is its whole expected value EV. An anchored one's is added to the
+    rational expected value, the anchor, which has a table for each type, date and income state.
 
     If `settings` is a vector, the household is fitted and has `observed` its income level; its
     `argmax` gives savings and their value. Otherwise it is anchored, and `observed` numbers its
@@ -64,6 +70,9 @@ def night(
     `today` is what the household observed and saved, and `tomorrow` what it observes next and its
     cash on hand then. The target is tomorrow's maximum of ``u(c) + beta * EV``, which is the second
     result of either `argmax`, and the error is ``beta * (target - EV(today))``.
+
+    A fitted household's network is its whole expected value EV. An anchored one's is added to the
+    rational expected value, the anchor, which has a table for each type, date and income state.
 
     If `settings` is a vector, the household is fitted and observes its income level. Otherwise it
     is anchored and observes the number of its table in `settings`; its update takes the network's

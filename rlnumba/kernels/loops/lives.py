@@ -41,7 +41,7 @@ def live(
     `periods` is a start and a stop, and `assets` are held at the start; the period is also the
     household's age. `day` returns the savings chosen from some cash on hand. `night` takes a TD
     step on `state`, which stacks the weights and Adam's two moments, and returns the TD error. The
-    first night that fails leaves a NaN error and ends the life.
+    first night that fails leaves a NaN error and ends the life, so later outcomes are not filled.
 
     income, observed : (periods + 1,), the income level, and what the learner is told of its state
     prices : (3, periods + 1), the gross rate, the wage and a transfer, from which `cash_at` works
@@ -51,15 +51,16 @@ def live(
 
     `segments` caches the network's linear segments from one search to the next.
     """
-    no_inline()
+    no_inline()  # This only tells the compiler not to copy the function into its callers.
     beta, rate, windfall = parameters
     weights, moments = state[0], state[1:]
     cash = cash_at(periods[0], assets, income, prices)
     segments = scratch(segment_rows(weights), 2, weights.dtype)
-    forget(segments)
+    forget(segments)  # New stack memory must be marked as an empty cache.
     for t in range(periods[0], periods[1]):
         extra_cash = prices[GROSS_RATE, t] * windfall
-        # The richer household goes first, since its segments serve the poorer one too.
+        # The choice with the windfall goes first, since its segments serve the one without too.
+        # With no windfall the two are the same, and no MPC is written.
         richer_savings = day(weights, segments, observed[t], cash + extra_cash, beta, settings)
         savings = (
             day(weights, segments, observed[t], cash, beta, settings)
@@ -71,6 +72,7 @@ def live(
             outcomes[MPC, i, t] = (extra_cash - (richer_savings - savings)) / windfall
         cash = cash_at(t + 1, savings, income, prices)
         today, tomorrow = (observed[t], savings), (observed[t + 1], cash)
+        # False says not to prefetch another household's weights.
         td_error = night(
             weights, moments, segments, t, today, tomorrow, beta, rate, settings, False
         )
@@ -107,6 +109,7 @@ def live_all(
             state = states[worker]
             periods = (0, outcomes.shape[2])
             copy(newborn, state)
+            # In each period this chooses savings and takes a TD step on `state`, in place.
             live(
                 state,
                 income[i],
@@ -147,12 +150,12 @@ def branch(
     `income`, what it has `observed`, the `parameters` and the `settings` unchanged.
     """
     now = 0
-    for s in range(1, len(prices) + 1):
+    for s in range(1, len(prices) + 1):  # The extra, last turn only finishes the baseline.
         fork = spans[s, 0] if s < len(prices) else max(spans[0, 1], now)
         baseline = (prices[0], parameters, settings, outcomes[0], i, (now, fork))
         live(states[0], income, observed, assets, *baseline)
         now = fork
-        if fork:
+        if fork:  # At period 0 the household still holds its initial assets.
             assets = outcomes[0, SAVINGS, i, fork - 1]
         if s < len(prices):
             copy(states[0], states[1])

@@ -29,12 +29,14 @@ def choose_one(
 ) -> None:
     """Fill ``out[j]`` with one household's savings if it has `observed[j]` and ``cash[j]``.
 
-    What it has observed is its income level, or the number of its anchor's table. `day` maximises
-    ``u(c) + beta * EV`` over the linear segments of the network `weights`. It starts from those
-    `saved` last night, and traces more only if it needs them. The richest situation tends to be
-    last, and its segments serve the others, so the loop runs backwards.
+    What it has observed is its income level or, if its network is added to the rational expected
+    value, the number of that value's table in `settings`. `day` maximises ``u(c) + beta * EV`` over
+    the linear segments of the network `weights`, and gives NaN if there is no choice. It starts
+    from a copy of the segments `saved` at the last TD step, and finds more only if it needs them.
+    The richest situation tends to be last, and its segments serve the others, so the loop runs
+    backwards.
     """
-    no_inline()
+    no_inline()  # This only tells the compiler not to copy the function into its callers.
     segments = scratch(segment_rows(weights), 2, weights.dtype)
     restore_segments(saved, segments)
     for j in range(len(cash) - 1, -1, -1):
@@ -53,9 +55,11 @@ def choose_all(
 ) -> None:
     """Fill ``savings[i, j]`` with household i's choice in its situation j, in parallel over i.
 
-    The situation is ``observed[i, j]``, an income level or the number of an anchor's table, and
-    ``cash[i, j]``. Household i has the network ``weights[i]``, the discount factor ``beta[i]``, and
-    in ``saved_segments[i]`` a cache of its network's linear segments. No household changes.
+    The choice is the savings that maximise ``u(c) + beta * EV``. The situation is ``cash[i, j]``
+    and ``observed[i, j]``, which is an income level or the number of a table of rational expected
+    values in `settings`. Household i has the network ``weights[i]``, the discount factor
+    ``beta[i]``, and in ``saved_segments[i]`` a cache of its network's linear segments. No household
+    changes.
     """
     for i in prange(len(weights)):
         choose_one(
@@ -87,13 +91,17 @@ def learn_one(
     bias's row, one column). The update itself prefetches the rows of w2 that have fired. A network
     of only `PADDING` (16) units reads the others too, so the last loop fetches those weights.
     """
-    no_inline()
+    no_inline()  # This only tells the compiler not to copy the function into its callers.
     segments = scratch(segment_rows(weights), 2, weights.dtype)
     restore_segments(saved, segments)
+    # These rows lie past the end of `saved` on purpose. Each has two columns, so a vector of
+    # `lanes` numbers spans half as many rows.
     for row in range(len(saved), 2 * len(saved), lanes(saved) // 2):
         prefetch(saved, row, 0)
+    # The last argument of `prefetch_row` is how many columns of the moments to fetch.
     for row in range(W2):
         prefetch_row(weights, moments[0], row, 1 if row == B3 else weights.shape[1])
+    # True asks the update to prefetch for the next household.
     td_error = night(weights, moments, segments, age, today, tomorrow, beta, rate, settings, True)
     if weights.shape[1] == PADDING:
         for row in range(W2, len(weights)):
@@ -121,9 +129,10 @@ def learn_all(
 
     Entry i of each array is household i's. `today` is what each observed and saved, and `tomorrow`
     what each observes next and its cash on hand. An observation is an income level, or the number
-    of an anchor's table in `settings`. `learn_one` takes the TD step, at the learning `rate` for
-    the household's `age`. It changes `weights`, Adam's `moments`, and `saved_segments`, a cache of
-    each network's linear segments, in place.
+    of a table of rational expected values in `settings`. A night is one temporal-difference (TD)
+    step, which `learn_one` takes at the learning `rate` for the household's `age`. It changes
+    `weights`, Adam's `moments`, and `saved_segments`, a cache of each network's linear segments, in
+    place. The error is NaN if tomorrow has no feasible choice or learning has diverged.
     """
     observed, savings = today
     next_observed, next_cash = tomorrow
@@ -155,7 +164,10 @@ def learn_grown_all(
 ) -> None:
     """Take a night's TD step for anchored households whose unit of money has grown overnight.
 
-    That happens where money is measured in permanent incomes. Column i of `nights` is household
+    An anchored household's expected value is its network plus the rational one, read from a table.
+    `choose` returns its best savings and their value, and `learn_from` steps towards a target.
+
+    The unit grows if money is measured in permanent incomes. Column i of `nights` is household
     i's. Its six rows are the number in `tables` of today's table, today's savings, the number of
     tomorrow's table, tomorrow's cash on hand, and a factor and a constant that turn tomorrow's
     maximised value into today's units. The result is the TD target. `weights` and Adam's `moments`

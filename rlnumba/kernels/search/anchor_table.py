@@ -55,7 +55,13 @@ def is_table(table: Array) -> bool:
 def read_header(table: Array) -> Header:
     """Return the named constants that fill an anchor table's first three rows, in reading order.
 
-    They are stored as doubles; the last two, `adam` and `dense`, are flags.
+    The table holds the rational expected value for one income state. Its constants are:
+
+    - row 0: the network's input for that state, beta, risk aversion, and mean income;
+    - row 1: the borrowing limit, the scale and the offset that turn the table's values into utils,
+      and the savings grid's step in logs;
+    - row 2: the cap on savings, the learning rate's decay, and two flags stored as doubles, for
+      whether to use Adam and whether to try every grid point.
     """
     return Header(
         table[0, 0],
@@ -87,11 +93,12 @@ def locate(table: Array, level: float) -> int:
     The guess is then checked. If it is wrong, or the level is outside the directory, `_bisect`
     searches all the knots.
     """
-    end = len(table) - int(table[DIRECTORY])
+    end = len(table) - int(table[DIRECTORY])  # That entry holds the directory's number of rows.
     bits = float_bits(level - 1.0 + SHIFT) - float_bits(SHIFT)
     entry = bits >> (52 - BITS)
     share = (bits & ((1 << (52 - BITS)) - 1)) * 2.0 ** (BITS - 52)
     if 0 <= entry < COLUMNS * (len(table) - end) - 1:
+        # With four entries a row, entry n is in row n // 4 and column n % 4.
         low = at(table, end + (entry >> 2), entry & 3)
         high = at(table, end + ((entry + 1) >> 2), (entry + 1) & 3)
         row = int(madd(share, high - low, low))  # low + share * (high - low)
@@ -122,7 +129,7 @@ def _bisect(table: Array, level: float, end: int) -> int:
     rows as the last and longest quarter has. The last three rows or fewer are counted one by one.
     Counting needs no branch, which the processor would mispredict.
     """
-    no_inline()
+    no_inline()  # This only tells the compiler not to copy the function into its callers.
     row, count = FIRST_KNOT, end - FIRST_KNOT
     while count > 3:
         quarter = count >> 2
@@ -187,6 +194,7 @@ def last_choice(cash_level: float, top: float, header: Header) -> int:
         return -1
     log_most = math.log(min(cash_level, top))
     index = int(log_most / header.step)
+    # A gap in logs above 1e-12 is more than rounding, so consumption is positive.
     if log_most - index * header.step > 1e-12:
         return index
     while index > 0 and not math.exp(index * header.step) < cash_level * (1.0 - 1e-14):

@@ -69,6 +69,8 @@ def search_segment(
             pending = (last, value + slope * (last - left))
         return best, pending, False
 
+    # Any earlier rise has ended, so its last point is scored. A peak inside this segment solves
+    # the first-order condition; otherwise the segment falls from its left end.
     best = better(best, pending, cash, beta, settings)
     peak = left
     if starts_rising:
@@ -95,8 +97,8 @@ def argmax_by_segment(
     rise that has yet to be scored, and whether the objective is falling. `better` scores any such
     point that is left. The index is -1 if EV is not finite.
     """
-    no_inline()
-    search = (NO_POINT, NO_POINT, False)
+    no_inline()  # This only tells the compiler not to copy the function into its callers.
+    search = (NO_POINT, NO_POINT, False)  # NO_POINT is the index -1 with the value -inf.
     left, value = 0.0, segments[VALUE_AT_ZERO]
     for row in range(FIRST_SEGMENT, len(segments)):
         right, slope = read_segment(segments, row, float(end))
@@ -105,7 +107,7 @@ def argmax_by_segment(
         left = right
         if right == end:
             break
-    if not math.isfinite(value):
+    if not math.isfinite(value):  # Any slope that was not finite has carried into this sum.
         return NO_POINT
     best, pending, _ = search
     return better(best, pending, cash, beta, settings)

@@ -26,13 +26,15 @@ def upper_layers(weights: Array, hidden: Array, outputs: Array) -> None:
     Row p of `hidden` is point p's first-layer activations h1. Row p of `outputs` is one vector
     long, and ends up with entries that sum to ``w3 @ relu(w2 @ h1 + b2)``, which is EV less b3. Row
     W2 + j of `weights` is ``w2[:, j]``. For each vector of second-layer units, a to f are the six
-    points' pre-activations, which share each load of w2; `add_to_output` applies the ReLU and w3.
+    points' pre-activations, which share each load of w2; `add_to_output` applies the ReLU and w3,
+    and adds the result to that point's row of `outputs`. A vector is `lanes` numbers, which `load`
+    reads from a row and column of `weights`, and ``fma(a, b, c)`` is ``a * b + c``.
     """
     clear(outputs)
     for k in range(0, weights.shape[1], lanes(weights)):
         a = b = c = d = e = f = load(weights, B2, k)
         for j in range(weights.shape[1]):
-            no_unroll()
+            no_unroll()  # This only tells the compiler not to unroll the loop.
             row = load(weights, W2 + j, k)
             a = fma(row, hidden[0, j], a)
             b = fma(row, hidden[1, j], b)
@@ -60,7 +62,7 @@ def argmax_dense(
     whose entries sum to EV less the bias b3. `better` scores an index and its EV, and keeps the
     best. The index is -1 if nothing is affordable or EV is not finite.
     """
-    no_inline()
+    no_inline()  # This only tells the compiler not to copy the function into its callers.
     hidden = scratch(POINTS, weights.shape[1], weights.dtype)
     outputs = scratch(POINTS, lanes(weights), weights.dtype)
     count = last_affordable(cash, settings) + 1
@@ -68,10 +70,12 @@ def argmax_dense(
     for start in range(0, count, POINTS):
         for point in range(POINTS):
             inputs = standardise(weights, income, grid_point(start + point, settings))
+            # Each turn takes one vector of `lanes` units, from unit k on.
             for k in range(0, weights.shape[1], lanes(weights)):
                 z = first_layer(weights, inputs, k)
                 store(hidden, point, k, relu(z))
         upper_layers(weights, hidden, outputs)
+        # The last batch may run past the affordable points, and those are not scored.
         for point in range(min(POINTS, count - start)):
             expected = sum_lanes(load(outputs, point, 0)) + weights[B3, 0]
             if not math.isfinite(expected):

@@ -83,17 +83,18 @@ def best_near_peak(problem: Problem, peak: Peak, cursor: Cursor, best: Point) ->
     Grid index i saves the level ``z = exp(i * step)``, up to `problem.end`, and its objective is
     ``u(cash_level - z) + beta * (EV*(z) + network)``. `continuation` gives the second term, from
     the network's `value_at` i, for which `cursor` points to a segment nearby. `peak` is a
-    fractional index, its level, and a row of the anchor's table near it.
+    fractional index, its level, and a nearby row of the table of EV*, the rational expected value.
 
     The lower neighbour is scored in full. The upper one is scored by its `gain` over that, in which
     the utility lost is the extra saving times mean marginal utility; `mean_power(g, gamma)` is the
     mean of ``x ** -gamma`` from 1 to 1 + g. A gain within rounding, `TIE`, goes to the neighbour
     nearer the peak. Otherwise a change of currency could change a life.
     """
-    no_inline()
+    no_inline()  # This only tells the compiler not to copy the function into its callers.
     segments, step, gamma = problem.segments, problem.header.step, problem.header.risk_aversion
     position, level, knot = peak
     index = min(math.floor(position), problem.end)
+    # Move from the peak's level to its lower neighbour's. Level 1 is the borrowing limit.
     level = max(level * small_exp((index - position) * step), 1.0)
     future = continuation(problem, level, value_at(segments, cursor, float(index)), knot)
     consumption = problem.cash_level - level
@@ -115,8 +116,9 @@ def best_near_peak(problem: Problem, peak: Peak, cursor: Cursor, best: Point) ->
 def margins_at(problem: Problem, level: float, knot: int) -> Margins:
     """Return the marginal benefit and cost of saving at `level`, leaving the network aside.
 
-    The benefit is beta times the slope of the anchor EV*, which is ``m ** -gamma``; `implied` reads
-    m from the table's row `knot`. The cost is marginal utility, ``consumption ** -gamma``.
+    The benefit is beta times the slope of the rational expected value EV*, which is
+    ``m ** -gamma``; `implied` reads m from the table's row `knot`. The cost is marginal utility,
+    ``consumption ** -gamma``. The result is (level, benefit, cost, consumption, knot).
     """
     beta, gamma = problem.header.beta, problem.header.risk_aversion
     benefit = beta * inverse_power(implied(problem.table, knot, level), gamma)
@@ -128,10 +130,12 @@ def margins_at(problem: Problem, level: float, knot: int) -> Margins:
 def find_peak(problem: Problem, decline: float, low: float, high: float, knot: int) -> Peak:
     """Return the objective's one peak between two levels of savings z, by safeguarded Newton steps.
 
-    The result is its grid position ``log(z) / step``, its level, and a row of the anchor's table
-    near it; `knot` is the row at `low`. The marginal value of saving is
-    ``beta * m(z) ** -gamma - decline / z``. The first term is the anchor's, in which m is linear
-    above each knot, with the slope RISE. The second is the network's.
+    The objective is ``u(cash_level - z) + beta * (EV*(z) + network)``, where EV* is the rational
+    expected value, tabulated at knots. The result is the peak's grid position ``log(z) / step``,
+    its level, and a row of the table near it; `knot` is the row at `low`, and `locate` finds later
+    ones. The marginal value of saving is ``beta * m(z) ** -gamma - decline / z``. The first term is
+    from EV*; `implied` gives m, which is linear above each knot, with the slope RISE. The second is
+    the network's: `decline` is minus beta times its slope in log z.
 
     The first-order condition gives ``c(z) = marginal ** (-1 / gamma)``, and the budget
     ``z + c(z) = cash_level`` is solved, since it is nearly linear. Its derivative is
@@ -142,7 +146,7 @@ def find_peak(problem: Problem, decline: float, low: float, high: float, knot: i
     table, header = problem.table, problem.header
     gamma, eis = header.risk_aversion, 1.0 / header.risk_aversion
     level = low
-    for _ in range(100):
+    for _ in range(100):  # a cap, after which the level reached is returned
         m = implied(table, knot, level)
         benefit = header.beta * inverse_power(m, gamma)
         network_loss = decline / level
@@ -166,6 +170,9 @@ def search_segment(
 ) -> Search:
     """Extend the search for the best grid point over one of the network's linear segments.
 
+    The objective is ``u(c) + beta * (EV* + network)``. EV*, the "anchor", is the rational expected
+    value, tabulated at knots in savings; `locate` finds the knot below a level.
+
     `search`, and the result, hold the best grid index and objective so far, whether the objective
     is rising where the search has got to, and the `Margins` there. The segment runs from the grid
     position ``cursor[1]`` to `right`, and the network rises by `slope` a step. Position p saves
@@ -183,7 +190,7 @@ def search_segment(
     table, header = problem.table, problem.header
     best, rising, start = search
     left = cursor[1]
-    decline = -header.beta * slope / header.step
+    decline = -header.beta * slope / header.step  # minus beta times the slope in log z
     width = right - left
     while left < right:
         z0, benefit0, cost0, consumption0, knot = start
@@ -223,7 +230,8 @@ def only_falls_after(problem: Problem, row: int, start: Margins) -> bool:
     the network. One grid step adds ``z * step`` to savings, and so loses `loss`, which only grows
     with z. The network gains beta times its slope per step. So the answer is yes if the loss is
     positive and no remaining segment, up to the last affordable index, gains as much. The greatest
-    slope of all, MAX_SLOPE, often settles that at once.
+    slope of all, MAX_SLOPE, often settles that at once. Each row of `segments` is one linear piece
+    of the network, with its RIGHT end in grid steps and its SLOPE. False only means "not proved".
     """
     segments, header = problem.segments, problem.header
     loss = (start.cost - start.benefit) * start.level * header.step
@@ -250,11 +258,13 @@ def argmax_peaks(problem: Problem) -> Point:
 
     The search starts as if rising, so that the limit counts as a peak if the objective falls from
     it. If it is still rising where the walk stops, that point is a peak too. The index is -1 if the
-    network is not finite, which shows in its MAX_SLOPE.
+    network is not finite, which shows in its MAX_SLOPE. EV* is the rational expected value, and
+    `best_near_peak` scores the grid points around a peak and keeps the best point so far.
     """
     segments, end = problem.segments, float(problem.end)
     if not math.isfinite(segments[MAX_SLOPE]):
         return NO_POINT
+    # `relocate` finds the row of the table of EV* at level 1, trying its first knot.
     search = (NO_POINT, True, margins_at(problem, 1.0, relocate(problem.table, 1.0, FIRST_KNOT)))
     previous = cursor = first_segment(segments)
     while cursor[1] < end and not only_falls_after(problem, cursor[0], search[2]):
@@ -273,12 +283,12 @@ def argmax_peaks(problem: Problem) -> Point:
 def argmax_every_point(weights: Array, problem: Problem) -> Point:
     """Return the grid index that maximises ``u(c) + beta * (EV* + network)``, and that maximum.
 
-    It is `plain.choose` with an anchor EV*, and tries every index i up to the last affordable one.
+    EV* is the rational expected value. Like `plain.choose`, it tries every affordable index i.
     That saves the level ``z = exp(i * step)`` and consumes ``cash_level - z``. The inputs of the
     network `weights` are the income state's feature and log z, and `continuation` adds EV* and
     discounts. A tie goes to the lower index. The index is -1 if there is none, or a value is NaN.
     """
-    no_inline()
+    no_inline()  # This only tells the compiler not to copy the function into its callers.
     header = problem.header
     best = NO_POINT
     for index in range(problem.end + 1):
@@ -286,6 +296,7 @@ def argmax_every_point(weights: Array, problem: Problem) -> Point:
         level = math.exp(log_level)
         departure = evaluate(weights, header.feature, log_level)
         value = utility(problem.cash_level - level, header.risk_aversion)
+        # FIRST_KNOT is only a first guess at the row of the table of EV* below this level.
         value += continuation(problem, level, departure, FIRST_KNOT)
         if math.isnan(value):
             return NO_POINT
