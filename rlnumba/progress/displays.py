@@ -59,6 +59,10 @@ class LogLines(Display):
 
 @functools.cache
 def _bar_class() -> Any:
+    """Return a tqdm progress-bar class that starts no thread and leaves multiprocessing alone.
+
+    The class is made once, on first use, so tqdm is imported only if a bar is drawn.
+    """
     from tqdm import tqdm
 
     class Bar(tqdm):  # type: ignore[type-arg]
@@ -75,12 +79,17 @@ class TerminalBar(Display):
     _bar: Any = None
 
     def show(self, text: str, share: float, elapsed: float) -> None:
+        """Draw a bar filled to `share`, from 0 to 1, beside the `elapsed` seconds and `text`.
+
+        `_bar` is a tqdm bar on the stream `target`, or None if none is showing. Creating it draws
+        it, and setting its description redraws it.
+        """
         text = f"[{duration(elapsed)}] {text}"
         if self._bar is None:
             layout = {"bar_format": "{bar:12}| {desc}", "dynamic_ncols": True, "leave": False}
             self._bar = _bar_class()(desc=text, file=self.target, total=1, initial=share, **layout)
         else:
-            self._bar.n = share
+            self._bar.n = share  # tqdm's count of finished work, out of a total of 1
             self._bar.set_description_str(text)
 
     def erase(self) -> None:
@@ -98,11 +107,15 @@ class NotebookWidget(Display):
     lasts_between_calls = True
 
     def __init__(self, shell: Any) -> None:
+        """Prepare a display in the IPython `shell`, which calls `_finish` when the cell ends.
+
+        Nothing appears until the first `show`. That may come from another thread, hence the lock.
+        """
         super().__init__(shell)
         self._lock = threading.Lock()
         self._output: Any = None  # IPython's handle on the cell's output
-        self._widget: Any = None
-        self._elapsed = 0.0
+        self._widget: Any = None  # the bar and its label, once shown, if ipywidgets is installed
+        self._elapsed = 0.0  # seconds of work at the last `show`
         shell.events.register("post_run_cell", self._finish)
 
     def interval(self, elapsed: float) -> float:
@@ -115,6 +128,11 @@ class NotebookWidget(Display):
                 self._update(f"[{duration(elapsed)}] {text}", share, "")
 
     def _finish(self, cell: Any = None) -> None:
+        """Stop all further updates, and fill the bar if one was shown (`_output` is then set).
+
+        The IPython shell, `target`, calls this when a notebook's cell ends, with that cell's result
+        as `cell`. The last text says whether it succeeded, and how long the work had run.
+        """
         with self._lock:
             self.finished = True
             self.target.events.unregister("post_run_cell", self._finish)
@@ -124,6 +142,13 @@ class NotebookWidget(Display):
                 self._update(f"rlnumba {word} after {duration(self._elapsed)}", 1.0, style)
 
     def _update(self, text: str, share: float, style: str) -> None:
+        """Show `text` and a bar filled to `share`, from 0 to 1, under the notebook's cell.
+
+        `style` names the bar's colour in ipywidgets. The first call creates the cell's output and
+        keeps its handle in `_output`. `_new_widget` gives a bar beside a label, or None without
+        ipywidgets, and an HTML bar is then used. `content` maps each MIME type to the display in
+        that form, and the notebook shows the richest one that it can.
+        """
         from IPython.display import display
 
         if self._output is None:
@@ -140,6 +165,7 @@ class NotebookWidget(Display):
         if self._output is None:
             self._output = display(content, raw=True, display_id=True)
         elif self._widget is None or self.finished:
+            # A widget redraws itself, so its output is sent again only to save the final text.
             self._output.update(content, raw=True)
 
 
@@ -153,10 +179,15 @@ def _new_widget() -> Any:
 
 
 def display_for_stderr(last: Display | None) -> Display:
-    """Return the display that suits where stderr goes: `last`, if that still does."""
+    """Return a progress display: a widget in a notebook, a bar on a terminal, or else log lines.
+
+    The previous display, `last`, is reused if it is of that class, writes to the same stream or
+    notebook, and has not finished. Otherwise a new one is made.
+    """
+    # This is the running IPython shell, or None. Looking in sys.modules avoids importing IPython.
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     form: type[Display]
-    if hasattr(shell, "kernel"):
+    if hasattr(shell, "kernel"):  # A notebook's shell has one; IPython in a terminal does not.
         form, target = NotebookWidget, shell
     else:
         form, target = TerminalBar if is_terminal(sys.stderr) else LogLines, sys.stderr

@@ -46,7 +46,13 @@ class Task:
 def describe(tasks: list[Task], now: float) -> tuple[str, float]:
     """Return a line of text for nested tasks, outermost first, and the share that is finished.
 
-    The share and the time left are those of the outermost task that has a total.
+    Each task has finished `done` out of `total` units, if it has a total, and prints as its label
+    and that count. The text joins those, leaving out blanks and repeats. The share, from 0 to 1, is
+    that of the outermost task with a total, or 0 if there is none. An inner task's share counts as
+    a fraction of the unit that the outer one is working on.
+
+    Once that outermost task has done two units, the time left is extrapolated from the seconds
+    between its start and `now`. It is added to the text if it is over ten seconds.
     """
     share, outermost = 0.0, None
     for step in reversed(tasks):
@@ -67,18 +73,30 @@ class _Reporter:
     """
 
     def __init__(self) -> None:
+        """Start with no calls running and no progress display. Times are monotonic seconds."""
         self.lock = threading.RLock()
-        self.calls: list[list[Task]] = []
+        self.calls: list[list[Task]] = []  # each running call's nested tasks, oldest call first
         self.display: Display | None = None
         self.requested = False  # whether a caller passed progress=True
         self.at_line_start = True  # False while a print has left the terminal in mid-line
-        self._stop: threading.Event | None = None
-        self._thread: threading.Thread | None = None
+        self._stop: threading.Event | None = None  # set to end `_thread`
+        self._thread: threading.Thread | None = None  # redraws the display in the background
+        # When the displayed clock started, when work last resumed, and when it last ended.
         self._began = self._resumed = self._ended = -float("inf")
         self._seconds_worked = 0.0  # in earlier calls since `_began`
-        self._drawn_at: float | None = None
+        self._drawn_at: float | None = None  # None until the first drawing since `_began`
 
     def start(self, tasks: list[Task], requested: bool) -> None:
+        """Add a call, as its list of nested `tasks`, to the running `calls` whose progress shows.
+
+        `requested` says that the user asked for progress, so it may appear without the usual delay.
+        If no other call is running, this picks a display to suit stderr, reusing the last if it
+        can, and starts a thread, `_poll`, that redraws it until `_stop` is set.
+
+        The displayed clock runs from `_began`, and carries on across calls in quick succession. It
+        restarts with a new display, or if the last call `_ended` over `PAUSE_SECONDS` ago, unless
+        the display lasts between calls, as a notebook's does until its cell ends.
+        """
         with self.lock:
             if not self.calls:
                 now = self._resumed = time.monotonic()
@@ -95,6 +113,12 @@ class _Reporter:
             self.requested |= requested
 
     def end(self, tasks: list[Task]) -> None:
+        """Remove a finished call, known by its list of `tasks`, from the running `calls`.
+
+        If it was the last, add the time since work `_resumed` to the seconds worked, stop the
+        thread that redraws the progress display, and erase the bar. That thread needs the lock in
+        order to draw, so it is waited for only after the lock is released.
+        """
         with self.lock:
             self.calls = [call for call in self.calls if call is not tasks]
             if self.calls or not (self.display and self._stop and self._thread):
@@ -112,7 +136,14 @@ class _Reporter:
             self.draw()
 
     def draw(self, new_task: bool = False) -> None:
-        """Update the display if the work has lasted long enough and an update is due."""
+        """Show the progress of the oldest running call, ``calls[0]``, if an update is due.
+
+        The first drawing (`_drawn_at` is None) is due once the work, without its pauses, has lasted
+        the display's `delay`. It is due at once if a `new_task` has just begun and the user
+        `requested` progress. Later ones follow at the display's `interval`, which may grow with the
+        time since the clock `_began`. Nothing is drawn while a print has left the terminal in
+        mid-line. `describe` turns the call's nested tasks into text and the share that is finished.
+        """
         with self.lock:
             if not (self.calls and self.display and self.at_line_start):
                 return
@@ -150,6 +181,11 @@ class _SharedTerminal:
         self._stream = stream
 
     def write(self, text: str) -> int:
+        """Erase the progress bar, write `text` to the real stream, and return what that returns.
+
+        `_reporter` owns the bar, and redraws it from another thread under the same lock. It is told
+        whether `text` ends its line, so that it does not draw over an unfinished one.
+        """
         with _reporter.lock:
             if text:
                 _reporter.erase()
@@ -171,7 +207,13 @@ def showing(progress: bool | None, label: str = "") -> Iterator[None]:
 
     With `progress` True the display starts at the first task, and with False there is none. With
     None an enclosing call decides; if there is none, the display starts once the work has lasted
-    a moment.
+    a moment, unless `_shown_by_default` is False (in a worker process, or if it is turned off).
+
+    `_TASKS` holds the enclosing call's list of nested tasks: False if it is hidden, and None if
+    there is no such call. If there is a list, the block only joins it as one more task, and the
+    display's timing is unchanged. Otherwise it starts a list, for `_reporter` to draw. On a
+    terminal, the streams are then wrapped in `_SharedTerminal`, which erases the bar before each
+    print. `stack` undoes all of this when the block ends.
     """
     tasks = _TASKS.get()
     if progress is None and tasks is None:
@@ -203,6 +245,11 @@ def hide_in_this_thread() -> None:
 
 @contextlib.contextmanager
 def _listed(step: Task) -> Iterator[Task]:
+    """Yield `step`, and keep it on the progress display's list of tasks during the ``with`` block.
+
+    `_TASKS` holds the running call's nested tasks, outermost first, and that list changes in place.
+    If progress is hidden, or no call is running, the step goes on a new list that nothing shows.
+    """
     tasks = _TASKS.get() or []
     tasks.append(step)
     try:

@@ -26,7 +26,12 @@ def running(threads: int | None = None) -> Iterator[None]:
 
 
 def scoped(function: Function) -> Function:
-    """Show a public function's progress, and apply its keyword-only `threads` and `progress`."""
+    """Return `function` wrapped so that its keyword-only `threads` and `progress` take effect.
+
+    During the call, `running` limits the number of threads, and `showing` displays progress under
+    the function's name, or hides it. Whatever the function calls inherits both, so its body need
+    not use the two arguments, though it still receives them. None keeps an enclosing call's choice.
+    """
 
     @functools.wraps(function)
     def call(*args: Any, **options: Any) -> Any:

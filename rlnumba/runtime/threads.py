@@ -46,6 +46,8 @@ def parallel_map(
     After an error no further item is begun, and the error of the earliest failed item is raised,
     so that the error does not depend on the number of threads.
     """
+    # `task` shows the count. `_map_on_threads` shares out the items, within a budget of idle
+    # threads that nested calls of this function have in common.
     items = list(items)
     with task(label, len(items) if label else None) as progress:
 
@@ -60,7 +62,16 @@ def parallel_map(
 
 
 def _map_on_threads(function: Callable[[Item], Result], items: list[Item]) -> list[Result]:
-    """Apply `function` to `items` on this thread and any idle ones; see `parallel_map`."""
+    """Return ``[function(item) for item in items]``, computed on this thread and any idle ones.
+
+    All threads take items, in order, from the one queue `waiting`. The `budget` is shared with any
+    enclosing loop: its semaphore `idle` counts the threads that may still be started, and its flag
+    `interrupted` tells every loop to stop after Ctrl-C. Each thread runs in a copy of the context,
+    so that what it sets in `_BUDGET` and `THREADS` does not reach the caller.
+
+    After an error no further item is begun, and the earliest failed item's error is raised. If
+    items are left only because another loop was interrupted, CancelledError is raised.
+    """
     budget, waiting = _BUDGET.get() or _ThreadBudget(), deque(enumerate(items))
     results: dict[int, Result] = {}
     errors: dict[int, BaseException] = {}
@@ -68,8 +79,8 @@ def _map_on_threads(function: Callable[[Item], Result], items: list[Item]) -> li
 
     def take_items() -> None:
         """Process waiting items until none is left or one fails, starting idle threads to help."""
-        _BUDGET.set(budget)
-        THREADS.set(1)
+        _BUDGET.set(budget)  # Loops inside `function` draw on the same threads.
+        THREADS.set(1)  # The items already use the threads, so each one's kernels run serially.
         while not errors and not budget.interrupted:
             try:
                 index, item = waiting.popleft()
@@ -83,9 +94,10 @@ def _map_on_threads(function: Callable[[Item], Result], items: list[Item]) -> li
                 results[index] = function(item)
             except BaseException as error:
                 errors[index] = error
-                budget.interrupted |= not isinstance(error, Exception)
+                budget.interrupted |= not isinstance(error, Exception)  # Ctrl-C or SystemExit
 
     def assist() -> None:
+        """Work as an extra thread that shows no progress, and then return it to the budget."""
         hide_in_this_thread()
         try:
             take_items()

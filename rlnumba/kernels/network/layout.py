@@ -59,15 +59,19 @@ def is_network(weights: Array) -> bool:
 
 @inline
 def unpack(settings: Array) -> Settings:
-    """Return the named `Settings` from the array of doubles that holds their fields in order."""
+    """Return the named tuple `Settings` from the array of doubles that holds its fields in order.
+
+    They are the constants that households share. They travel as an array because Numba often cannot
+    pass a named tuple into a parallel loop, so the counts and flags get their types back here.
+    """
     return Settings(
-        settings[0],
-        settings[1],
-        settings[2],
-        int(settings[3]),
-        settings[4],
-        settings[5],
-        bool(settings[6]),
-        int(settings[7]),
-        bool(settings[8]),
+        settings[0],  # risk_aversion
+        settings[1],  # min_assets, the savings grid's first point
+        settings[2],  # max_assets, its last
+        int(settings[3]),  # choices, its number of points
+        settings[4],  # step, the distance between them
+        settings[5],  # decay of the learning rate with age
+        bool(settings[6]),  # adam, or else plain SGD
+        int(settings[7]),  # prior_steps of Adam, before age 0
+        bool(settings[8]),  # dense: whether to search every grid point
     )

@@ -87,7 +87,7 @@ def trace(weights: Array, first_input: float, step: float, end: float, segments:
     """
     no_inline()
     work = scratch(WORK_ROWS, ROW, weights.dtype)
-    end = HEADROOM * end
+    end = HEADROOM * end  # 1/16 further, so that the list may also serve a slightly larger `end`
     z1 = _first_layer(weights, standardise(weights, first_input, 0.0))
     slope1 = load_row(weights, W1_SAVINGS) * (step / weights[INPUTS, 3])  # over the input's scale
     # A bit for each first-layer unit whose kink is still ahead, and where each unit's kink is.
@@ -97,16 +97,16 @@ def trace(weights: Array, first_input: float, step: float, end: float, segments:
     store(work, SPARE, 0, where_positive(z1, slope1))
     store(work, SLOPE1, 0, slope1)
     z2 = _second_layer(weights, work, HIDDEN1, load_row(weights, B2))  # b2 + w2 @ work[HIDDEN1]
-    slope2 = _second_layer(weights, work, SPARE, splat_like(z2, 0.0))
+    slope2 = _second_layer(weights, work, SPARE, splat_like(z2, 0.0))  # w2 @ (slope1 * (z1 > 0))
     segments[FIRST_INPUT] = first_input
-    segments[VALUE_AT_ZERO] = _output(weights, relu(z1), z2)
+    segments[VALUE_AT_ZERO] = _output(weights, relu(z1), z2)  # w3 @ relu(z2) + b3, at p = 0
 
     left, row = 0.0, FIRST_SEGMENT
     while True:  # over the intervals from `left` to `right` between first-layer kinks
-        kinks_ahead = where_bits(ahead, kinks, math.inf)
+        kinks_ahead = where_bits(ahead, kinks, math.inf)  # infinite for the units not in `ahead`
         right = min_lane(kinks_ahead) if ahead else end
         z2_right = fma(slope2, right - left, z2)
-        last = row
+        last = row  # This interval's second-layer kinks go into segments[row:last].
         store(work, PREACT2, 0, z2)
         store(work, SLOPE2, 0, slope2)
         flips = positive_bits(z2) ^ positive_bits(z2_right)
@@ -129,7 +129,7 @@ def trace(weights: Array, first_input: float, step: float, end: float, segments:
     segments[LIVE_UNITS] = ROW  # Any second-layer unit may fire.
     segments[ROWS_USED] = row
     segments[HAS_ORIGIN] = 0  # z2 at position 0 is not stored.
-    bound_slopes(segments)
+    bound_slopes(segments)  # Record the least and the greatest slope in the first rows.
 
 
 @routine
@@ -163,6 +163,9 @@ def update(
     gradient and moments, and is skipped. `count_step` keeps the moments from becoming denormal.
     `segments` is a cache of the old network's shape, so it is emptied. With `prefetch_next`, the
     same rows of the next household in memory are fetched meanwhile.
+
+    The learning rate is ``rate * (age + 1) ** -decay``, and a `rate` of 0 changes nothing.
+    `optimiser` is whether to use Adam, that decay, and the steps that Adam took before age 0.
     """
     no_inline()
     if not (weights.shape == (W2 + ROW, ROW) and moments.shape == (2, W2 + ROW, ROW)):
@@ -172,6 +175,7 @@ def update(
     h1 = relu(_first_layer(weights, x))
     store(work, HIDDEN1, 0, h1)
     z2 = _second_layer(weights, work, HIDDEN1, load_row(weights, B2))
+    # `td_error` gives NaN for an error of 1e12 or more, a negative age or a non-finite rate.
     error = td_error(target, _output(weights, h1, z2), beta, age, rate)
     if math.isnan(error):
         return math.nan
@@ -191,7 +195,7 @@ def update(
     move_bias(weights, means, squares, -error, rule)
     # The rows of w3 and w2 move in pairs. One is `waiting` for a partner, and w3 waits first.
     waiting = (W3, 0, relu(z2) * -error)
-    units = positive_bits(fired)
+    units = positive_bits(fired)  # a bit for each first-layer unit that has ever been positive
     while units:
         j = lowest_bit(units)
         units &= units - 1  # Clear the lowest bit.

@@ -279,12 +279,12 @@ def trace(
     """
     no_inline()
     width = weights.shape[1]
-    end = HEADROOM * end
+    end = HEADROOM * end  # 1/16 further, so that the list may also serve a slightly larger `end`
     work = scratch(WORK_ROWS, width, weights.dtype)
     kinks = scratch(width + 1, 2, np.float64)
     count = start_trace(weights, standardise(weights, first_input, origin), step, end, work, kinks)
     segments[FIRST_INPUT] = first_input
-    segments[VALUE_AT_ZERO] = output(weights, work)
+    segments[VALUE_AT_ZERO] = output(weights, work)  # the network's value at position 0
     for k in range(0, width, lanes(weights)):
         no_unroll()
         store(segments, origin_row(weights, segments), k, load(work, PREACT2, k))
@@ -310,11 +310,11 @@ def trace(
     left, row = 0.0, FIRST_SEGMENT
     for i in range(count + 1):
         if row + width >= origin_row(weights, segments):
-            break
+            break  # This interval's segments might not fit, so the list ends at `left`.
         interval = (i, at(w2_rows, 0, i), at(intervals, SLOPE_JUMP, i), left, at(kinks, i, 0))
         row = trace_interval(weights, interval, live_units, work, firing, segments, row)
         left = at(kinks, i, 0)
-    segments[COVERED_TO] = left
+    segments[COVERED_TO] = left  # the position up to which the list holds
     segments[LIVE_UNITS] = live_units
     segments[ROWS_USED] = row
-    segments[HAS_ORIGIN] = 1
+    segments[HAS_ORIGIN] = 1  # The pre-activations at position 0 were stored above.

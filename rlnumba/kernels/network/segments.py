@@ -81,6 +81,7 @@ def forward_with_segments(
             activate(weights, inputs, signals)
             for k in range(0, weights.shape[1], lanes(weights)):
                 no_unroll()
+                # The rows are contiguous, so column k runs on past the end of the first.
                 store(signals, PREACT2, k, load(segments, origin_row(weights, segments), k))
             return output(weights, signals)
     return forward(weights, inputs, signals, live_units)
@@ -101,6 +102,9 @@ def save_segments(segments: Array, saved: Array) -> None:
     The list's last rows, with the pre-activations at position 0, are left behind, so HAS_ORIGIN is
     cleared. If the list is not empty and some segments did not fit, the copy is marked as covering
     positions only up to the right end of its last one.
+
+    The capitalised names index the list's header: COVERED_TO is the position on the savings grid up
+    to which it holds, negative if it is empty, and ROWS_USED is the row after its last segment.
     """
     _copy_rows(segments, saved, len(saved))
     saved[HAS_ORIGIN] = 0
@@ -122,6 +126,7 @@ def bound_slopes(segments: Array) -> None:
 
     The segments are its rows from FIRST_SEGMENT up to ROWS_USED. The greatest slope is made NaN if
     the value at position 0 or any slope is not finite: ``x * 0.0`` is NaN for those, and else zero.
+    The two results go into the list's own header, at the entries MIN_SLOPE and MAX_SLOPE.
     """
     low, high = np.inf, -np.inf
     zero_or_nan = segments[VALUE_AT_ZERO] * 0.0

@@ -75,6 +75,7 @@ def list_firing(weights: Array, j: int, points: Array, size: int, firing: Array)
             count += 1
             fires &= fires - 1  # Clear the lowest bit.
     for padding in range(GROUP):
+        # `firing` has GROUP more columns than a full batch has points, which gives the dummy's i.
         put(firing, 0, count + padding, SIGNALS * (firing.shape[1] - GROUP))
     return count
 
@@ -192,6 +193,7 @@ def train_other_weights(
         for row, gradient in enumerate((w1_income, w1_savings, b1, b2, w3)):
             store(gradients, W1_INCOME + row, k, gradient)
     for row in range(B3, W2):
+        # Row B3 holds a single weight, so its first vector is enough.
         for k in range(0, state.shape[2] if row > B3 else 1, lanes(state)):
             no_unroll()
             move(state[0], state[1], state[2], (row, k, load(gradients, row, k)), rule)
@@ -275,10 +277,14 @@ def train(
     The error is the largest absolute one on held-out points. `largest_error` gives up as soon as it
     cannot beat the record. Every `FLUSH_EVERY` steps, moments that are nearly denormal are zeroed.
 
+    The results are left in `state`, `best` and `record`, which change in place. `train_batch` takes
+    each step on the mean squared error, by the `rule` that holds Adam's bias-corrected step size.
+
     state, best : the weights and both moments, stacked: now, and after the best epoch so far
     record : that best epoch's ERROR, and the EPOCHS and Adam STEPS up to it
     samples : the points to train on, and those held out; each row is income, savings and target
     orders : (epochs, points), the order of the training points in each epoch
+    rates : the learning rate of each epoch
     done : the number of epochs in earlier calls, from which Adam's count of steps follows
     work : scratch space, whose size sets the batch's. For n points, it is zeros of shapes
         (n + 1, SIGNALS, width) and (3, n + 8), and integers of shape (1, n + GROUP).
@@ -287,7 +293,7 @@ def train(
     batch_size = len(work[0]) - 1
     batches_per_epoch = -(-orders.shape[1] // batch_size)  # rounded up
     steps = done * batches_per_epoch
-    worst_row = 0
+    worst_row = 0  # the held-out point at which the next search for the largest error begins
     for epoch in range(len(rates)):
         for start in range(0, orders.shape[1], batch_size):
             steps += 1

@@ -53,7 +53,11 @@ def update(
 
     The error is ``beta * (target - EV(point))``, and the step descends the gradient of
     ``-error * EV`` (the paper's equations 7 and 8). The result is NaN, with nothing changed, if the
-    arrays have the wrong shapes or learning has diverged.
+    arrays have the wrong shapes or `td_error` refuses the step: learning has diverged, `age` is
+    negative or `rate` is not finite. With a `rate` of 0 the error is only computed.
+
+    `forward_with_segments` returns the network's output EV, and leaves its layers in `signals`.
+    `descend` backpropagates from those, and moves the weights.
 
     weights, moments : the packed network and Adam's two moments, which change in place
     segments : a cache of the network's linear segments, which may shorten the forward pass. A step

@@ -1,4 +1,4 @@
-"""Writing LLVM's instructions directly. Every part of Numba that this takes is keywords here."""
+"""Writing LLVM's instructions directly. Every part of Numba that this takes is imported here."""
 
 import functools
 from collections.abc import Callable

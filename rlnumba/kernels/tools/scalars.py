@@ -21,6 +21,7 @@ def highest_bit(_: Any, bits: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # The one-bit flag 1 promises LLVM that the integer is not zero.
         return builder.sub(_INT64(63), builder.ctlz(args[0], ir.IntType(1)(1)))
 
     return types.int64(types.int64), generate
@@ -60,6 +61,7 @@ def lowest_bit(_: Any, bits: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # The one-bit flag 1 promises LLVM that the integer is not zero.
         return builder.cttz(args[0], ir.IntType(1)(1))
 
     return types.int64(types.int64), generate

@@ -158,7 +158,8 @@ def lanes(_: Any, array: Any) -> Any:
 def splat(_: Any, array: Any, number: Any) -> Any:
     """Give a vector of the array's dtype with `number` in every lane.
 
-    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code. The array
+    only supplies the dtype. `_broadcast` casts the number, ``args[1]``, to it and repeats it.
     """
     vector = Vector(array.dtype)
 
@@ -420,6 +421,7 @@ def positive_bits(_: Any, a: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # `_bits` compares each lane with a vector of zeros, and packs the results. NaN gives 0.
         return _bits(builder, ">", args[0], _filled(args[0], 0.0))
 
     return types.int64(a), generate
@@ -461,7 +463,10 @@ at_most, at_least = _comparison("<="), _comparison(">=")
 def no_unroll(_: Any) -> Any:
     """Stop LLVM from unrolling the enclosing loop, by an empty line of assembly.
 
-    For some processors it unrolls so far that the loop's sums no longer fit in registers.
+    For some processors it unrolls so far that the loop's sums no longer fit in registers. The line
+    does nothing, but is marked as having a side effect so that LLVM does not delete it.
+
+    As a Numba intrinsic, it returns a signature and a function that emits the LLVM code.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
