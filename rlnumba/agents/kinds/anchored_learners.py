@@ -68,13 +68,16 @@ class AnchoredLearners(Learners):
         return self._table_indices(self.types.reshape(column), times, states)
 
     def kernel_states_of_lives(self, states: Ints) -> Floats:
-        """Return the anchor table's index for each of `states`, ``(households, periods)``, from
-        birth.
+        """Return, for lives from birth, which of the anchor's tables applies in each period.
 
-        In whole lives, age and date both equal the period, and everyone is of type 0, so
-        `only_type` refuses an anchor with several. An anchor whose `source` is "budget" was made
-        for another budget constraint than the configured one, which whole lives use, and is refused
-        too.
+        The anchor is the fixed, rational part of expected value, with a table for each (household
+        type, date, income state). `states` are income states, ``(households, periods)``. The result
+        has that shape, and holds the tables' positions on one flattened axis, as floats.
+
+        Everyone is born in period 0, so age and date both equal the column of `states`. Everyone is
+        of type 0, and `only_type` refuses an anchor with several types. An anchor whose `source` is
+        "budget" was made for another budget constraint than the configured one, which simulations
+        from birth use, and is refused too.
         """
         only_type(self.anchor)
         if self.anchor.source == "budget":
@@ -87,13 +90,14 @@ class AnchoredLearners(Learners):
     def assign(self, indices: Ints, beta: Floats | None, types: Ints | None) -> None:
         """Give the households `indices` new types, named directly or by their discount factors.
 
-        `beta` and `types` each have an entry for each index, or are None. An anchor's tables,
-        ``(types, dates, states, ...)``, hold in their headers the β that they were solved for, so a
-        household's type fixes its β. If rlnumba solved the anchor (its `source` is "solved"), any β
-        may be asked for, and `_solve_for` rebuilds the anchor and `self.types` to match. With a
-        user's anchor, each β must be that of exactly one type. Last, every household's β is read
-        from its type.
+        `beta` and `types` each have an entry for each index, or are None. The anchor is the fixed,
+        rational part of expected value. Its tables, ``(types, dates, states, ...)``, hold in their
+        headers the β that they were solved for, so a household's type fixes its β. If rlnumba
+        solved the anchor (its `source` is "solved"), any β may be asked for, and `_solve_for`
+        rebuilds the anchor and `self.types` to match. With a user's anchor, each β must be that of
+        exactly one type. Last, every household's β is read from its type.
         """
+        # Each type's β is read at its first date and income state.
         betas = header(self.anchor.tables, "beta")[:, 0, 0]
         if beta is not None and types is not None:
             raise InputError("an anchor's type sets its beta: pass types or beta, not both")
@@ -118,13 +122,15 @@ class AnchoredLearners(Learners):
     def _solve_for(self, wanted: Floats) -> None:
         """Give each household the rational anchor for its discount factor in `wanted`.
 
-        The anchor is rebuilt with one type for each distinct β, in rising order, and `self.types`
-        points each household to its type. A type's tables are reused if the present anchor has its
-        β (which their headers record), and otherwise solved for. Memory is checked for three
-        copies: the separate tables, their stack, and the kernels' copy, which `for_kernels` makes
-        and `_set_anchor` installs.
+        The anchor, `self.anchor`, holds tables of the rational expected value for each type of
+        household. Unless it has just these βs already, it is rebuilt with one type for each
+        distinct β, in rising order, and `self.types` points each household to its type. A type's
+        tables are reused if the present anchor has its β (which their headers record), and
+        otherwise solved for. Memory is checked for three copies: the separate tables, their stack,
+        and the kernels' copy, which `for_kernels` makes and `_set_anchor` installs.
         """
         betas, types = np.unique(wanted, return_inverse=True)
+        # A type's β is read at its first date and income state.
         tables_by_beta = {header(tables, "beta")[0, 0]: tables for tables in self.anchor.tables}
         if betas.tolist() != list(tables_by_beta):
             if len(betas) > MAX_TYPES:
@@ -133,9 +139,11 @@ class AnchoredLearners(Learners):
                     f"limit of {MAX_TYPES:,}; round them into types"
                 )
             require_memory(3 * len(betas) * self.anchor.tables[0].nbytes, "these types' anchors")
+            # This shows a progress bar if solving is slow, unless the caller has turned it off.
             with showing(None):
                 for beta in track([beta for beta in betas if beta not in tables_by_beta], "Types"):
                     config = self.config.replace({"household.beta": beta})
+                    # A newly solved anchor has only one type.
                     tables_by_beta[beta] = rational_anchor(config).tables[0]
             anchor = dataclasses.replace(
                 self.anchor, tables=np.stack([tables_by_beta[b] for b in betas])

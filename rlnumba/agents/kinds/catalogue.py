@@ -116,6 +116,8 @@ def kind(agent: Agent) -> Kind:
 
         check_class(agent, KINDS)
         name = agent.__name__
+        # The fields are the name, the label, whether its __init__ asks for a network, and the
+        # ranges of the parameters that may be estimated.
         return Kind(name, name, takes_network(agent), free_ranges(agent), user_class=agent)
     if ":" in agent:
         raise InputError(f"a name is never imported: pass the class itself, not {agent!r}")
@@ -132,9 +134,14 @@ def one_or_many(agents: "Agent | Iterable[Agent]") -> list[Agent]:
 
 
 def by_name(kinds: Iterable[Kind]) -> dict[str, Kind]:
-    """Return the kinds keyed by name. Results go by name, so different kinds cannot share one."""
+    """Return the `kinds` of household in a dict, keyed by their names.
+
+    A kind that is listed twice is kept once. Two different kinds with one name raise `InputError`,
+    since tables of results tell kinds apart only by name.
+    """
     named: dict[str, Kind] = {}
     for candidate in kinds:
+        # `setdefault` stores a new name's kind, and otherwise returns the one stored earlier.
         if named.setdefault(candidate.name, candidate) != candidate:
             raise InputError(f"two kinds of household are called {candidate.name}; rename one")
     return named

@@ -50,9 +50,9 @@ class Learners(Stepping):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Restore pickled attributes, and empty the cache of the networks' linear segments.
 
-        The cache, `segments`, only saves time, and another release may have laid it out
-        differently; -1 marks it as empty. Release 0.2.0 called it `paths`. Households that have not
-        been born have none.
+        Each household's ReLU network is piecewise linear in savings, and `segments` remembers the
+        pieces. It only saves time, and another release may have laid it out differently; -1 marks
+        it as empty. Release 0.2.0 called it `paths`. Households that have not been born have none.
         """
         vars(self).update(state)
         if "paths" in state:
@@ -63,9 +63,10 @@ class Learners(Stepping):
     def born(self, assets: Floats, first: int = 0) -> None:
         """Become one newborn for each of `assets`, at age 0 and date 0.
 
-        Each gets a copy of the initial weights and Adam moments in `start`, the configured discount
-        factor and the usual learning rate. Each also gets an empty cache for its network's linear
-        segments, unless there are more than `_CROWD` households, when that would take too much
+        Each has its own neural network for expected value. It gets a copy of the initial weights
+        and Adam moments in `start`, the configured discount factor and the usual learning rate.
+        Each also gets an empty cache (`blank_paths`) for the pieces on which its network is linear
+        in savings, unless there are more than `_CROWD` households, when that would take too much
         memory. Only the length of `assets` matters, and the first household's number does not.
         """
         count = len(assets)
@@ -117,11 +118,12 @@ class Learners(Stepping):
     def choose(self, states: Ints, cash: Floats) -> Floats:
         """Return the savings on the grid that maximise u(cash - savings) + β EV(state, savings).
 
-        `states`, `cash` on hand and the result are ``(households, situations)``, and EV is each
-        household's network. The kernel `choose_all` writes into its last argument, and needs
+        `states`, `cash` on hand and the result are ``(households, situations)``, where a situation
+        is one pair of income state and cash. EV is the expected value that each household's own
+        neural network gives. The kernel `choose_all` writes into its last argument, and needs
         contiguous arrays, with states as `kernel_states` encodes them. It runs on one thread if
-        there are fewer than `_SERIAL_HOUSEHOLDS` households. It may fill the cache `segments`, but
-        learns nothing.
+        there are fewer than `_SERIAL_HOUSEHOLDS` households. It may fill `segments`, a cache of the
+        pieces on which each network is linear in savings, but learns nothing.
         """
         savings = np.empty(cash.shape)
         situations = map(np.ascontiguousarray, (self.kernel_states(states), cash))
@@ -132,12 +134,13 @@ class Learners(Stepping):
     def learn(self, states: Ints, savings: Floats, next_states: Ints, next_cash: Floats) -> Floats:
         """Take one TD update for each household, advance age and date, and return the TD errors.
 
-        All arrays are ``(households,)``. The kernel `learn_all` moves each network's EV(today's
-        state, savings) towards the best value attainable from tomorrow's state and cash on hand. It
-        changes the weights, Adam moments and cached linear segments in place, and writes the errors
-        into its last argument. `kernel_states` encodes states for it. It runs on one thread if
-        there are fewer than `_SERIAL_HOUSEHOLDS` households. `age` is replaced, not changed in
-        place, since a user may hold the old array.
+        All arrays are ``(households,)``. Each household has a neural network for its expected
+        value, EV. The kernel `learn_all` takes a temporal-difference (TD) step, which moves
+        EV(today's state, savings) towards the best value attainable from tomorrow's state and cash
+        on hand. It changes the weights, Adam moments and cached linear segments in place, and
+        writes the errors into its last argument. `kernel_states` encodes states for it. It runs on
+        one thread if there are fewer than `_SERIAL_HOUSEHOLDS` households. `age` is replaced, not
+        changed in place, since a user may hold the old array.
         """
         td_error = np.empty(len(savings))
         today = (self.kernel_states(states), np.ascontiguousarray(savings))
@@ -166,19 +169,22 @@ class Learners(Stepping):
     def branch(self, sample: Sample, prices: Floats, ends: Ints, outcomes: Floats) -> None:
         """Fill `outcomes` with lives in several scenarios, simulating their common past only once.
 
-        `prices` is ``(scenarios, 3, periods + 1)``, `outcomes` is ``(scenarios, 3, households,
-        periods)``, and scenario s lasts ``ends[s]`` periods. Scenario 0 is the baseline, and
-        `branch_periods` gives the period in which each other one leaves it. The kernel `branch_all`
-        needs the scenarios sorted by that period (the stable sort keeps the baseline first), and
-        two work spaces a thread: one for the baseline's network and one for a branch's. It fills
-        only the periods from each branch on, so earlier ones are then copied from the baseline. The
-        windfall is 0, so there are no MPCs.
+        `prices` is ``(scenarios, 3, periods + 1)``: gross interest rates, wages and transfers.
+        `outcomes` is ``(scenarios, 3, households, periods)``: savings, TD errors and MPCs. Scenario
+        s lasts ``ends[s]`` periods. Scenario 0 is the baseline, and `branch_periods` gives the
+        period in which each other one leaves it. The kernel `branch_all` needs the scenarios sorted
+        by that period (the stable sort keeps the baseline first), and two work spaces a thread: one
+        for the baseline's network and one for a branch's. It fills only the periods from each
+        branch on, so earlier ones are then copied from the baseline. The last of `parameters` is
+        the windfall for measuring MPCs, and 0 turns them off.
         """
         branch_at = branch_periods(prices)
         order = np.argsort(branch_at, kind="stable")
         sorted_outcomes = np.zeros_like(outcomes)
         parameters = (self.config.household.beta, self.usual_rate, 0.0)
         scenarios = (prices[order], np.column_stack([branch_at, ends])[order])
+        # `_life_arguments` gives the newborn's network, the two work spaces a thread, and the
+        # sample's incomes, income states and initial assets.
         branch_all(
             *self._life_arguments(sample, 2), *scenarios, parameters, self.settings, sorted_outcomes
         )

@@ -48,17 +48,18 @@ class Rational(Stepping):
     def branch(self, sample: Sample, prices: Floats, ends: Ints, outcomes: Floats) -> None:
         """Fill `outcomes` with lives in several scenarios, simulating their common past only once.
 
-        `prices` is ``(scenarios, 3, periods + 1)``, `outcomes` is ``(scenarios, 3, households,
-        periods)``, and scenario s lasts ``ends[s]`` periods. Scenario 0 is the baseline, and
-        `branch_periods` gives the period in which each other one leaves it. The households follow
-        the baseline up to each such period in turn. There a shallow copy of them, which is
-        independent because no array is changed in place, takes over the past outcomes and lives out
-        the scenario. `_step` simulates a range of periods, here with a windfall of 0, so without
-        MPCs.
+        `prices` is ``(scenarios, 3, periods + 1)``: gross interest rates, wages and transfers.
+        `outcomes` is ``(scenarios, 3, households, periods)``: savings, TD errors and MPCs. Scenario
+        s lasts ``ends[s]`` periods. Scenario 0 is the baseline, and `branch_periods` gives the
+        period in which each other one leaves it. The households follow the baseline up to each such
+        period in turn. There a shallow copy of them, which is independent because no array is
+        changed in place, takes over the past outcomes and lives out the scenario. `_step` simulates
+        a range of periods, here with a windfall of 0, so without MPCs.
         """
         branch_at = branch_periods(prices)
         now = 0
         self.born(sample.assets, sample.first)
+        # Take the scenarios other than the baseline, earliest departure first.
         for s in 1 + np.argsort(branch_at[1:]):
             self._step(sample, prices[0], 0.0, outcomes[0], range(now, branch_at[s]))
             now = branch_at[s]
@@ -82,6 +83,7 @@ def _rules(config: Config, setting: str, values: tuple[float, ...]) -> Rules:
     so that they can share one `Rules`. A repeated value is solved once. The setting
     "rational.pessimism" has an effect only if the household is solved as a pessimist.
     """
+    # This refuses more rules than memory will hold.
     require_room(config, len(values))
     baseline = solve(config)
     pessimistic = setting == "rational.pessimism"
@@ -204,8 +206,12 @@ class Experienced(Rational):
     """
 
     def __init__(self, config: Config) -> None:
-        """Solve a savings rule for each belief on the grid, and mark the jobless income states with
-        1.
+        """Solve the savings rules of households whose fear of unemployment follows experience.
+
+        A belief is a factor on the true chance of unemployment. `belief_rules` solves the
+        household's problem at each factor on a fixed grid, so that choices can later be
+        interpolated between them. These rules replace the rational one that the parent class sets.
+        `jobless` is 1 for each income state that counts as unemployment, and 0 for the others.
         """
         rules = belief_rules(config)  # First, since it refuses what will not fit in memory.
         super().__init__(config)
@@ -219,8 +225,11 @@ class Experienced(Rational):
         `factors` multiply each household's perceived chance of unemployment. Its experience index
         will be ``weighted_jobless / total_weight``, a weighted mean of past jobless indicators, and
         is compared with the economy's long-run `unemployment_rate`. All households share one `age`.
+        Only the length of `assets` matters, and `first`, the first household's number, is not
+        needed.
         """
         income = self.config.income
+        # `usual` gives the share of a typical life that is spent in each income state.
         self.unemployment_rate = income.usual()[income.jobless_states].sum()
         self.factors = np.ones(len(assets))
         self.age = 0
@@ -235,11 +244,12 @@ class Experienced(Rational):
         """Update the experience index and tomorrow's beliefs, and return the rational TD errors.
 
         The index of period t is the mean of the jobless indicators of periods k = 1, ..., t - 2,
-        weighted by k to the power ``experiment.recency``. Tonight, at `age` t - 1, it therefore
-        gains yesterday's indicator, with k = age - 1. Tomorrow's factor on the chance of
-        unemployment is 1 + θ (index / long-run unemployment rate - 1), or 0 if that is negative,
-        where θ is ``rivals.experience``. Arrays are replaced, not changed in place, as shallow
-        copies share them.
+        weighted by k to the power ``experiment.recency``. At the end of period t - 1, which is the
+        present `age`, it therefore gains yesterday's indicator, with k = age - 1. Tomorrow's factor
+        on the chance of unemployment is 1 + θ (index / long-run unemployment rate - 1), or 0 if
+        that is negative, where θ is ``rivals.experience``. Beliefs stay true until the index has a
+        term, and for ever if the long-run rate is 0. Arrays are replaced, not changed in place, as
+        shallow copies share them.
         """
         if self.age >= 2 and self.unemployment_rate > 0:
             weight = (self.age - 1.0) ** self.config.experiment.recency
@@ -249,4 +259,6 @@ class Experienced(Rational):
             self.factors = (1 + self.config.rivals.experience * excess).clip(min=0)
         self.jobless_yesterday = self.jobless[states]
         self.age += 1
+        # The parent learns nothing. It returns β (realised - expected rational value) for each
+        # household, or zeros if the caller does not want these temporal-difference errors.
         return super().learn(states, savings, next_states, next_cash)

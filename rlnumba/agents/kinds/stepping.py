@@ -69,9 +69,10 @@ class Stepping(Households):
         `outcomes` is ``(3, households, all periods)``, with rows SAVINGS, TD_ERROR and MPC, and
         `prices` has rows of gross interest rates R, wages w and transfers T by period. Cash on hand
         is ``R[t] * assets + w[t] * level[state] + T[t]``. Assets are the sample's initial ones in
-        period 0, and later the savings stored for the period before, so a run can resume. Each day
-        the households choose savings, with an MPC out of `windfall` unless that is 0. Each night
-        they see tomorrow's state and cash, and `learn` returns their TD errors.
+        period 0, and later the savings stored for the period before, so a run can resume. In each
+        period the households first choose savings, with an MPC out of `windfall` unless that is 0.
+        Then they see the next period's state and cash, and `learn` updates their beliefs in place
+        and returns their temporal-difference errors.
         """
         levels = np.array(self.config.income.levels)
         gross, wage, transfer = prices

@@ -45,15 +45,18 @@ def _exact_mean(columns: Floats) -> Floats:
 def best_attempt(config: Config, target: Target, seed: int, index: int) -> Network:
     """Fit networks to `target` from fresh random weights until one is good, and return the best.
 
-    The attempts' random streams depend on the `seed`, the network's `index` within that seed, and
-    the attempt's number. A fit's "error" is its largest absolute error on the held-out points.
-    Attempts stop when the best error is below ``network.tolerance``, when it is still above
-    `_HOPELESS` times that after `_PATIENCE` attempts, or at ``network.attempts``. The result's
-    `fit` records how many were made. It may miss the tolerance; the caller judges that.
+    `target` has rows of (income, savings, expected value), some to train on and some held out.
+    `_train` makes one attempt. The attempts' random streams depend on the `seed`, the network's
+    `index` within that seed, and the attempt's number. A fit's "error" is its largest absolute
+    error on the held-out points. Attempts stop when the best error is below ``network.tolerance``,
+    when it is still above `_HOPELESS` times that after `_PATIENCE` attempts, or at
+    ``network.attempts``. The result's `fit` records how many were made. It may miss the tolerance;
+    the caller judges that.
     """
     fits: list[Network] = []
     for attempt in range(config.network.attempts):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index, attempt)))
+        # `fits` is empty at first, and then holds only the best network so far.
         best = min([*fits, _train(config, target, rng)], key=lambda network: network.fit["error"])
         fits = [best]
         made = attempt + 1
@@ -92,7 +95,8 @@ def _initial_weights(config: Config, train: Floats, rng: np.random.Generator) ->
 def _train(config: Config, target: Target, rng: np.random.Generator) -> Network:
     """Fit one network to `target` by minibatch Adam, and return it as it was after its best epoch.
 
-    The learning rate falls geometrically over the epochs, and each epoch takes the points in a new
+    `target` has rows of (income, savings, expected value), some to train on and some held out. The
+    learning rate falls geometrically over the epochs, and each epoch takes the points in a new
     random order. The kernel `train` updates `state`, copies it to `best` whenever the largest
     held-out error is the lowest so far, and keeps that error, its epoch and its Adam steps in
     `record`. Training stops early once the error is below `goal`. Ctrl-C cannot interrupt a kernel,
@@ -105,11 +109,13 @@ def _train(config: Config, target: Target, rng: np.random.Generator) -> Network:
     state = aligned((3, *start.shape), np.float64)  # weights and two moments
     state[0], state[1:] = start, 0
     best = state.copy()
+    # The entries are ERROR, EPOCHS and STEPS. Any first epoch beats an infinite error.
     record = np.array([math.inf, 0.0, 0.0])
     work = _work_space(min(settings.batch, len(target.train)), start.shape[1])
     rates = to_single_precision(
         np.geomspace(settings.fit_rate, settings.final_fit_rate, settings.epochs)
     )
+    # No error is below 0, so without `stop_early` every epoch runs.
     goal = settings.tolerance if settings.stop_early else 0.0
     epochs_per_call = max(int(_STINT / max(settings.hidden / 80, 1) ** 2) // len(target.train), 1)
     for done in range(0, settings.epochs, epochs_per_call):
@@ -156,12 +162,13 @@ def _network_with_sorted_units(
 ) -> Network:
     """Return the `Network` in `state`, with its most active second-layer units first.
 
-    `state` stacks the packed weights and Adam's two moments, `train` has rows of (income, savings,
-    EV), and `fit` is stored in the result. Reordering units leaves the function the same, but a TD
-    update stops at the last unit that has ever fired, so it is faster if idle units come last. A
-    unit's score is its least, over the training points, of how far it is from firing plus 0.2 times
-    savings scaled to [0, 1]. The second term is a heuristic that favours units that fire at low
-    savings, where households mostly are. The moments are reordered with the weights.
+    `state` stacks the weights and Adam's two moments, each packed in a matrix that `views` splits
+    into named arrays, `train` has rows of (income, savings, EV), and `fit` is stored in the result.
+    Reordering units leaves the function the same, but a household's later learning steps stop at
+    the last ReLU unit that has ever fired (been positive), so it is faster if idle units come last.
+    A unit's score is its least, over the training points, of how far it is from firing plus 0.2
+    times savings scaled to [0, 1]. The second term is a heuristic that favours units that fire at
+    low savings, where households mostly are. The moments are reordered with the weights.
     """
     weights, *moments = (views(arrays, hidden) for arrays in state[:3])
     z = (train[:, :2] - weights["input_mean"]) / weights["input_scale"]
@@ -173,6 +180,7 @@ def _network_with_sorted_units(
         (np.maximum(-preactivation, 0) + 0.2 * relative_savings).min(axis=0), kind="stable"
     )
     for arrays in (weights, *moments):
+        # Row j of w2, and entry j of b2 and of w3, belong to second-layer unit j.
         for name in ("w2", "b2", "w3"):
             arrays[name] = arrays[name][order]
     adam = {name: np.stack([moment[name] for moment in moments]) for name in LEARNED}

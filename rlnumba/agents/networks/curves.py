@@ -28,11 +28,13 @@ def value_parts(config: Config, network: Network, state: int, at: Floats) -> tup
 def learner_consumption(config: Config, weights: Array, settings: Array, at: Floats) -> Floats:
     """Return one fitted learner's consumption at the assets `at`, as ``(n_states, n_assets)``.
 
-    `weights` is its packed network and `settings` the kernels' array of constants. Cash on hand is
-    the state's income plus assets at the configured gross rate. The kernel `choose_all` takes
-    arrays of ``(households, situations)`` and writes the best savings into its last argument; here
-    there is one household, whose situations are all the (state, assets) pairs, and it keeps no
-    cache of linear segments.
+    A fitted learner takes its expected value EV from a neural network alone, and saves the grid
+    point that maximises u(c) + β EV. `weights` is that network, packed in one matrix, and
+    `settings` the kernels' array of constants. Cash on hand is the state's income plus assets at
+    the configured gross rate. The kernel `choose_all` takes arrays of ``(households, situations)``
+    and writes the best savings into its last argument; here there is one household, whose
+    situations are all the (state, assets) pairs, and `segments`, a cache that would only speed up
+    later calls, has no room.
     """
     income = np.repeat(config.income.levels, len(at))[None]
     cash = income + config.household.gross_rate * np.tile(at, len(config.income.levels))

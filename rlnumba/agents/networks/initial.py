@@ -37,9 +37,10 @@ def blank_network(config: Config, seed: int, index: int) -> dict[str, Floats]:
     """Return the named arrays of a seed's network number `index`, whose output is zero everywhere.
 
     The hidden layers' weights are random, so that there are features to learn with, but the output
-    weights w3 and all biases are zero. An anchored newborn therefore starts exactly at its anchor.
-    The first input, the income state's feature, is already standardised. The second, log(1 +
-    (savings - limit) / mean income), is centred and scaled by the anchor's settings.
+    weights w3 and all biases are zero. An anchored household's expected value is the rational one
+    (its anchor) plus this output, so it is born rational. The first input, a number that stands for
+    the income state, is already standardised. The second, log(1 + (savings - limit) / mean income),
+    is centred and scaled by the anchor's settings.
     """
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index, 0)))
     zeros = dict.fromkeys(("b1", "b2", "w3"), np.zeros(config.network.hidden))
@@ -69,9 +70,10 @@ def anchored_network(
 ) -> Network:
     """Return an anchored newborn's network: `anchor`, plus a blank network whose output is zero.
 
-    The anchor is by default the rational one for `config`. One made for other preferences, incomes
-    or limits is refused by `require_settings`. `seed` and `index` fix the random hidden layers. The
-    result records the settings that it is valid for (`calibration`). Nothing is fitted, so all fit
+    An anchor is a fixed table of expected values, and the network learns departures from it. It is
+    by default the rational one for `config`. One made for other preferences, incomes or limits is
+    refused by `require_settings`. `seed` and `index` fix the random hidden layers. The result
+    records the settings that it is valid for (`calibration`). Nothing is fitted, so all fit
     statistics are zero and there are no Adam moments.
     """
     anchor = rational_anchor(config) if anchor is None else anchor

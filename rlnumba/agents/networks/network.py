@@ -25,10 +25,11 @@ ARRAYS = (*LEARNED, "input_mean", "input_scale")
 def calibration(config: Config) -> dict[str, Any]:
     """Return, by name, the settings that determine the expected value that a network stands for.
 
-    A network stores them, so that its use in another economy can be refused. A fitted network sees
-    income levels and not state numbers, so the states are sorted by level, and renumbering them
-    changes nothing. An anchored network depends on its anchor's settings (`economy`) and on how its
-    savings input is centred and scaled.
+    A network stores them, so that its use in another economy can be refused. A fitted network,
+    which gives the whole expected value, sees income levels and not state numbers, so the states
+    are sorted by level, and renumbering them changes nothing. An anchored network gives only a
+    departure from a fixed rational value, its anchor. It depends on the settings that determine the
+    anchor (`economy`) and on how its savings input is centred and scaled.
     """
     if config.anchor.enabled:
         inputs = {"anchor.centre": config.anchor.centre, "anchor.scale": config.anchor.scale}
@@ -169,8 +170,10 @@ class Network:
     ) -> Floats:
         """Return EV, in utils, at income levels and savings that broadcast against each other.
 
-        An anchored network also takes the `state` in place of the income, as it must where states
-        share a level. It answers for its anchor's first date.
+        EV is next period's expected value, given today's income and savings. A network with an
+        `anchor` (a fixed rational EV, to which its output is added) also takes the index of the
+        income `state` in place of the income, as it must where states share a level. It answers for
+        its anchor's first date.
         """
         given = state if income is None else income
         if savings is None or given is None or not (income is None or state is None):
@@ -217,8 +220,8 @@ def network_arrays(network: Network) -> dict[str, Any]:
     """Return a network as the named arrays and JSON strings that an ``.npz`` file stores.
 
     They are its weights and input scaling (`ARRAYS`), any Adam moments under "adam_" and the
-    weight's name, its calibration and fit statistics, and any anchor: the tables as an array, and
-    the other attributes as JSON.
+    weight's name, its calibration and fit statistics, and any anchor (the fixed expected value that
+    the network's output is added to): its tables as an array, and the other attributes as JSON.
     """
     arrays = {name: getattr(network, name) for name in ARRAYS}
     arrays |= {f"adam_{name}": pair for name, pair in network.adam.items()}
@@ -264,11 +267,13 @@ def output(network: Network, first: Floats, second: Floats) -> Floats:
 def anchored_parts(network: Network, state: int, savings: Floats) -> tuple[Floats, Floats]:
     """Return an anchored network's rational EV*, and its learned departure from that, in utils.
 
-    Both are for one income `state` at the anchor's first date, and have the shape of `savings`. The
-    state's table has a header with the borrowing limit, mean income ȳ, the state's feature, the
-    utility scale ȳu′(ȳ) and an offset. The network's inputs are the feature and log(1 + (savings -
-    limit) / ȳ). Its output, like the table's EV* (the second result of `read_off`), is in units of
-    the utility scale, and EV* also lacks the offset.
+    The household's expected value is the sum of the two. EV* is tabulated in the network's anchor,
+    by date and income state. Both are for one income `state` at the anchor's first date, and have
+    the shape of `savings`. The state's table has a header with the borrowing limit, mean income ȳ
+    ("unit"), a number that stands for the state ("feature"), the utility scale ȳu′(ȳ) ("worth") and
+    an offset. The network's inputs are the feature and log(1 + (savings - limit) / ȳ). Its output,
+    like the table's EV* (the second result of `read_off`), is in units of the utility scale, and
+    EV* also lacks the offset.
     """
     assert network.anchor is not None
     table = only_type(network.anchor)[0, state]
@@ -287,7 +292,9 @@ def anchored_parts(network: Network, state: int, savings: Floats) -> tuple[Float
 def only_type(anchor: Anchor) -> Floats:
     """Return the tables, ``(dates, states, rows, columns)``, of an anchor that has only one type.
 
-    An anchor with several is refused, since the caller cannot tell which type a household is.
+    An anchor tabulates the rational expected value for each type of household, such as each
+    discount factor. One with several types raises `InputError`, since the caller cannot tell which
+    type a household is.
     """
     if len(anchor.tables) > 1:
         raise InputError(
@@ -314,7 +321,13 @@ def require_settings(what: str, made_for: dict[str, Any], wanted: dict[str, Any]
 
 
 def require_calibration(network: Network, config: Config) -> None:
-    """Refuse a network that was made for another economy, or for the other kind of learner."""
+    """Raise `InputError` if `network` was made for another economy or kind of learner.
+
+    A fitted network gives a household's whole expected value. An anchored one gives only a
+    departure from a fixed rational value, its `anchor`. The network must be of the kind that
+    `config` asks for. `require_settings` then compares the settings that it recorded when it was
+    made, such as β, the interest rate and incomes, with those of `config`.
+    """
     if network.anchor and not config.anchor.enabled:
         raise InputError(
             "the network is anchored and the settings are not: pass the config that made it, or "

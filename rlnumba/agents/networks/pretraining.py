@@ -52,7 +52,9 @@ def pretrain(
 ) -> Network:
     """Fit a network to an expected value, until its held-out error is within the tolerance.
 
-    With an anchored config nothing is fitted: the network starts at zero, beside the exact value.
+    With an anchored config nothing is fitted. The exact expected value is kept as a table, the
+    anchor, and the network's output, which is added to it, starts at zero. `seed` fixes the random
+    initial weights.
 
     Parameters
     ----------
@@ -87,13 +89,16 @@ def pretrain(
         raise InputError("assets are the points of expected_value; pass both or neither")
     if anchor is not None and (expected_value is not None or not config.anchor.enabled):
         raise InputError('an anchor needs Config.preset("anchored"), and no expected_value')
+    # These only warn: of sums of money out of scale with income, and of settings with no effect.
     note_money(config)
     _warn_of_unused_settings(config)
     if config.anchor.enabled:
         if expected_value is not None:
+            # Check the user's table, and make the anchor from the policy that is best for it.
             anchor = from_expected_value(
                 config, *supplied_value.checked(config, expected_value, assets)
             )
+        # The 0 picks the first of the independent networks that a seed can give.
         return anchored_network(config, integer("seed", seed), 0, anchor)
     # Tabulate the value, fit the seed's network number 0 to it, and refuse a poor fit.
     target = _target(config, expected_value, assets)
@@ -104,9 +109,11 @@ def pretrain(
 def pretrain_many(config: Config, seed: int, count: int) -> list[Network]:
     """Return `count` independent networks for one seed. The first is the one that `pretrain` gives.
 
-    Anchored networks need no fit. Others are fitted in parallel to the rational expected value, or
-    loaded from the cache, and then checked against the tolerance. Memory is checked first: a weight
-    takes 8 bytes, or 24 with the two Adam moments that a fitted network keeps.
+    Each gives a newborn household's expected value. Anchored networks, whose output starts at zero
+    and is added to the exact rational value, need no fit. Others are fitted in parallel to the
+    rational expected value, or loaded from the cache, and then checked against the tolerance.
+    Memory is checked first: a weight takes 8 bytes, or 24 with the two Adam moments that a fitted
+    network keeps.
     """
     seed, count = integer("seed", seed), integer("networks", count, 1, MAX_NETWORKS)
     size = (8 if config.anchor.enabled else 24) * math.prod(padded_shape(config.network.hidden))
@@ -127,9 +134,12 @@ def pretrain_many(config: Config, seed: int, count: int) -> list[Network]:
 def missing_fits(wanted: Iterable[tuple[Config, int]], seed: int) -> list[Callable[[], Network]]:
     """Return a task for each wanted network that the cache lacks, which fits and stores it.
 
-    `wanted` pairs each config with a number of networks. Callers run the tasks beside work that is
-    mostly Python, and so cannot keep all threads busy. A config's last network comes first, since
-    `pretrain_many` starts from the other end. There are no tasks if the cache cannot be written.
+    The cache is a folder of networks that were fitted to the rational expected value (`_target`).
+    `wanted` pairs each config with a number of networks. Anchored configs are skipped, since their
+    networks are never fitted. Tasks are keyed by their file, so none is repeated. Callers run the
+    tasks beside work that is mostly Python, and so cannot keep all threads busy. A config's last
+    network comes first, since `pretrain_many` starts from the other end. There are no tasks if the
+    cache cannot be written.
     """
     folder = cache_folder() / "networks"
     tasks = {}
@@ -144,7 +154,13 @@ def missing_fits(wanted: Iterable[tuple[Config, int]], seed: int) -> list[Callab
 
 
 def _warn_of_unused_settings(config: Config) -> None:
-    """Warn of settings changed from the paper's that this config's kind of learner ignores."""
+    """Warn of settings that the user has changed, but that will have no effect on learners.
+
+    `departures` names the settings that differ from the defaults, which are the paper's. Learners
+    with an anchor (a fixed rational value that their network adds to) are not pre-trained, and
+    ignore the settings for that. Those without one ignore ``anchor.*``. `bears_on_learners` says
+    whether the configured kind uses a setting, and `note` issues the warning.
+    """
     unused = [name for name in departures(config) if not config.bears_on_learners(name)]
     if unused:
         households = (
@@ -159,12 +175,13 @@ def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike 
     In each income state, training uses ``network.points`` even savings points, and their midpoints
     are held out. EV is the rational one, or the user's `expected_value` on its `assets`,
     interpolated. The network sees a state only by its income level, so states that share a level
-    cannot both be fitted if their values differ by over twice the tolerance. States are sorted by
-    level, so that their numbering does not affect the fit.
+    cannot both be fitted if their values differ by over twice the tolerance. That raises
+    `InputError`, unless ``network.accept_best``. States are sorted by level, so that their
+    numbering does not affect the fit.
 
-    Training magnifies last bits that vary between machines. So its inputs are rounded to single
-    precision, and its values to a power of 2 at most 1/2048 of the tolerance. The memory check
-    allows about 300 bytes a row, and four doubles for each hidden unit and thread.
+    Training magnifies last bits that vary between machines. So the training rows' inputs are
+    rounded to single precision, and their values to a power of 2 at most 1/2048 of the tolerance.
+    The memory check allows about 300 bytes a row, and four doubles for each hidden unit and thread.
     """
     levels = config.income.levels
     rows = len(levels) * config.network.points
@@ -188,6 +205,7 @@ def _target(config: Config, expected_value: ArrayLike | None, assets: ArrayLike 
                 "expected value; the network sees only the level, so make the levels differ, "
                 "or use --preset anchored"
             )
+    # The table is (states, training points and then midpoints, 3).
     table = np.stack(np.broadcast_arrays(np.array(levels)[:, None], all_points, values), axis=-1)
     table = table[np.argsort(levels, kind="stable")]
     train, held_out = (
@@ -232,12 +250,13 @@ def _load_or_fit(config: Config, target: Target, seed: int, index: int, cache: b
 
 
 def _checked_fit(config: Config, network: Network, rational: bool) -> Network:
-    """Return a fitted network with its calibration recorded, or refuse it if it missed the
-    tolerance.
+    """Return a fitted network with its calibration recorded, if it met ``network.tolerance``.
 
-    With ``network.accept_best``, a miss draws only a warning. If the target was the `rational`
-    expected value, `fit` gains the largest and the mean absolute gap between the network's
-    consumption and the rational one, over all income states and 500 even asset points.
+    ``fit["error"]`` is the largest error in expected value on held-out points. A miss raises
+    `ConvergenceError`, or with ``network.accept_best`` draws only a warning. The calibration is the
+    economic settings that the network is valid for. If the target was the `rational` expected
+    value, `fit` gains the largest and the mean absolute gap between the network's consumption and
+    the rational one, over all income states and 500 even asset points.
     """
     fit = dict(network.fit)
     settings = config.network

@@ -92,13 +92,13 @@ def own_arrays(attributes: dict[str, Any]) -> dict[str, Any]:
 
 
 def kernel_settings(config: Config, prior_steps: int = 0) -> Array:
-    """Return the constants that fitted learners share, as the array of doubles that the kernels
-    take.
+    """Return the constants that fitted learners share, as the kernels' array of doubles.
 
-    The entries are in the order of the fields of `Settings`. `step` is the spacing of the even
-    savings grid, `decay` governs how the learning rate falls with age, and `dense` asks for an
-    argmax over every grid point. `prior_steps` counts the Adam steps already behind a newborn's
-    moments, for the bias correction.
+    Fitted learners are those whose network gives their whole expected value, and the kernels are
+    the compiled loops that simulate them. The entries are in the order of the fields of `Settings`.
+    `step` is the spacing of the even savings grid, `decay` governs how the learning rate falls with
+    age, and `dense` asks for an argmax over every grid point. `prior_steps` counts the Adam steps
+    already behind a newborn's moments, for the bias correction.
     """
     grid = config.grid
     learning = config.learning
@@ -119,17 +119,20 @@ def kernel_settings(config: Config, prior_steps: int = 0) -> Array:
 def newborn(network: Network, config: Config) -> tuple[Array, Array]:
     """Return a newborn's packed weights and Adam moments, ``(3, rows, width)``, and the settings.
 
-    The settings are the array that the kernels read: the anchor's tables if there is one, and
-    otherwise the grid's and optimiser's constants. The moments are zero, unless
-    ``learning.adam_state`` is "carried", when they and the step count go on from pre-training.
+    The settings are the array that the kernels read: the tables of the network's anchor (a fixed
+    rational expected value) if it has one, and otherwise the grid's and optimiser's constants. The
+    moments are zero, unless ``learning.adam_state`` is "carried", when they and the step count go
+    on from pre-training. That needs a network with stored moments and no anchor.
 
     Row FIRED of the first and second moment marks the units of the first and second layer that have
-    ever fired, and updates skip the others. For carried moments it is inferred from nonzero second
-    moments: a first-layer unit's in its row of outgoing weights (rows from W2), and a second-layer
-    unit's in its column of bias, output weight and incoming weights (rows from B2).
+    ever fired (had a positive ReLU output), and updates skip the others. For carried moments it is
+    inferred from nonzero second moments: a first-layer unit's in its row of outgoing weights (rows
+    from W2), and a second-layer unit's in its column of bias, output weight and incoming weights
+    (rows from B2).
     """
     if not isinstance(network, Network):
         raise InputError(f"network must be a Network, not {type(network).__name__}")
+    # This refuses a network that was made for other economic settings than `config`'s.
     require_calibration(network, config)
     weights = packed(network)
     state = np.zeros((3, *weights.shape), config.network.precision)

@@ -53,17 +53,19 @@ class Cohort:
     ) -> None:
         """Start in period 0, and have one of `households` born for each of `assets`, ``(n,)``.
 
-        `states` are their income states: one index for all, or one each. There must be at least one
-        household. `threads` caps the threads of later calls; None allows all.
+        `households` is one object that chooses and learns for all of them, and its `born` resets it
+        in place. `states` are their income states: one index for all, or one each. There must be at
+        least one household. `threads` caps the threads of later calls; None allows all.
         """
         self._households = households
         self._config = households.config
         self._threads = checked_threads(threads)
         self._assets = floats("assets", assets, ndim=1)
         self._states = self._checked_states(states, len(self))
-        self._savings: Floats | None = None  # set between a day and its night
+        self._savings: Floats | None = None  # set by `choose`, and cleared by `learn`
         self._period = 0
         self._lock = threading.RLock()
+        # This raises if there is not at least 1.
         integer("households", len(self), 1)
         households.born(self._assets)
 
@@ -111,12 +113,15 @@ class Cohort:
         wage: ArrayLike = 1.0,
         transfer: ArrayLike = 0.0,
     ) -> tuple[Floats, Floats]:
-        """The day: return ``(consumption, savings)``, each ``(n,)``, at today's prices.
+        """Make this period's choice, and return ``(consumption, savings)``, each ``(n,)``.
 
         Consumption is cash on hand, ``(1 + interest_rate) * assets + wage * level + transfer``,
-        less the savings that each household thinks best. The savings are remembered for `learn`.
-        It may be called again, say to search for prices that clear a market. The last call counts.
+        less the savings that each household thinks best. `level` is its income state's pay, and the
+        net `interest_rate` is by default the configured one. The savings are remembered for
+        `learn`. It may be called again, say to search for prices that clear a market. The last call
+        counts.
         """
+        # `_working` takes the lock and limits threads. `_cash` gives (cash on hand, gross rate).
         with self._working():
             cash = self._cash(self._assets, self._states, interest_rate, wage, transfer)[0]
             # Choices go by (household, situation), and each household has one situation here.
@@ -130,12 +135,14 @@ class Cohort:
         wage: ArrayLike = 1.0,
         transfer: ArrayLike = 0.0,
     ) -> Floats:
-        """The night: see tomorrow's states and prices, learn, and move on.
+        """End the period: see tomorrow's income states and prices, learn, and move on.
 
-        `next_states` is a scalar or ``(n,)``. Returns the TD errors, ``(n,)``. The savings from
-        the last `choose` become tomorrow's assets, and with these prices give tomorrow's cash on
-        hand, which must exceed the borrowing limit. A TD error of NaN raises `DivergenceError`.
+        `next_states` is a scalar or ``(n,)``. Returns the temporal-difference (TD) errors,
+        ``(n,)``: each household's surprise in value. The savings from the last `choose` become
+        tomorrow's assets, and with these prices give tomorrow's cash on hand, which must exceed the
+        borrowing limit. A TD error of NaN raises `DivergenceError`.
         """
+        # `_working` takes the lock and limits threads. `_cash` gives (cash on hand, gross rate).
         with self._working():
             if self._savings is None:
                 raise InputError("call choose() before each learn()")
@@ -189,6 +196,7 @@ class Cohort:
         shape = (len(self), len(levels), len(points))
         # About five arrays of doubles of this shape are alive at once.
         require_memory(40 * np.prod(shape, dtype=float), f"policies of shape {shape}")
+        # `_prices` checks the prices and makes the net rate gross, with None as the configured one.
         gross, wages, transfers = (
             np.broadcast_to(p, len(self))[:, None]
             for p in self._prices(interest_rate, wage, transfer)

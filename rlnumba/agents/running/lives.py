@@ -84,9 +84,12 @@ def live(
 ) -> Lives:
     """Return the lives of the households in `sample`, if they are of the kind `agent`.
 
-    `network` is the newborns', for kinds that have one. `mpc` and `td_error` say whether to record
-    those. `prices` is ``(3, periods + 1)``: gross interest rates, wages and transfers, by default
-    constant at the configured ones. Households never see prices more than a night ahead.
+    `sample` gives their initial assets and income states. The result holds
+    ``(households, periods)`` arrays of income, assets, consumption and savings. `network` is the
+    neural network for expected value that they are born with, for kinds that have one. `mpc` and
+    `td_error` say whether to record MPCs and temporal-difference errors too. `prices` is
+    ``(3, periods + 1)``: gross interest rates, wages and transfers, by default constant at the
+    configured ones. Households never see prices more than one period ahead.
     """
     households = kind(agent).households(config, network)
     return lives_of(households, sample, mpc=mpc, td_error=td_error, prices=prices)
@@ -103,15 +106,17 @@ def lives_of(
 ) -> Lives:
     """Return the lives from birth of `sample`, simulated by `households`, which give the kind.
 
-    `prices` is ``(3, periods + 1)``: gross interest rates, wages and transfers, by default the
-    constant configured ones. `mpc` and `td_error` say whether to record those; a windfall of 0
-    turns MPCs off. `households.live` fills the three `outcomes` (savings, TD errors and MPCs), and
+    `sample` gives initial assets and income states, and `Lives` is a panel of
+    ``(households, periods)`` arrays. `prices` is ``(3, periods + 1)``: gross interest rates, wages
+    and transfers, by default the constant configured ones. `mpc` and `td_error` say whether to
+    record those; MPCs are out of a windfall of ``experiment.transfer``, and one of 0 turns them
+    off. `households.live` fills the three `outcomes` (savings, TD errors and MPCs), and
     `_checked_lives` turns them into `Lives` or raises an error that names the household by its
     entry of `rows`.
 
     With the mask `only`, the result has just those households. If the kind is `anonymous`, so that
     a life depends on neither its number nor the others, only they are simulated. Otherwise, or if
-    the mask is empty, all are, and the rest are dropped afterwards.
+    the mask selects nobody, all are, and the rest are dropped afterwards.
     """
     config = households.config
     periods = sample.states.shape[1] - 1
@@ -193,6 +198,7 @@ def _checked_lives(
     consumption = gross * assets + income + transfer - savings
     failed = ~np.isfinite(outcomes).all(axis=0) | (consumption <= 0)
     if failed.any():
+        # Find the first failure, and that household's cash on hand in periods t and t + 1.
         i, t = np.argwhere(failed)[0]
         number = sample.first + rows[i]
         cash = prices[0, t : t + 2] * [assets[i, t], savings[i, t]]
@@ -202,6 +208,7 @@ def _checked_lives(
                 f"household {number} has no feasible consumption near period {t}: its "
                 "cash on hand does not exceed grid.min_assets"
             )
+        # This is only for diagnosis, so it takes the wage as 1 and leaves out any transfer.
         worst_consumption = float(prices[0, t + 1] * savings[i, t]) + min(config.income.levels)
         worst_consumption -= config.grid.min_assets
         gamma = config.household.risk_aversion
@@ -239,8 +246,9 @@ def share_at_top(config: Config, savings: Floats) -> float:
 def top_setting(config: Config) -> str:
     """Return the name of the setting that caps learners' savings, for a warning to cite.
 
-    Fitted learners stop at the grid's top. Anchored ones stop at `anchored_top`, the lower of the
-    anchor's cap and the rational solution's.
+    Learners without an anchor (a fixed rational value that their network adds to) stop at the top
+    of the savings grid. Those with one stop at `anchored_top`, the lower of ``anchor.max_assets``
+    and ``rational.max_assets``. If neither is set, nothing caps savings and the second is named.
     """
     if not config.anchor.enabled:
         return "grid.max_assets"

@@ -68,11 +68,18 @@ class Population(Cohort):
         types: ArrayLike | None = None,
         threads: int | None = None,
     ) -> None:
-        """Make a newborn for each of `assets`, in period 0. The class describes the arguments."""
+        """Make a newborn learner for each of `assets`, ``(n,)``, in period 0.
+
+        Each has its own copy of `network`, which gives its expected value, and starts in its income
+        state in `states`. `beta` and `learning_rate` are by default the configured ones. If the
+        network has an anchor (fixed tables of expected value, by type of household), `types` says
+        which type each household is. Each of these four is a scalar or ``(n,)``. `threads` caps the
+        threads of later calls.
+        """
         # Everyone is born with `network`, as a fitted or an anchored learner as the config says.
         super().__init__(learning(config, network), assets, states, threads)
         if network.anchor and beta is None and types is None:
-            only_type(network.anchor)  # It refuses an anchor of several types: whose is which?
+            only_type(network.anchor)  # It refuses several types, since none were assigned.
         # Those of the traits that are not None replace the defaults, for all households.
         self._assign_traits(np.arange(len(self)), beta, learning_rate, types)
 
@@ -108,12 +115,13 @@ class Population(Cohort):
         learning_rate: ArrayLike | None = None,
         types: ArrayLike | None = None,
     ) -> None:
-        """Put newborns in the places `who` (a mask or indices), between a night and the next day.
+        """Put newborns in the places `who` (a mask or indices), after `learn` and before `choose`.
 
-        They start at age 0 from the original network. What is not given, they inherit.
-        A mask has a truth value, or a 0 or 1, for each household in order, whatever a Series's
-        index. With one or two households, integers that could be either are indices, with a
-        warning. `assets`, `states` and the traits are each a scalar, or one for each newborn.
+        They start at age 0 from the original network. Their `assets` are 0 unless given. An income
+        state, β, learning rate or type that is not given is that of the household replaced. A mask
+        has a truth value, or a 0 or 1, for each household in order, whatever a Series's index. With
+        one or two households, integers that could be either are indices, with a warning. `assets`,
+        `states` and those three traits are each a scalar, or one for each newborn.
         """
         with self._lock:
             if self._savings is not None:
@@ -134,8 +142,8 @@ class Population(Cohort):
         """Write an ``.npz`` file from which `load` goes on bit for bit.
 
         It holds the period; each household's assets, state, age, weights, Adam moments, β, learning
-        rate and (if anchored) type; the config; and the newborns' network. Between a day and its
-        night it also holds the savings just chosen.
+        rate and (if anchored) type; the config; and the newborns' network. Between `choose` and
+        `learn` it also holds the savings just chosen.
         """
         with self._lock:
             learners = self._households
@@ -173,7 +181,7 @@ class Population(Cohort):
             if np.min(stored["age"]) < 0:
                 raise InputError("an age is negative")
             learners.age = per_household("age", stored["age"], len(self)).astype(np.int64)
-            if "savings" in stored:  # It was saved between a day and its night.
+            if "savings" in stored:  # It was saved between `choose` and `learn`.
                 self._savings = per_household("savings", stored["savings"], len(self))
             self._period = learners.date = int(stored["period"])
             return self
@@ -185,8 +193,8 @@ class Population(Cohort):
 
         Each is None, which leaves it as it is, or a scalar or one value for each index, which
         `per_household` makes into a float array. All are checked before any is set, so that a
-        refusal changes nothing. `assign` sets β and the types, which for anchored households
-        determine each other.
+        refusal changes nothing. `assign` sets β and the types, which determine each other if
+        households have an anchor: tables of the rational expected value, solved for each type's β.
         """
         betas = None if beta is None else per_household("beta", beta, len(indices))
         type_numbers = None if types is None else per_household("types", types, len(indices))

@@ -111,6 +111,7 @@ def plan(
         assets, keep = assets_within_grid(config, assets, shares, below_limit)
         assets, shares = assets[keep], shares[keep]
         if paired:  # A household that is dropped takes its history with it.
+            # The history and the assets may differ in length, so both are cut to the shorter.
             history = None if history is None else history[: len(keep)][keep[: len(history)]]
             shares = None
             n_agents = integer("agents", n_agents - int((~keep[:n_agents]).sum()), 1)
@@ -182,6 +183,7 @@ def simulate(
     >>> panel.shape
     (2000, 9)
     """
+    # `threads` and `progress` are applied by the decorator `scoped`, and so are not used here.
     # The plan checks the arguments, fixes the sizes, and then simulates a chunk at a time.
     households = plan(
         config, agents, periods, seed, initial_assets, asset_weights, income_history, below_limit

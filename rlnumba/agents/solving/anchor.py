@@ -52,11 +52,12 @@ class Anchor:
     source: str = "solved"
 
     def __post_init__(self) -> None:
-        """Refuse tables of the wrong shape or with entries that are not finite, and an unknown
-        clock.
+        """Raise `InputError` if the tables are misshapen or not finite, or the clock is unknown.
 
-        The shape must be (types, dates, states, rows, `COLUMNS`), with no empty axis, and with at
-        least one knot after the `FIRST_KNOT` rows of the header.
+        The tables hold the rational expected value at a grid of savings, the knots, with a row for
+        each. The `clock`, which says what their second axis counts, must be "age" or "date". The
+        shape must be (types, dates, states, rows, `COLUMNS`), with no empty axis, and with at least
+        one knot after the `FIRST_KNOT` rows of the header.
         """
         shape = np.shape(self.tables)
         if len(shape) != 5 or shape[3] <= FIRST_KNOT or shape[4] != COLUMNS or 0 in shape:
@@ -77,8 +78,10 @@ class Anchor:
 def economy(config: Config) -> dict[str, Any]:
     """Return, by name, the settings that an anchor depends on, so that a mismatch can be refused.
 
-    The grid's top is not among them, since an anchor extends beyond it. The features are the
-    network's first input in each income state.
+    An anchor is a table of the rational expected value, from which a household's network learns
+    departures. The savings grid's top is not among the settings, since an anchor extends beyond it.
+    The features are the numbers, by default standardised log pay, by which the network tells income
+    states apart.
     """
     return {
         "household.beta": config.household.beta,
@@ -112,9 +115,11 @@ def state_features(pay: Floats, transition: Floats, given: ArrayLike | None) -> 
     all_paid = pay.min() > 0 and not np.isclose(pay.min(), INCOME_FLOOR * pay.max(), atol=0)
     if given is not None:
         raw = np.array(given)
+    # Log pay serves if all levels are distinct. `initial` lets a single state pass.
     elif all_paid and np.diff(np.sort(np.log(pay))).min(initial=1) > 1e-9:
         raw = np.log(pay)
     else:
+        # This discounts by `_FEATURE_DISCOUNT`, not β, so households of any β share the result.
         present_value = np.linalg.solve(np.eye(len(pay)) - _FEATURE_DISCOUNT * transition, pay)
         raw = np.log((present_value / present_value.max()).clip(min=1e-9)).round(10)
     return (raw - raw.mean()) / raw.std() if np.ptp(raw) else np.zeros(len(raw))
@@ -148,15 +153,17 @@ def shaped(
 ) -> Floats:
     """Return anchor tables in which EV* has the slope u′(`implied`) at the savings `knots`.
 
-    Both are in money, with the knots on the last axis, and the first knot is the borrowing limit.
-    The result is ``(..., FIRST_KNOT + knots, COLUMNS)``: a header, and then a row for each knot, in
-    units of mean income ȳ. A row holds z = 1 + (savings - limit) / ȳ; implied consumption m, made
-    nondecreasing so that EV* is concave; the slope of m up to the next knot, which the last knot
-    repeats; and EV*.
+    EV* is the rational expected value as a function of savings, and `implied` is the consumption
+    whose marginal utility equals its slope. Both arrays are in money, with the knots on the last
+    axis, and the first knot is the borrowing limit. The result is
+    ``(..., FIRST_KNOT + knots, COLUMNS)``: a header, and then a row for each knot, in units of mean
+    income ȳ. A row holds z = 1 + (savings - limit) / ȳ; implied consumption m, made nondecreasing
+    so that EV* is concave; the slope of m up to the next knot, which the last knot repeats; and
+    EV*.
 
     EV* is 0 at the knot numbered `origin`, and is summed outwards from there. `_gains` gives its
-    rise over each interval, the integral of m^-γ. The header gets risk aversion γ, ȳ, the limit,
-    and the utility scale ȳu′(ȳ) = ȳ^(1-γ), which converts EV* to utils.
+    rise over each interval, the integral of m^-γ. The header gets risk aversion γ, ȳ ("unit"), the
+    limit, and the utility scale ȳu′(ȳ) = ȳ^(1-γ) ("worth"), which converts EV* to utils.
     """
     tables = np.zeros((*implied.shape[:-1], FIRST_KNOT + implied.shape[-1], COLUMNS))
     body = tables[..., FIRST_KNOT:, :]
@@ -167,6 +174,7 @@ def shaped(
     rises = np.diff(m) / widths
     body[..., :-1, RISE] = rises
     body[..., -1, RISE] = rises[..., -1]
+    # Number each interval by its lower knot's row, with all the tables' rows laid end to end.
     rows = np.arange(m.size).reshape(m.shape)[..., :-1]
     value_steps = _gains(body.reshape(-1, COLUMNS), rows, body[..., 1:, LEVEL], float(gamma))
     body[..., origin + 1 :, VALUE] = value_steps[..., origin:].cumsum(axis=-1)
@@ -178,14 +186,14 @@ def shaped(
 
 
 def read_off(table: Floats, savings: Floats) -> tuple[Floats, Floats]:
-    """Return one table's implied consumption, in money, and its EV*, in units of ȳu′(ȳ), at
-    `savings`.
+    """Return implied consumption, and EV* in units of ȳu′(ȳ), each at `savings`.
 
-    Implied consumption m is that whose marginal utility is the slope of EV*. After its header, the
-    table has a row for each knot, with z = 1 + (savings - limit) / ȳ, m / ȳ, the slope of that
-    above the knot, and EV*, where ȳ is mean income. From the last knot at or below each of
-    `savings` (or else the first), m goes on linearly, and `_gains` gives the rise in EV*, the
-    integral of (m / ȳ)^-γ.
+    EV* is the rational expected value, which `table` holds for one income state at a grid of
+    savings, the knots. Implied consumption m, in money, is that whose marginal utility is the slope
+    of EV*. After its header, the table has a row for each knot, with z = 1 + (savings - limit) / ȳ,
+    m / ȳ, the slope of that above the knot, and EV*, where ȳ is mean income. From the last knot at
+    or below each of `savings` (or else the first), m goes on linearly, and `_gains` gives the rise
+    in EV*, the integral of (m / ȳ)^-γ.
     """
     mean_income = header(table, "unit")
     body = table[FIRST_KNOT:]
@@ -205,12 +213,13 @@ def lift(tables: Floats, values: Any) -> None:
 def _directory(tables: Floats) -> Floats:
     """Return the lookup rows that let the kernels find the knot below a level without a search.
 
-    A level is z = 1 + (savings - limit) / mean income. The directory has `ENTRIES` levels, at which
-    z - 1 + `SHIFT` starts from `SHIFT` and doubles every 2^`BITS` even steps, so that a kernel can
-    read an entry's number from a float's bits. An entry is the fractional row number of its level
-    among the table's knots, less 0.5 so that a guess that is rounded down is right or one too low.
-    It is clipped to leave two rows above. The entries are folded into rows of `COLUMNS`, to be
-    appended to each of `tables`, ``(..., rows, COLUMNS)``.
+    Each of `tables` has `FIRST_KNOT` header rows, and then a row for each knot (a point of its
+    savings grid), in rising order of level. A level is z = 1 + (savings - limit) / mean income. The
+    directory has `ENTRIES` levels, at which z - 1 + `SHIFT` starts from `SHIFT` and doubles every
+    2^`BITS` even steps, so that a kernel can read an entry's number from a float's bits. An entry
+    is the fractional row number of its level among the table's knots, less 0.5 so that a guess that
+    is rounded down is right or one too low. It is clipped to leave two rows above. The entries are
+    folded into rows of `COLUMNS`, to be appended to each of `tables`, ``(..., rows, COLUMNS)``.
     """
     octave, step = np.divmod(np.arange(ENTRIES), 2**BITS)
     levels = 1 - SHIFT + SHIFT * 2.0**octave * (1 + step / 2**BITS)
@@ -223,10 +232,13 @@ def _directory(tables: Floats) -> Floats:
 def for_kernels(tables: Floats, config: Config) -> Floats:
     """Return a copy of an anchor's `tables`, ``(..., rows, COLUMNS)``, that the kernels can use.
 
-    Each header gains the config's savings grid (its relative step and its top), the learning rate's
-    decay, the optimiser and the kind of argmax. A table that has more knots than a directory has
-    rows also gains one at its end: `ENTRIES` numbers that speed up the search for a knot. The
-    directory's number of rows is stored at the position `DIRECTORY`, which is otherwise 0.
+    Each table has a header of constants, and then the rational expected value at a grid of savings,
+    the knots, with a row for each. The kernels are the compiled loops, which read all their
+    settings from it. So each header gains the config's savings grid (its relative step and its
+    top), the learning rate's decay, the optimiser and the kind of argmax. A directory is `ENTRIES`
+    numbers, in rows of `COLUMNS`, that speed up the search for a knot. One is appended to each
+    table that has more knots than the directory would have rows. The directory's number of rows is
+    stored at the position `DIRECTORY`, which is otherwise 0.
     """
     learning = config.learning
     result = np.array(tables, order="C")

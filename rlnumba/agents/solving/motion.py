@@ -35,8 +35,11 @@ class Motion:
     def __init__(self, assets: Floats, savings: Floats, transition: Floats) -> None:
         """Build the chain for `savings`, ``(states, points)``, chosen at each point of `assets`.
 
-        A sparse factorisation is affordable up to `FACTORISED` states × points and `_COUPLED`
-        states² × points. `max_factorised` is the number of points that this allows, but at least 2.
+        The chain is over (income state, asset point). `_lottery` gives the sparse matrix that
+        splits each choice between the two nearest points, and `transition` then draws the next
+        state. Values and distributions solve linear systems in it. A sparse factorisation of those
+        is affordable up to `FACTORISED` states × points and `_COUPLED` states² × points.
+        `max_factorised` is the number of points that this allows, but at least 2.
         """
         self.assets = assets
         self.transition = transition
@@ -128,6 +131,8 @@ class Motion:
         states, points = self.shape
         size = 8 * (2 * _DIRECTIONS + 2 * _KEPT + 20) * start.size
         require_memory(size, f"the distribution of {states} states at {points:,} points", _ADVICE)
+        # The coarse grid is even in the fine grid's indices, so `_lottery` gives the weights of
+        # linear interpolation. `system` is about I - P on the coarse grid.
         nodes = np.linspace(0, points - 1, self.max_factorised)
         interpolate = _lottery(nodes, np.tile(np.arange(points), (states, 1)))
         average = sparse.diags(1 / np.ravel(interpolate.sum(axis=0))) @ interpolate.T

@@ -39,9 +39,10 @@ def policy_tables(policy: Policy, gamma: float, mean_income: float) -> Floats:
     """Return the anchor tables, ``(dates, states, rows, columns)``, of EV* under one type's
     `policy`.
 
-    By the envelope condition, the slope of EV* at each asset point is tomorrow's expected R u′(c).
-    `shaped` integrates that into tables in which EV* is 0 at the asset point `policy.origin`.
-    Tables are in units of ȳu′(ȳ), where ȳ is mean income, with utility u(c / ȳ).
+    EV* is tomorrow's expected value, given today's income state and savings, if `policy` is
+    followed. By the envelope condition, the slope of EV* at each asset point is tomorrow's expected
+    R u′(c). `shaped` integrates that into tables in which EV* is 0 at the asset point
+    `policy.origin`. Tables are in units of ȳu′(ȳ), where ȳ is mean income, with utility u(c / ȳ).
 
     The level then comes from the Bellman equation at the origin, backwards in time. There V =
     reward + β (EV* of the savings chosen, as `read_off` finds it before the level is added) + β Π
@@ -64,6 +65,7 @@ def policy_tables(policy: Policy, gamma: float, mean_income: float) -> Floats:
         beta = header(tables[t], "beta")
         chain = policy.transition[t]
         chosen = policy.savings[t, :, policy.origin, None]
+        # `read_off` gives (implied consumption, EV*), each here an array of one entry.
         saved_value = [read_off(tables[t, s], chosen[s])[1][0] for s in range(states)]
         partial_value = policy.reward[t] + beta * np.array(saved_value)
         if t == dates - 1:
@@ -81,9 +83,11 @@ def _anchor_of_policies(
 ) -> Anchor:
     """Return the `Anchor` with one type for each of `policies`.
 
-    `policy_tables` gives each type's tables by date and income state, and every table's header gets
-    its state's feature, the network's first input. `clock` says whether dates are "age" or "date",
-    and `source` where the policies came from.
+    An anchor tabulates the expected value of following a consumption policy, and a household's
+    network learns departures from it. `policy_tables` gives each type's tables by date and income
+    state. Every table's header gets its state's feature, the number by which the network knows that
+    state. `clock` says whether dates are "age" or "date", and `source` where the policies came
+    from.
     """
     gamma = config.household.risk_aversion
     mean_income = config.income.mean()
@@ -96,10 +100,11 @@ def _anchor_of_policies(
 def rational_anchor(config: Config) -> Anchor:
     """Return the anchor from rlnumba's own solution of the configured economy.
 
-    The solution is cached by config. So only the settings that the anchor depends on are kept, and
-    the others are reset to the paper's, which lets configs that differ only in them share it. The
-    anchor does not depend on the grid's top, which is set to any valid value: the rational cap on
-    savings, or else one mean income above the limit.
+    An anchor tabulates the rational expected value, by income state and savings. `_rational_anchor`
+    solves for it, and caches it by config. So only the settings that the anchor depends on are
+    kept, and the others are reset to the paper's, which lets configs that differ only in them share
+    it. The anchor does not depend on the grid's top, which is set to any valid value: the rational
+    cap on savings, or else one mean income above the limit.
     """
     limit, cap = config.grid.min_assets, config.rational.max_assets
     grid = {"min_assets": limit, "max_assets": limit + config.income.mean() if cap is None else cap}
@@ -112,11 +117,13 @@ def rational_anchor(config: Config) -> Anchor:
 def _rational_anchor(config: Config) -> Anchor:
     """Solve the rational problem, and return its value as an anchor with one type and one date.
 
-    The asset grid crowds towards the borrowing limit, and spans `GRID_LENGTH` mean incomes. The
-    value's level is set by the Bellman equation at the point `origin`, where the `Policy` needs the
-    utility of consumption over mean income. That point is the limit, unless consumption there is
-    nearly zero; it is then ten mean incomes above it. The policy's other arrays get a leading axis
-    for the one date.
+    An anchor tabulates expected value by income state and savings. `_anchor_of_policies` builds it
+    by integrating the policy's marginal utility, which fixes it up to a level. The asset grid
+    crowds towards the borrowing limit, and spans `GRID_LENGTH` mean incomes. The value's level is
+    set by the Bellman equation at the point `origin`, where the `Policy` needs the utility of
+    consumption over mean income. That point is the limit, unless consumption there is nearly zero;
+    it is then ten mean incomes above it. The policy's other arrays get a leading axis for the one
+    date.
     """
     household = config.household
     mean_income = config.income.mean()
@@ -141,6 +148,7 @@ def _rational_anchor(config: Config) -> Anchor:
         np.array([config.income.transition]),
         origin,
     )
+    # The last two say that its time axis counts dates, and that rlnumba solved it.
     return _anchor_of_policies(config, [policy], "date", "solved")
 
 
@@ -158,6 +166,9 @@ def anchor(
     reward: ArrayLike | None = None,
 ) -> Anchor:
     """An anchor from your own solver's policy, for ``pretrain(config, anchor=...)``.
+
+    An anchor tabulates the expected value of following the policy. Households are born with it, and
+    their networks learn departures from it.
 
     Parameters
     ----------
@@ -255,8 +266,11 @@ def anchor(
     flow = utility(spent[..., 0] / mean_income, gamma)
     if reward is not None:
         extra = by_type_and_date("reward", reward, 0, tail)[..., 0] - utility(spent[..., 0], gamma)
+        # Dividing by ȳu′(ȳ), where ȳ is mean income, takes the reward beyond u(c) from utils to
+        # those units.
         flow += extra / mean_income ** (1 - gamma)
     if spent.shape[1] > 1:  # A type that saves nothing at the last of several dates dies then.
+        # Death is a last discount factor of 0. `saved` is (types, dates, states, points).
         betas[saved[:, -1].max(axis=(1, 2)) <= points[0] + _ROUNDING * mean_income, -1] = 0
     if betas.min() < 0 or betas[:, -1].max() >= 1 or gross.min() <= 0:
         raise InputError(
@@ -285,7 +299,9 @@ def from_expected_value(config: Config, values: Floats, assets: Floats) -> Ancho
     Only their slope on the grid `assets` matters. This is one step of the endogenous grid method.
     The first-order condition c = (β EV′)^(-1/γ), made nondecreasing against numerical noise, gives
     the cash c + a′ at which each point a′ is saved. Interpolating that gives savings, and so
-    consumption, at the cash on hand of each state and asset point.
+    consumption, at the cash on hand of each state and asset point. `anchor` then tabulates the
+    expected value of following that policy for ever, which differs from `values` unless they solve
+    the Bellman equation.
     """
     household = config.household
     points = _grid(config, assets)
@@ -337,11 +353,11 @@ def _check_euler(
 ) -> None:
     """Warn if a policy's consumption misses its Euler equation by more than the share `EULER_GAP`.
 
-    `tables` are the anchor's, by type, date and state. At the savings chosen, `read_off` gives the
-    consumption m whose marginal utility is the slope of EV*, so the Euler equation asks for c = m
-    β^(-1/γ). At the borrowing limit (to within `_ROUNDING` mean incomes), consuming less than that
-    is optimal, so only an excess counts. A last period of life, where β is 0, has no Euler
-    equation.
+    `policies` has one for each type of household, and `tables` holds their expected values EV*, by
+    type, date and income state. At the savings chosen, `read_off` gives the consumption m whose
+    marginal utility is the slope of EV*, so the Euler equation asks for c = m β^(-1/γ). At the
+    borrowing limit (to within `_ROUNDING` mean incomes), consuming less than that is optimal, so
+    only an excess counts. A last period of life, where β is 0, has no Euler equation.
     """
     worst, where = 0.0, ""
     for k, t, s in np.ndindex(tables.shape[:3]):

@@ -141,6 +141,8 @@ class RationalSolution:
         whatever they believe. A warning says if some income states have no mass in the long run.
         """
         income = self.config.income
+        # `births`, `usual` and `stationary` are the states' shares at birth, over a typical life
+        # and in the long run.
         # These are the states that households are born in or pass through, but leave for good.
         transient = np.flatnonzero((income.births() + income.usual()) * (income.stationary() == 0))
         if len(transient):
@@ -149,6 +151,7 @@ class RationalSolution:
                 "again, so the stationary distribution, where equilibria and Jacobians start, has "
                 "nobody in them. For generations, let income.transition lead back to them"
             )
+        # `_motion` is the Markov chain over (income state, assets) that the policy implies.
         return self._motion(income).distribution(income.stationary())
 
     @property
@@ -218,11 +221,11 @@ class RationalSolution:
 
     @functools.cached_property
     def _values(self) -> Floats:
-        """The value of following the policy for ever, ``(n_states, n_points)``, on the solver's
-        grid.
+        """The value of following the policy for ever, ``(n_states, n_points)``, on `assets`.
 
         It is the expected discounted sum of the utility of consumption, with incomes that follow
-        the household's beliefs. `_motion` gives that Markov chain over income states and assets.
+        the transition matrix that the household believes in, `_beliefs`, which is the true one
+        unless it is a pessimist. `_motion` gives that Markov chain over income states and assets.
         """
         household = self.config.household
         if household.beta >= 1:
@@ -309,9 +312,10 @@ def solve_on(config: Config, assets: Floats, pessimistic: bool = False) -> Ratio
     """Return the solution of the household's problem on the grid `assets`, which becomes read-only.
 
     A `pessimistic` household believes the chances of unemployment to be ``rational.pessimism``
-    times the true ones. The policy is held as knots: the cash on hand at which each asset point is
-    the best savings. Small problems' knots are cached, which is why the grid is passed as hashable
-    bytes.
+    times the true ones, before each row of the transition matrix is rescaled to sum to 1. `_knots`
+    finds the policy by the endogenous grid method, as knots: the cash on hand at which each asset
+    point is the best savings. Small problems' knots are cached, which is why the grid is passed as
+    hashable bytes.
     """
     household = config.household
     beliefs = config.income
@@ -323,6 +327,7 @@ def solve_on(config: Config, assets: Floats, pessimistic: bool = False) -> Ratio
         )
     if pessimistic:
         beliefs = beliefs.pessimistic(config.rational.pessimism)
+    # This refuses a problem too large for memory.
     require_room(config)
     find_knots = _cached_knots if len(beliefs.levels) * len(assets) <= _MAX_CACHED_SIZE else _knots
     knots = find_knots(household, beliefs, assets.tobytes(), config.rational.max_assets)

@@ -19,6 +19,7 @@ def checked(config: Config, values: ArrayLike, assets: ArrayLike | None) -> tupl
 
     Without `assets`, the points are evenly spaced across the savings grid.
     """
+    # `floats` makes a float array, and refuses other dimensions and entries that are not finite.
     table = floats("expected_value", values, ndim=2)
     even = np.linspace(config.grid.min_assets, config.grid.max_assets, table.shape[1])
     points = even if assets is None else floats("assets", assets, 1)
