@@ -115,7 +115,7 @@ def _beliefs_of_twins(config: Config, seed: int, index: int, network: Network) -
     tables: dict[tuple[str, int], pd.DataFrame] = {}
 
     def advance(population: Population, next_states: Ints | int) -> None:
-        population.choose()
+        population.choose()  # Both calls change the population in place.
         population.learn(np.broadcast_to(next_states, size))
 
     employed = Population(network, sample.assets, sample.states[:, 0], config)
@@ -124,6 +124,7 @@ def _beliefs_of_twins(config: Config, seed: int, index: int, network: Network) -
         if t >= RANDOM_QUARTERS:
             shared = implied_beliefs(config, employed.policy(assets))
             tables["employed", t - onset] = tables["jobless", t - onset] = shared
+    # `copy.copy` gives independent households, and is made before either twin moves on.
     for twin, population in (("jobless", copy.copy(employed)), ("employed", employed)):
         for quarter in range(SPELL + QUARTERS_AFTER + 1):
             is_jobless = twin == "jobless" and quarter < SPELL

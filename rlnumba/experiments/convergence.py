@@ -64,6 +64,7 @@ def convergence(
     >>> config = rlnumba.Config.preset("anchored")
     >>> distance = rlnumba.convergence(config, periods=100, networks=2)["distance"]
     """
+    # The decorator `scoped` applies `threads` and `progress`.
     periods = integer("periods", periods, 1, MAX_PERIODS)
     policy_dates = {t for t in (*SNAPSHOTS, periods) if t <= periods}
     distance_dates = policy_dates | set(np.geomspace(1, periods, 30).round().astype(int).tolist())
@@ -73,6 +74,7 @@ def convergence(
     for k, network in enumerate(track(pretrain_many(config, seed, networks), "Long lives")):
         first = k * HOUSEHOLDS_PER_NETWORK
         sample = Sampler(config, seed).draw(first, first + HOUSEHOLDS_PER_NETWORK, periods)
+        # A learner makes one TD update a quarter, so these are the households after t updates.
         for t, population in enumerate(population_by_period(config, network, sample)):
             if t not in distance_dates:
                 continue
@@ -84,7 +86,7 @@ def convergence(
                 "bias": gap[:, config.income.employed_state].mean(axis=1),
             }
             distances.append(pd.DataFrame({"period": t, **measures}))
-            if k == 0 and t in policy_dates:
+            if k == 0 and t in policy_dates:  # the first network's first household
                 policies += [
                     curve_table(config, one_household(curves, 0), period=t, household="learner"),
                     curve_table(config, rational, period=t, household="rational"),

@@ -45,11 +45,13 @@ def cross_section(
     >>> config = rlnumba.Config.preset("anchored")
     >>> policies = rlnumba.cross_section(config, networks=2)["cross_section"]
     """
+    # The decorator `scoped` applies `threads`.
     size, periods = config.experiment.agents, config.experiment.periods
     # Each list has an entry for each network, with arrays of (households, states, assets).
     raw_by_network, smoothed_by_network = [], []
     for k, network in enumerate(pretrain_many(config, seed, networks)):
         sample = Sampler(config, seed).draw(k * size, (k + 1) * size, periods)
+        # The generator yields the households after each quarter; only the last is needed.
         *_, final_population = population_by_period(config, network, sample)
         raw_by_network.append(learner_curves(final_population))
         smoothed_by_network.append(smoothed_curves(final_population))

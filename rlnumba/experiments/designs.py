@@ -92,6 +92,7 @@ def lottery_spending(subjects: Subjects) -> dict[str, float]:
     years_followed = [LOTTERY_YEARS if i == facts.USUAL_PRIZE else 1 for i in range(len(prizes))]
     shares_spent = np.zeros((len(prizes), count, LOTTERY_YEARS))
     earnings, liquidity = np.zeros(count), np.zeros(count)
+    # The winners are consecutive households, so `between` below can take them as a range.
     for quarter, winners in enumerate(np.array_split(np.arange(count), 4)):
         no_prize = steady_prices(config, BURN_IN + 4 * LOTTERY_YEARS)
         with_prizes = [steady_prices(config, BURN_IN + 4 * years) for years in years_followed]
@@ -193,11 +194,13 @@ def balance_sheets(subjects: Subjects) -> dict[str, float]:
     lorenz = np.r_[0, wealth.cumsum()] / (wealth.sum() or math.nan)
     results = {f"lorenz_{p}": lorenz[len(wealth) * p // 100] for p in (20, 40, 60, 80)}
 
+    # Two months' income is a sixth of the past year's.
     hand_to_mouth = lives.assets[:, dates] < lives.income[:, past_year].sum(axis=2) / 6
     results["poor_share"] = hand_to_mouth.mean()
     for waves in (1, 2):
         status_later = hand_to_mouth[:, waves:][hand_to_mouth[:, :-waves]]
         results[f"poor_again_{2 * waves}y"] = status_later.mean() if len(status_later) else math.nan
+    # Waves are two years apart, so half the change in logs is the annual growth.
     growth = np.diff(np.log(lives.consumption[:, past_year].sum(axis=2))) / 2
     for name, axis in (("pooled", None), ("fixed_effects", 1)):
         x = hand_to_mouth[:, :-1] - hand_to_mouth[:, :-1].mean(axis=axis, keepdims=True)
@@ -250,7 +253,7 @@ def spending_in_unemployment(subjects: Subjects) -> dict[str, float]:
     The others would still be adjusting to a new job, which the study's households are not.
     """
     config, sample = subjects.config, subjects.sample
-    start = 3 * BURN_IN
+    start = 3 * BURN_IN  # in months
     job_loss = start + MONTHS_BEFORE_JOB_LOSS
     states = sample.states.copy()
     states[:, start:job_loss] = 0

@@ -64,8 +64,7 @@ def can_fit(outcome: Floats, regressors: int, households: int, clustered: bool) 
 def chunked_least_squares(
     design: DesignRows, outcome: Floats, starts: Ints, clustered: bool
 ) -> Fit | None:
-    """Regress `outcome` on a design X by ordinary least squares; return None if it is not
-    identified.
+    """Return the OLS fit of `outcome` on a design X, or None if it is not identified.
 
     ``design(rows)`` returns a slice of the rows of X, which is n by k. Each household's rows begin
     at its entry in `starts`. A chunk is the row boundaries of some whole households, with about
@@ -81,6 +80,7 @@ def chunked_least_squares(
     n, households = len(outcome), len(starts)
     first_rows = design(slice(0, n if n < _SMALL_SAMPLE else 1))  # One row is enough to learn k.
     k = first_rows.shape[1]
+    # A fit needs n > k, an outcome that varies and, for clustering, two households.
     if not can_fit(outcome, k, households, clustered):
         return None
     edges = np.append(starts, n)
@@ -96,6 +96,7 @@ def chunked_least_squares(
     triangle: Any = np.empty((0, k + 1))
     for chunk in chunks:
         triangle = np.linalg.qr(np.vstack([triangle, np.column_stack(chunk_data(chunk))]), mode="r")
+    # `invert_triangle` returns None if the columns of X are collinear.
     if (inverse := invert_triangle(triangle[:k, :k])) is None:
         return None
     estimate = inverse @ triangle[:k, k]
@@ -105,6 +106,7 @@ def chunked_least_squares(
         degrees_of_freedom = households - 1
         for chunk in chunks:
             x, y = chunk_data(chunk)
+            # Row g is household g's score s; `reduceat` sums the rows between its boundaries.
             scores = np.add.reduceat(x * (y - x @ estimate)[:, None], chunk[:-1] - chunk[0])
             variance += ((scores @ inverse @ inverse.T) ** 2).sum(axis=0)
         variance *= households / (households - 1) * (n - 1) / (n - k)

@@ -91,6 +91,7 @@ def update_tables(config: Config, network: Network) -> Tables:
     """
     twins = jobless_and_employed_twins(config)
     savings = asset_points(config, 181)
+    # Household 0's network, which is a copy, and its assets, after 0, 1, 2, … updates.
     history = [
         (population.network(0), population.assets[0])
         for population in population_by_period(config, network, twins)

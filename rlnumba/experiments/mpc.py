@@ -109,8 +109,15 @@ def mpc(
     >>> list(table)[:4]
     ['quarter', 'low', 'high', 'gap']
     """
+    # The decorator `scoped` applies `progress`.
     user_panel = read_panel(panel, config, ("assets", "mpc"), columns, states, spacing, unbalanced)
+    # The arrays are (households, periods), NaN where a household is absent, and end with the last
+    # period that is measured.
     arrays = user_panel.by_date(max(QUARTERS) + LAG + WINDOW)
+    # At each of the dates `QUARTERS` (0, 5, …, 40), households are split at median assets. The MPCs
+    # compared are those of the unemployed in the `WINDOW` (2) periods from `LAG` (8) periods later.
+    # A date whose window runs past the panel's end gives no row. If ``experiment.classify`` is not
+    # "each", the split always uses assets at date 0.
     rows = liquidity_rows(config, arrays["assets"], arrays["jobless"], arrays["mpc"])
     if not rows:
         raise InputError(

@@ -71,11 +71,13 @@ def pessimism(
     >>> config = rlnumba.Config.preset("anchored")
     >>> changes = rlnumba.pessimism(config, networks=2)["directions"]
     """
+    # The decorator `scoped` applies `threads`.
     rational = rational_curves(solve(config))
     pessimistic = rational_curves(solve(config, pessimistic=True))
     curves_by_agent: dict[str, list[Curves]] = {"learner": [], "frozen": []}
     for network in pretrain_many(config, seed, networks):
         twins = jobless_and_employed_twins(config)
+        # Twin 0 loses its job. With no updates it is "frozen", and after `SPELL` the "learner".
         for updates, population in enumerate(population_by_period(config, network, twins)):
             if updates in (0, SPELL):
                 jobless_twin = one_household(learner_curves(population), 0)
@@ -92,6 +94,7 @@ def pessimism(
     }
     rows = []
     for (over, weights), agent in itertools.product(weightings.items(), curves_by_agent):
+        # The paper's directions for consumption and the MPC. It gives none for "frozen".
         published = DIRECTIONS.get(agent, ("", ""))
         for outcome, paper in zip(("consumption", "mpc"), published, strict=True):
             changes = [

@@ -105,6 +105,7 @@ def smoothed_curves(population: Population) -> Curves:
     consumption = np.zeros((len(networks), *cash.shape))
     for state in _plotted_states(config).values():
         spending = cash[state, :, None] - choices  # (assets, choices)
+        # The part of the objective that all households share. Infeasible choices stay at −∞.
         common_value = np.full(spending.shape, -np.inf)
         common_value[spending > 0] = utility(spending[spending > 0], household.risk_aversion)
         if config.anchor.enabled:
@@ -114,6 +115,7 @@ def smoothed_curves(population: Population) -> Curves:
             _, learned = value_parts(config, network, state, nodes)
             polynomial = Polynomial.fit(node_inputs, learned, SMOOTHING_DEGREE)
             continuation = household.beta * polynomial(choice_inputs)
+            # For each level of assets, the index of the choice that maximises the sum of the two.
             best = _monotone_argmax(common_value, continuation, by_rising_cash)
             consumption[i, state] = spending[np.arange(len(assets)), best]
     return _curves(config, consumption)

@@ -22,11 +22,16 @@ def interview_experience(jobless: Floats, national_rate: float) -> Floats:
     """Return Malmendier and Shen's experience index at each interview, as ``(households, waves)``.
 
     `jobless` is ``(households, quarters)``, 1 in unemployment and 0 otherwise. Interviews are at
-    `AGES` in years, which are the quarters `_INTERVIEWS`, `_WAVE` quarters apart. At age A the
-    index is the mean of unemployment over ages 1 to A - 2, weighted by age, so the weights total (A
-    - 2)(A - 1)/2. The last three interviews stand for the last five of those years: the latest for
-    age A - 2, the one before for A - 3 and A - 4 (weights summing to 2A - 7), and the third for A -
-    5 and A - 6 (2A - 11). The `national_rate` of unemployment stands for all earlier years.
+    `AGES` in years, which are the quarters `_INTERVIEWS`, `_WAVE` (8) quarters apart. At age A the
+    index is the mean of unemployment over ages 1 to A - 2, weighted by age, so the weights total
+    (A - 2)(A - 1)/2. Unemployment at the three previous interviews stands for the last five of
+    those years:
+
+    - one wave ago, for age A - 2, with weight A - 2;
+    - two waves ago, for ages A - 3 and A - 4, with weight 2A - 7;
+    - three waves ago, for ages A - 5 and A - 6, with weight 2A - 11.
+
+    The `national_rate` of unemployment stands for all earlier years.
     """
     weights = (AGES - 2, 2 * AGES - 7, 2 * AGES - 11)
     personal = sum(
@@ -78,4 +83,5 @@ def coefficient(
     for axis in (0, 1):  # The panel is balanced, so demeaning takes out both effects exactly.
         data -= data.mean(axis=axis, keepdims=True)
     data = data.reshape(-1, data.shape[2])
+    # `last_slope` is the least-squares coefficient on the last regressor, which is experience.
     return last_slope(data[:, 0], data[:, 1:], spreads[1:])

@@ -55,8 +55,7 @@ def _weighted_triangle(columns: Floats, weights: Floats) -> Any:
 
 
 def redundant_columns(columns: Floats, weights: Floats, spreads: Floats) -> dict[int, list[int]]:
-    """Return a mapping from each column that earlier ones span to the indices of those that make it
-    up.
+    """Return ``{i: [j, …]}`` for each column i that is a linear combination of earlier columns j.
 
     `columns` is ``(rows, variables)``, already centred, and `weights` has an entry for each row.
     `spreads` are the columns' weighted norms about their means before any fixed effects were
@@ -154,6 +153,7 @@ def clustered_regression(
             "larger than its spread"
         )
     fit, basis = solution
+    # statsmodels has no argument for absorbed effects, so its stored covariance is rescaled.
     fit._results.cov_params_default *= (n - k) / (n - k - crossed)
     params = fit.params
     inverse_gram = fit.normalized_cov_params
@@ -177,6 +177,8 @@ def clustered_regression(
         model, basis @ params, basis @ inverse_gram @ basis.T, **_covariance_options(clusters)
     )
     results.cov_params_default = basis @ covariance @ basis.T
+    # statsmodels computes these three lazily, and returns what its cache already holds. `fdtrc` is
+    # the upper tail of the F distribution.
     results._cache.update(
         fvalue=f, f_pvalue=fdtrc(k - 1, cluster_count - 1, f), rsquared_adj=adjusted_r2
     )
@@ -196,6 +198,8 @@ def statsmodels_least_squares(
     """
     n = len(outcome)
     columns = design(slice(0, n))
+    # A fit needs more rows than columns, an outcome that varies and, for clustering, two
+    # households.
     if not can_fit(outcome, columns.shape[1], len(starts), by_household):
         return None
     households = np.repeat(np.arange(len(starts)), np.diff(starts, append=n))
@@ -214,8 +218,7 @@ def statsmodels_least_squares(
 def least_squares_of_any_size(
     design: DesignRows, outcome: Floats, starts: Ints, by_household: bool
 ) -> Fit | None:
-    """Regress `outcome` through statsmodels, or in chunks if the design has over `MOST_CELLS`
-    cells.
+    """Return the OLS fit from statsmodels, or in chunks if the design has over `MOST_CELLS` cells.
 
     ``design(rows)`` returns a slice of the design matrix's rows, and each household's rows begin at
     its entry in `starts`. Errors are clustered if `by_household`. Returns None if the regression is

@@ -56,9 +56,8 @@ def _spline_basis(assets: Floats, income: Floats, jobless: Floats) -> DesignRows
         group_assets = assets[groups == group]
         values = np.unique(group_assets)
         interior_knots = min(SPLINE_KNOTS, len(group_assets) // 20)
-        is_spline = len(values) >= max(
-            interior_knots + 4, 5
-        )  # A cubic has 4 more coefficients than knots.
+        # A cubic spline has 4 more coefficients than interior knots.
+        is_spline = len(values) >= max(interior_knots + 4, 5)
         if is_spline:
             values = np.pad(
                 np.unique(np.quantile(values, np.linspace(0, 1, interior_knots + 2))), 3, "edge"
@@ -103,14 +102,16 @@ def regress(
 
 
 def _observations(config: Config, groups: Iterable[Mapping[str, Floats]]) -> dict[str, Floats]:
-    """Return flat columns of the observations that have an experience index, household by
-    household.
+    """Return the data of the scarring regressions as flat columns, by household and then period.
 
-    Each of `groups` maps names, "jobless" among them, to ``(households, periods)`` arrays; groups
-    may differ in their number of periods. Each household's first `FIRST_EXPERIENCE_AGE` periods
-    give only history. The result has the same names, and "experience". It also has "lengths", with
-    each household's number of rows. It is empty if no group is long enough. Each group's column is
-    dropped as it is joined, to save memory.
+    Each of `groups` holds households who are observed for the same number of periods. It maps
+    names, "jobless" among them, to ``(households, periods)`` arrays. The result has the same names,
+    and "experience", a mean of the household's past unemployment, weighted by age**recency.
+    That index is undefined in the first `FIRST_EXPERIENCE_AGE` periods, so they give no rows, and
+    `experience_index` already leaves them out.
+
+    The result also has "lengths", with each household's number of rows. It is empty if no group is
+    long enough. Each group's column is dropped as it is joined, to save memory.
     """
     flat_groups = []
     for arrays in groups:
@@ -218,11 +219,16 @@ def scarring(
     >>> table = rlnumba.scarring(rlnumba.simulate(agents=500, agent="rational"))
     >>> scars = table[table["term"] == "experience"]
     """
+    # The decorator `scoped` applies `progress`.
     roles = ("consumption", "income", "assets")
     user_panel = read_panel(panel, config, roles, columns, states, spacing, unbalanced)
+    # `_observations` adds the index, a weighted mean of past unemployment, and drops each
+    # household's first `FIRST_EXPERIENCE_AGE` periods, in which it is undefined.
     data = _observations(config, user_panel.by_length())
     too_short = user_panel.runs.lengths <= FIRST_EXPERIENCE_AGE
     del user_panel  # It is as large as the data.
+    # `REGRESSIONS` maps each name to its terms. The results are by regression, under keys such as
+    # "income" and "income_se"; an unidentified regression and the spline terms are absent.
     results = _regress(
         data, track(REGRESSIONS, "Regressions", len(REGRESSIONS)), least_squares_of_any_size
     )

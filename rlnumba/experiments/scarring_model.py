@@ -167,6 +167,7 @@ def scarring_model(
     >>> bool(fit.params["experience"] < 0)
     True
     """
+    # The decorator `scoped` applies `progress`.
     if not isinstance(config, Config):
         raise InputError(f"config must be a Config, not a {type(config).__name__}")
     specification = Specification.of(log, controls, effects, weights, where, experience)
@@ -179,6 +180,8 @@ def scarring_model(
         raise InputError(
             f"{heading} is the outcome, so it can have no other part in the regression"
         )
+    # `sample` holds the table and arrays with an entry for each row, among them our experience
+    # index unless the user gave one. The steps below remove rows from it in place.
     sample = _all_rows(reader, config, specification, states, spacing, unbalanced)
     sample.filter(specification.where)
     if specification.where:
@@ -194,7 +197,9 @@ def scarring_model(
             f"{count_with_noun((~known).sum(), 'row')} too early for any experience"
         )
     reader.log_summary(unweighted=weights is None)
+    # This drops rows with missing values, zero weights or no log, and takes the logs.
     _keep_usable_rows(sample, specification, roles)
+    # Each fixed effect's level in each row. Singletons are dropped here.
     factors = _effect_levels(sample, specification, reader.column_of["agent"])
     del reader  # It refers to the table's text, which the fit frees.
     return _fit(sample, specification, factors)
@@ -264,8 +269,7 @@ def _keep_usable_rows(sample: Sample, specification: Specification, roles: dict[
 def _effect_levels(
     sample: Sample, specification: Specification, agent_column: str
 ) -> dict[str, Ints]:
-    """Return each fixed effect's integer level in each row, after dropping singletons from
-    `sample`.
+    """Drop singletons from `sample`, and return each fixed effect's integer level in each row left.
 
     The effects "agent" and "period" come from the sample's arrays, and any other from the
     categories in the column of that name. An effect that names `agent_column`, the column of ids,
@@ -291,9 +295,9 @@ def _effect_levels(
 def _regressors(sample: Sample, specification: Specification) -> dict[str, Floats]:
     """Return the regressors by name: income, assets, the controls, and experience last.
 
-    A control that holds categories gives several dummies. A name that is already taken gains "
-    (control)". Collinear terms are later dropped from the right, so with experience last, a control
-    that explains it is reported as an error and is not silently omitted.
+    A control that holds categories gives several dummies. A name that is already taken gains the
+    suffix " (control)". Collinear terms are later dropped from the right, so with experience last,
+    a control that explains it is reported as an error and is not silently omitted.
     """
     regressors = {role: sample.arrays[role] for role in ("income", "assets")}
     for control in dict.fromkeys(map(normalised_name, specification.controls)):
@@ -350,6 +354,7 @@ def _fit(sample: Sample, specification: Specification, factors: dict[str, Ints])
     """
     regressors = _regressors(sample, specification)
     households = sample.arrays["agent"]
+    # Free the table's cells, which have all been read. Its row numbers are kept.
     sample.release()
     names = list(regressors)
     n = len(households)
@@ -370,12 +375,15 @@ def _fit(sample: Sample, specification: Specification, factors: dict[str, Ints])
     nested = crossed = 0
     if factors:
         other_factors = [codes for name, codes in factors.items() if name != "agent"]
+        # `absorb` replaces `data`, in place, by its residuals on the effects.
         crossed = absorb(data, weights, factors.get("agent", np.zeros(n, np.int64)), other_factors)
         nested = household_count - 1 if "agent" in factors else 0
+    # The keys are the indices of the regressors that earlier ones, or the effects, explain.
     spanned = redundant_columns(data[:, :-1], weights, spreads[:-1])
     if n <= 1 + len(names) - len(spanned) + nested + crossed:
         raise InputError(f"{n:,} rows are too few for these terms and effects")
     kept = _estimable_terms(names, spanned, bool(factors))
+    # A lone column is redundant only if it is zero, so this tests whether the outcome varies.
     if redundant_columns(data[:, -1:], weights, spreads[-1:]):
         raise InputError("consumption does not vary" + (", given the effects" if factors else ""))
     data += means

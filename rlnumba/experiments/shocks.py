@@ -66,6 +66,7 @@ def shocks(config: Config = PAPER, seed: int = 0, *, network: Network | None = N
     for updates, population in enumerate(population_by_period(config, network, twins)):
         if updates in (0, SPELL):
             curves = smoothed_curves(population)
+            # The update on quarter `SPELL`'s income gives the policy that is carried into the next.
             period = SPELL + 1 if updates else 0
             tables += [
                 curve_table(config, one_household(curves, i), period=period, household=name)

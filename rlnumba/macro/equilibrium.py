@@ -42,6 +42,9 @@ def _learners_config(economy: AiyagariSteadyState, top: float | None) -> Config:
     wide as would reach the `GRID_QUANTILE` of rational wealth, whose index `pick` finds; we warn if
     that overrides a grid that the user configured.
 
+    Fitted learners have a network that is pre-trained on the rational expected value. Anchored ones
+    add a network to that exact value and are not pre-trained, so for them `top` only caps savings.
+
     A fitted network must cover the whole grid, over which the expected value has a wider range. So
     pre-training's tolerance grows by the ratio of that range to the paper's, and never shrinks. The
     best fit in at most `MAX_ATTEMPTS` attempts is accepted.
@@ -155,14 +158,17 @@ def equilibrium(
     >>> config = rlnumba.Config.preset("anchored")
     >>> path = rlnumba.equilibrium(config, agents=50, periods=10)["path"]
     """
+    # The decorator `scoped` applies `threads` and `progress`.
     kinds = by_name(map(kind, one_or_many(agent)))
     agents = integer("agents", agents, 1, MAX_AGENTS)
     periods = integer("periods", periods, 1, MAX_PERIODS)
     # Bytes for each household's income draws and working arrays, and for the rows of the result.
     size = agents * (24 * periods + 300) + 700 * periods * len(kinds)
     require_memory(size, f"income histories for {agents:,} households")
+    # This warns if incomes were rescaled but other sums of money were not.
     note_money(config)
     economy = steady_state(config)
+    # Equilibrium wealth is far above the paper's savings grid, so learners may need a wider one.
     learners_config = _learners_config(economy, grid_top)
     sample = stationary_sample(solve(economy.config), integer("seed", seed), 0, agents, periods)
     summary = {name: getattr(economy, name) for name in ("interest_rate", "wage", "capital")}
@@ -180,6 +186,8 @@ def equilibrium(
         households = household_kind.households(kind_config, network)
         cohort = ObservedCohort(households, sample.assets, sample.states[:, 0])
         future_states = track(sample.states.T[1:], household_kind.label)
+        # A row for each period, with capital, prices, the Gini coefficient, and the mean MPC and
+        # consumption. Mean savings in one period are the next period's capital.
         paths[name] = market_path(config, economy, cohort, future_states)
         warn_if_crowded(paths[name]["share_at_top"].mean(), f"--grid-top for the {name} economy")
     path = pd.concat(paths, names=["agent"]).reset_index(0).reset_index(drop=True)

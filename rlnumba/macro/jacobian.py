@@ -148,6 +148,7 @@ def _check_memory(horizon: int, burn_in: int, every: int, agents: int, networks:
     shocks = len(INPUTS) * len(range(0, horizon, every))
     periods = burn_in + horizon
     households = min(_households_per_chunk(periods, shocks), agents)
+    # A float takes 8 bytes, so six take 48 and four take 32.
     simulations = (1 + 2 * shocks) * (48 * periods + households * (48 * periods + 32 * horizon))
     means = 8 * len(OUTPUTS) * (1 + shocks) * horizon * (3 * networks + 3)
     table = 150 * len(OUTPUTS) * len(INPUTS) * horizon**2
@@ -265,12 +266,14 @@ def jacobian(
     --------
     >>> impcs = rlnumba.jacobian(agent="rational", horizon=8, agents=500)["impcs"]
     """
+    # The decorator `scoped` applies `threads` and `progress`.
     horizon, seed = integer("horizon", horizon, 1, MAX_HORIZON), integer("seed", seed)
     burn_in, every = integer("burn_in", burn_in, 0, MAX_PERIODS), integer("every", every, 1)
     if number("shock", shock, high=0.5) <= 0:
         raise InputError(f"shock must be positive, not {shock}")
     household_kind = kind(agent)
     has_network = household_kind.has_network
+    # A user's class may learn, so like a learner it gets a smaller sample and a rational benchmark.
     may_learn = has_network or household_kind.is_custom
     if agents is None:
         agents = 4000 if may_learn else RATIONAL_AGENTS
@@ -334,6 +337,7 @@ def jacobian(
             KINDS["rational"], rational_agents, [None], shocks[:1]
         )
 
+    # A mean's first axis has the baseline and then the shocks, and its second has C and then A.
     consumption_after_transfer = np.s_[1, 0]  # the first shock, and the first output
     impcs = [
         pd.DataFrame(

@@ -110,6 +110,8 @@ def numerical_claims(summary: pd.DataFrame, effects: pd.DataFrame) -> pd.DataFra
         row = {"statistic": statistic, "claim": claim}
         row |= learner[["paper", "estimate", "low", "high"]].to_dict()
         row |= {control: table.loc[statistic, control]["estimate"] for control in CONTROLS}
+        # The verdict says whether the published value is in the band, and whether learners differ
+        # significantly from both controls.
         row["verdict"] = verdict(learner, effects[effects["statistic"] == statistic])
         rows.append(row)
     return pd.DataFrame(rows)

@@ -132,6 +132,8 @@ def measure_replications(
     with threadpool_limits(1, "blas"), task("Replications", replications * len(agents)) as progress:
         by_batch = parallel_map(run_batch, batches, serial=serial)
     by_replication = [rows for batch_rows in by_batch for rows in batch_rows]
+    # Each entry of `by_replication` has a row for each measurement; `zip` regroups them by
+    # measurement.
     tables = [pd.DataFrame(rows) for rows in zip(*by_replication, strict=True)]
     return [draws.reindex(columns=list(dict.fromkeys([*draws, *HEADLINE]))) for draws in tables]
 

@@ -262,6 +262,7 @@ def estimate(
     --------
     >>> estimates = rlnumba.estimate(agent="splurge", agents=800)["estimates"]
     """
+    # The decorator `scoped` applies `threads` and `progress`.
     if moments is None:
         moments = pd.DataFrame({"statistic": list(EMPIRICAL_MPC), "value": EMPIRICAL_MPC.values()})
     targets = read_moments(moments, columns=columns)
@@ -277,6 +278,7 @@ def estimate(
         simulator = MomentSimulator(base, names, seed, agents, networks, household_kind)
         return _Objective(simulator, free, targets, simulations)
 
+    # The regressions are small, so extra BLAS threads would only slow them.
     with threadpool_limits(1, "blas"), task("Simulations") as simulations:
         objective = objective_around(config)
         # A position has a coordinate for each parameter, whose range is scaled to [0, 1].
@@ -286,8 +288,11 @@ def estimate(
                 for parameter in free
             ]
         )
+        # The starting points come from the scan, and the loss is the sum of squared, scaled gaps
+        # between simulated and target moments.
         local_minima = map(objective.minimise, objective.starting_points(configured))
         position = min(local_minima, key=objective.loss)
+        # None unless β is one of the estimated parameters.
         beta = objective.values(position).get("household.beta")
         if beta and household_kind.has_network and not config.anchor.enabled:
             # Networks adjusted to a distant β fit worse. Rounding lets the cache serve a later run.

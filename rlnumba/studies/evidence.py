@@ -138,6 +138,7 @@ def _fit_to_mpcs(
     mpcs_by_trial = {}
     for trial, changes in enumerate(model.trial_values(_FIT_POINTS)):
         try:
+            # `blocks` returns the two MPCs in each independent simulation, (draws, 2).
             mpcs_by_trial[trial] = simulator.blocks(changes).mean(axis=0)
         except DivergenceError as error:
             failures = trial + 1 - len(mpcs_by_trial)
@@ -149,6 +150,7 @@ def _fit_to_mpcs(
         raise InputError("the paper's MPCs have no observations; use more agents")
     if not np.ptp(mpcs, axis=0).any():
         note(f"{model.label}'s MPCs do not depend on {model.free.setting}, so it is not fitted")
+    # Trials are numbered from 0 to `_FIT_POINTS` − 1, so a position is a trial's number over that.
     fine_trials = np.linspace(min(trials), max(trials), 601)
     interpolated = PchipInterpolator(trials, mpcs)(fine_trials)
     best = ((interpolated - list(EMPIRICAL_MPC.values())) ** 2).sum(axis=1).argmin()
@@ -180,6 +182,8 @@ def _frontier_rows(
     rows = []
     for changes in model.trial_values(_FRONTIER_POINTS):
         try:
+            # `blocks` returns (independent draws, moments), with the columns in the order of
+            # `moments`.
             mpc_low, mpc_high, scarring, psid = simulator.blocks(changes).T
         except DivergenceError:
             continue
@@ -286,6 +290,8 @@ def _score_model(
     simulator = MomentSimulator(
         fitted_config, list(FACTS), sampling.seed, sampling.agents, sampling.networks, fitted_kind
     )
+    # `blocks` returns a row for each independent draw. The fitted value is already applied, so it
+    # is given no changes.
     draws = pd.DataFrame(simulator.blocks({}), columns=list(FACTS))
     rows: dict[str, list[Any]] = {
         "evidence": [
@@ -352,6 +358,7 @@ def evidence(
     --------
     >>> facts = rlnumba.evidence(models=["present-biased"], agents=400)["evidence"]
     """
+    # The decorator `scoped` applies `threads` and `progress`.
     selected = _select_models(models, agent)
     networks = integer("networks", networks, 2, 1000)
     seed = integer("seed", seed)
@@ -359,11 +366,13 @@ def evidence(
     sampling = _Sampling(
         seed, integer("agents", agents, 16 * max(networks, 8), MAX_AGENTS), networks
     )
+    # Users' classes may not be thread-safe, so they are scored first, one at a time.
     serial_names = [name for name in selected if needs_calling_thread(selected[name].kind)]
     threaded = {name: model for name, model in selected.items() if name not in serial_names}
     rows_by_model: dict[str, dict[str, list[Any]]] = {}
 
     def score(name: str) -> None:
+        # This fits the model's parameter, simulates every fact, and returns rows by table name.
         rows_by_model[name] = _score_model(config, name, selected[name], sampling)
         scored.advance()
 

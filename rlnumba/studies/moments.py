@@ -216,6 +216,7 @@ class MomentSimulator:
         if paper_names := [name for name in names if name in _PAPER_STATISTICS]:
             designs.append(_paper_design(config, paper_names))
         household_periods = agents * max(design.periods for design in designs)
+        # We allow 100 bytes for each household and period.
         require_memory(100 * household_periods, f"a sample of {agents:,} households")
 
         count = networks * math.ceil(MIN_SUBSAMPLES / networks)

@@ -59,6 +59,7 @@ def headline(
     household_kind = kind(agent)
     pretrained: Sequence[Network | None] = [None]
     if household_kind.has_network:
+        # This raises InputError unless every network gets at least one replication.
         integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
         pretrained = pretrain_many(config, seed, networks)
     controls = CONTROLS if household_kind.has_network else ["rational"]
@@ -113,10 +114,13 @@ def replicate(
     >>> results = rlnumba.replicate(config, replications=8, networks=2, exhibits=False)
     >>> comparison = results["comparison"]
     """
+    # The decorator `scoped` applies `threads` and `progress`.
+    # `integer` raises InputError outside its bounds: every network needs at least one replication.
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
     seed, networks = integer("seed", seed), integer("networks", networks, 1, MAX_NETWORKS)
+    # Each configuration that will be simulated, with the number of networks that it needs.
     networks_needed = [(config, networks)]
-    if exhibits:
+    if exhibits:  # Add the paper as printed and corrected, and the main alternative readings.
         networks_needed += [(version, networks) for version in versions_of(config).values()]
         networks_needed += [
             (specified_config(name, config), min(networks, FEW_NETWORKS))
@@ -125,6 +129,7 @@ def replicate(
     all_threads = thread_count()
 
     def run_paper() -> Tables:
+        """Run every simulation and experiment, and return all the tables."""
         # A task of `parallel_map` gets one thread for its kernels, but this one outlasts the rest.
         with running(all_threads):
             return _replication_tables(config, seed, replications, networks, exhibits)

@@ -288,6 +288,7 @@ def sensitivity(
     >>> config = rlnumba.Config.preset("anchored")
     >>> table = rlnumba.sensitivity(config, readings=["sgd"], replications=8)["sensitivity"]
     """
+    # The decorator `scoped` applies `threads` and `progress`.
     names = applicable(SPECIFICATIONS, config) if readings is None else list(readings)
     for name in names:
         if name not in SPECIFICATIONS:
@@ -295,11 +296,13 @@ def sensitivity(
         if not applicable([name], config):
             relation = "does not go with" if config.anchor.enabled else "needs"
             raise InputError(f"the reading {name!r} {relation} --preset anchored")
+    # This raises InputError unless every network gets at least one replication.
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
     runner = _SpecificationRunner(names, config, seed, replications)
     rows = []
     for name in track(names, "Readings"):
         try:
+            # `row` simulates learners and rational households under the reading, and scores both.
             rows.append(runner.row(name, networks))
         except RlnumbaError as error:
             if name == "default" or len(names) == 1:

@@ -84,8 +84,9 @@ def run_cell(
 def _load_cell(path: Path) -> Result | None:
     """Return the result saved in the JSON file `path`, or None if it is missing or damaged.
 
-    The checksum is a hash of the file's stem and the result, so a file that was edited or renamed
-    counts as damaged. The caller then runs the cell again.
+    The file holds one cell of a sweep: the statistics for one combination of settings and a seed.
+    Its checksum is a hash of the file's stem and the result, so a file that was renamed, or whose
+    result was edited, counts as damaged. The caller then runs the cell again.
     """
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         saved = json.loads(path.read_text(encoding="utf-8"))
@@ -180,7 +181,9 @@ def sweep(
     >>> len(table)
     2
     """
+    # The decorator `scoped` applies `threads` and `progress`.
     household_kind = kind(agent)
+    # A list of values for each setting, with the seeds as a last axis called "seed".
     axes = _checked_axes(grid, seeds, household_kind)
     # One of our kinds is identified by its name, and a user's class by a hash of its source.
     kind_id: str | None = household_kind.name
@@ -198,6 +201,8 @@ def sweep(
     for position, cell in enumerate(cells):
         seed, changes = cell["seed"], {name: cell[name] for name in axes if name != "seed"}
         try:
+            # A change goes to the kind if it is an attribute of a user's class, or else to the
+            # config.
             cell_kind, cell_config = household_kind.changed(config, changes)
         except InputError as error:
             key = str(position)  # Invalid settings give no config to hash.
@@ -213,6 +218,7 @@ def sweep(
                 to_run[key] = _CellArguments(cell_config, seed, cell_kind, replications, version)
         keys.append(key)
     if to_run:
+        # This simulates the cells, and saves each success in `folder` as it finishes.
         results |= _run_cells(to_run, folder, scheduler)
 
     rows = [cell | {"error": ""} | results[key] for cell, key in zip(cells, keys, strict=True)]
@@ -228,10 +234,11 @@ def _run_cells(
 ) -> dict[str, Result]:
     """Run the cells, and return by key each one's statistics, or ``{"error": message}``.
 
-    `cells` holds the arguments of `run_cell` by key. They run on local threads if `scheduler` is
-    None, and otherwise on its executor. Each result is saved in `folder`, if there is one, as soon
-    as it arrives, so that a killed sweep loses only the cells under way. If the wait is
-    interrupted, cells still queued on the scheduler are cancelled.
+    A cell is one combination of settings and a seed in a sweep, and its key is a hash that names
+    its file. `cells` holds the arguments of `run_cell`, which simulates one. They run on local
+    threads if `scheduler` is None, and otherwise on its executor. Each success is saved in
+    `folder`, if there is one, as soon as it arrives, so that a killed sweep loses only the cells
+    under way. If the wait is interrupted, cells still queued on the scheduler are cancelled.
     """
     results: dict[str, Result] = {}
 
