@@ -232,6 +232,7 @@ class Config:
         needs one number for each income state.
         """
         for section in dataclasses.fields(self):
+            # A field's default factory is its section's class.
             if type(getattr(self, section.name)) is not section.default_factory:
                 raise InputError(f"set {section.name} with Config().replace({{...}})")
         borrowing_limit = self.grid.min_assets
@@ -254,10 +255,13 @@ class Config:
                 "income.levels, plus interest at the borrowing limit, "
                 f"grid.min_assets = {borrowing_limit}, must be positive"
             )
+        # These sections set up the neural network, the rational household's solver, and the
+        # "anchored" learner, whose network learns a correction to the rational expected value.
         for name in ("network", "rational", "anchor"):
             cap = getattr(self, name).max_assets
             if cap is not None and cap < self.grid.max_assets:
                 raise InputError(f"{name}.max_assets must be at least grid.max_assets")
+        # That network takes ``features[i]`` as its input in income state i.
         features = self.anchor.features
         if features is not None and len(features) != len(self.income.levels):
             raise InputError(

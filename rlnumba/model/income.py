@@ -266,5 +266,6 @@ def from_chain(chain: Any, log: bool | None) -> Income:
         return income
     initial = _checked_shares("the chain's distribution", shares, len(levels))
     # Shares that the chain implies are left out, so that they follow a later change to it.
+    # The 0 and 1e-6 are the relative and absolute tolerances.
     implied = len(income._classes) == 1 and np.allclose(initial, income.stationary(), 0, 1e-6)
     return income if implied else dataclasses.replace(income, initial=initial)

@@ -73,6 +73,7 @@ class Filter:
         compare = _OPERATORS[self.sign]
         is_inequality = compare not in (operator.eq, operator.ne)
         problem = f"{table.source}: in the filter {self.text!r},"
+        # If the column proves to hold text, == and != go on to compare the value as text.
         if (number := parse_number(self.value)) is not None:
             if column.dtype == np.float32:  # Stata's float 0.1 is not the double 0.1.
                 return compare(column.to_numpy(), np.float32(self.value))
@@ -81,6 +82,7 @@ class Filter:
             except InputError:
                 if is_inequality:
                     raise
+        # `MISSING` has the words for no value, such as "na". A filter on one is an error.
         if self.value.casefold() in MISSING:
             raise InputError(f"{problem} there is no need: rows that lack {heading} are left out")
         codes, levels = categories(table, name)

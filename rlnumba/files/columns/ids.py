@@ -93,6 +93,7 @@ def identified(array: Any, source: str | None, ids: pd.Index | None) -> Identifi
     Pickles name this function. Dask's serializer for arrays would send only the numbers, so if Dask
     is already imported we tell it to pickle this class. We never import it, since that is slow.
     """
+    # Dask falls back on pickle when the serializer registered for a class declines.
     if serialize := getattr(sys.modules.get("distributed.protocol"), "dask_serialize", None):
         serialize.register(Identified, _decline_to_serialize)
     result = np.asarray(array).view(Identified)

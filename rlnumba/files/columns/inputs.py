@@ -68,6 +68,7 @@ def read_initial_assets(
     >>> assets.tolist()
     [0.0, 0.5]
     """
+    # `number` refuses anything but a finite number. `@scoped` shows the progress of reading.
     if number("the asset unit", unit) <= 0:
         raise InputError(f"the asset unit must be positive, not {unit}")
     named = {role: name for role, name in (("assets", column), ("weight", weights)) if name}
@@ -76,9 +77,12 @@ def read_initial_assets(
             raise InputError(f"the column of {role} is named as both {named[role]!r} and {name!r}")
     reader = TableReader(source, "initial assets", ASSET_ROLES, named)
     table = reader.table
+    # `find` gives the name of the column that plays a role, or None. Two columns that could each
+    # be the household id ("agent") must have the same `grouping` of the rows.
     weight = reader.find("weight")
     agent = reader.find("agent", reader.grouping)
     # A column with a usual name for ids or weights is not the assets, even if its role is off.
+    # ``ALIASES[role][0]`` holds the likeliest other names for the role's column.
     not_assets = {weight, agent, "agent", "weight", *ALIASES["agent"][0], *ALIASES["weight"][0]}
     others = [name for name in table.data_columns() if name not in not_assets]
     if "assets" not in named and not reader.candidates("assets") and len(others) == 1:
@@ -96,6 +100,7 @@ def read_initial_assets(
                 "rows). To leave such rows out, pass --skip-missing, or skip_missing=True in "
                 "Python",
             )
+    # This replaces the reader's table by one without those rows.
     reader.drop(missing_by_column)
     table = reader.table
     assets = table.amounts(name) / unit
@@ -182,10 +187,16 @@ def read_income_history(
     >>> rlnumba.read_income_history(rows).tolist()
     [[0, 0], [0, 1]]
     """
+    # `@scoped` takes `progress`. `config` supplies the income states, and `narrow` loads only the
+    # columns that could be needed.
     reader = TableReader(source, "income history", HISTORY_ROLES, columns, narrow=True)
     if unbalanced:
         reader.drop_incomplete(state_roles(reader))
+    # For each row of the table, this has its income state (`states`) and a mask of unemployment
+    # (`jobless`). If `unbalanced`, it also drops from the reader rows whose code means missing.
     employment = read_states(reader, config, states, unbalanced, indices=True)
+    # Each household's longest run has `lengths` periods, of the panel's `periods`. ``runs.rows``
+    # lists the runs' positions in the table, by household and then period.
     runs = read_runs(reader, spacing, unbalanced)
     complete = runs.lengths == runs.periods
     rows = runs.rows[np.repeat(complete, runs.lengths)]
@@ -214,11 +225,13 @@ def read_moments(source: Source, *, columns: Columns | None = None) -> pd.DataFr
     Returns the columns `statistic` (in lower case, and sorted), `value` and its standard error
     `se`, which is NaN where the table gives none. `columns` names the user's column for any of
     those three roles. A standard error may be in brackets, as papers print it, and must be
-    positive. A repeated statistic is an error. So is an MPC beyond `LARGEST_MPC` or an R² above 1,
-    which is probably a percentage.
+    positive. A repeated statistic is an error. So is an MPC beyond ±1.5 or an R² above 1, which is
+    probably a percentage.
     """
     reader = TableReader(source, "moments", ("statistic", "value", "se"), columns)
     table = reader.table
+    # `require` gives the name of a role's column. If two could play it, the lambda reads both
+    # to check that they agree.
     as_written = _text_column(
         table, reader.require("statistic", lambda name: _text_column(table, name))
     )
@@ -229,6 +242,7 @@ def read_moments(source: Source, *, columns: Columns | None = None) -> pd.DataFr
         raise table.row_error(repeated.argmax(), f"duplicate statistic {as_written[repeated][0]!r}")
     values = table.numbers(value_column)
     standard_errors = np.full(len(names), np.nan)
+    # `optional` makes a missing value NaN, and without `accounting` (0.1) is 0.1 and not -0.1.
     if se_column:
         standard_errors = table.numbers(se_column, optional=True, accounting=False)
         if (standard_errors <= 0).any():

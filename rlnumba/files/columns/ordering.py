@@ -63,8 +63,13 @@ def read_order(reader: TableReader, spacing: int | None, unbalanced: bool) -> Or
     dates in one quarter. Unless `unbalanced`, so is a household that lacks any period; the error
     names the first such household's first gap. The panel's size is added to the reader's summary
     for the log.
+
+    The result holds the sorted, distinct household ids; three arrays in the sorted order, with each
+    row's position in the table, its household's index into the ids, and its period; and the dates
+    as they were read, in the table's order.
     """
     table = reader.table
+    # This is the name of the column of household ids. `households` indexes the sorted `ids`.
     agent = reader.require("agent", reader.grouping)
     households, ids = reader.households(agent)
     periods = read_periods(reader)
@@ -129,6 +134,10 @@ def read_runs(reader: TableReader, spacing: int, unbalanced: bool) -> Runs:
     between waves, and a gap is an error unless `unbalanced`. A run begins wherever the household
     changes or a period is skipped. The periods are taken as quarters unless they are spaced out,
     are years, or are plain counts in a column named "wave".
+
+    The result holds the sorted household ids; the positions in the table of the rows kept, by
+    household and then period; each household's first period in its run, and the run's length; the
+    number of periods that the panel spans; and whether they are quarters.
     """
     order = read_order(reader, integer("spacing", spacing, 1, 10**12), unbalanced)
     rows, households, counts = order.rows, order.households, order.counts
@@ -169,7 +178,8 @@ def _checked_spacing(reader: TableReader, periods: Periods, spacing: int) -> int
     or "" for a plain count). The true spacing, `step`, is the greatest common divisor of the gaps
     between distinct dates, and any other `spacing` is an `InputError`. So are plain counts that are
     always 28 or more apart with no common divisor, which look like dates stored as days. A warning
-    says if waves that are spaced out, or a year apart, are taken as successive model periods.
+    says that waves are taken as successive model periods if `spacing` is above 1, or if the column
+    of periods is named "year".
     """
     waves = np.sort(pd.unique(periods.counts))
     step = int(np.gcd.reduce(np.diff(waves))) if len(waves) > 1 else spacing

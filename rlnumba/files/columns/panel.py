@@ -81,11 +81,14 @@ def read_panel(
     left out. ``runs.rows`` are the positions in the table of the rows kept, by household and then
     period. The table's text is freed before returning, since it can be larger than the numbers.
     """
+    # A role is what a column means. `HISTORY_ROLES` cover the household, period and income state.
     all_roles = list(dict.fromkeys((*HISTORY_ROLES, *roles)))
     reader = TableReader(source, "panel", all_roles, columns, narrow=True)
     names = {role: reader.require(role) for role in roles}
     if unbalanced:
         reader.drop_incomplete((*roles, *state_roles(reader)))
+    # `config` says which income states are unemployment. If `unbalanced`, this too can drop rows
+    # from the reader's table: those whose code the user marked as missing.
     jobless = read_states(reader, config, states, unbalanced, indices=False).jobless
     runs = read_runs(reader, spacing, unbalanced)
     arrays = {

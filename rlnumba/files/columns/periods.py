@@ -56,6 +56,9 @@ def read_periods(reader: TableReader) -> Periods:
     there is no column of periods; or else the column of periods. If it holds quarters 1 to 4 and
     the table also has a year, the two are combined. Where two columns could be the period, they
     must agree on the time elapsed since the first row.
+
+    The result's `counts` has an integer for each row: 4 × year + quarter - 1 for a date or a
+    quarter, and otherwise the number in the table. The columns used go in ``reader.column_of``.
     """
     table, year_columns = reader.table, reader.candidates("year")
 
@@ -90,8 +93,12 @@ def _from_year_and_quarter(table: Table, year_column: str, name: str) -> Periods
     it holds something other than 1 to 4, or `year_column` is itself dated by quarter, or each of
     its values occurs in only one year. The last are a survey's waves, unless the column is called
     "quarter" or "qtr".
+
+    `Periods` holds the column's heading, each row's count, the counts' unit, and a function that
+    writes a count for messages.
     """
     codes, values = table.factorize(name)
+    # `values` are the column's distinct values, and `codes` has each row's index into them.
     matches = [re.fullmatch(r"q?0?([1-4])(?:[.,]0+)?", as_text(v), re.IGNORECASE) for v in values]
     if not all(matches):
         return None
@@ -112,12 +119,16 @@ def _from_one_column(table: Table, name: str) -> Periods:
     year + quarter - 1. The first that cannot be read raises an `InputError` that names its row.
     Only the distinct values are parsed, and `codes` gives each row's index into them. In messages,
     a quarter is written as the table has it or, if the table lacks it, in the style of the first
-    value.
+    value. Any other column is read by `_from_numbers`.
+
+    `Periods` holds the column's heading, each row's count, the counts' unit, and the function that
+    writes a count for messages.
     """
     codes, values = table.factorize(name)
     heading, texts = table.heading(name), [as_text(value) for value in values]
     if pd.api.types.is_numeric_dtype(values) or not _is_dated(texts[0]):
         return _from_numbers(table, name)
+    # Dates such as 1/4/2016 are read together, since one alone may not show which is the month.
     quarters = _from_day_month_dates(texts) or [quarter_of(text) for text in texts]
     if None in quarters:
         i = quarters.index(None)
@@ -148,6 +159,9 @@ def _from_numbers(table: Table, name: str) -> Periods:
     month, or a month and a day. 201601 to 201604 within one year could be months or quarters, and
     are taken as quarters with a warning. Anything else is kept as it is, as years or as a plain
     count.
+
+    `Periods` holds the column's heading, each row's count, the counts' unit ("" for a plain count),
+    and a function that writes a count for messages.
     """
     heading = table.heading(name)
     try:

@@ -17,10 +17,10 @@ _REMEDY = "blank those cells and pass --unbalanced, or unbalanced=True in Python
 def check_mpcs(table: Table, name: str, values: Floats) -> None:
     """Raise an `InputError` if `values`, the MPCs in the column `name`, cannot be fractions.
 
-    They look like percentages if their median, leaving zeros aside, exceeds `LARGEST_MPC`. A value
-    looks like a survey's code, such as -9 or 99, if it is a whole number outside 0 to 1 and beyond
-    every fractional value. Other values beyond ±`_EXTREME_MPC` are possible, and only draw a
-    warning. `table` supplies the row numbers and the user's spelling for messages.
+    They look like percentages if their median, leaving zeros aside, exceeds `LARGEST_MPC` (1.5). A
+    value looks like a survey's code, such as -9 or 99, if it is a whole number outside 0 to 1 and
+    beyond every fractional value. Other values beyond ±`_EXTREME_MPC` (5) are possible, and only
+    draw a warning. `table` supplies the row numbers and the user's spelling for messages.
     """
     heading, nonzero = table.heading(name), values[values != 0]
     if len(nonzero) and (median := np.median(nonzero)) > LARGEST_MPC:
@@ -29,6 +29,7 @@ def check_mpcs(table: Table, name: str, values: Floats) -> None:
             f"these percentages? Give them as fractions: {median / 100:g}"
         )
     whole = values % 1 == 0
+    # This is the range of the fractional values, widened to include 0 and 1.
     low, high = values.min(initial=0, where=~whole), values.max(initial=1, where=~whole)
     if (coded := (values < low) | (values > high)).any():
         examples = comma_list([as_text(code) for code in np.unique(values[coded])])

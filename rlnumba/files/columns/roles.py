@@ -119,6 +119,8 @@ class TableReader:
         """
         if not isinstance(columns, Mapping | None):
             raise InputError(f"columns must map roles to names, as in {{{roles[0]!r}: 'NAME'}}")
+        # A role is what a column means to the caller, such as "assets". `column_of` will map each
+        # role to the column found for it, and `summary` will collect phrases for the log.
         self.roles = roles
         self.user_columns = dict(columns or {})
         self.column_of: dict[str, str] = {}

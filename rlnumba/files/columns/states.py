@@ -110,10 +110,12 @@ class _StateDecoder:
         that the caller can warn of a misspelt one.
         """
         self.reader = reader
+        # `levels` has each state's income, and `jobless` is a mask of the unemployed states.
         self.levels = np.array(config.income.levels)
         self.jobless = jobless_indicator(config, np.arange(len(self.levels))) > 0
         if not isinstance(states, Mapping | None):
             raise InputError("states must map labels to states, as in {'Laid off': 'unemployed'}")
+        # A meaning is a pair (jobless, state's index). `_label_key` ignores case and spacing.
         self.user_meanings = {
             _label_key(label): self._parse_meaning(label, state)
             for label, state in (states or {}).items()
@@ -234,7 +236,12 @@ class _StateDecoder:
         labelled "employed" and state 1 is unemployment. No number can then be trusted as an index.
         Any value left without a meaning raises an `InputError`. Unless the values are plain indices
         or speak for themselves, the log gets a legend of how they were read.
+
+        The result has, for each row, whether it is `jobless` and its index in `states`. Its `coded`
+        says whether any value was taken as an index for want of another meaning.
         """
+        # `codes` has each row's index into the distinct `values`. A value has its `text`, its
+        # number (`code`, None for a word) and its `label` (the word, a Stata label, or None).
         codes, values = self._values(name)
         state_count = len(self.levels)
         has_zero = any(value.code == 0 for value in values)
@@ -295,7 +302,11 @@ class _StateDecoder:
         verdict on whether it means jobless: a code of 0 or 1, a label such as "yes" or "false"
         (both read according to `role`), and a label such as "employed". A value with no verdict, or
         with two that conflict, raises an `InputError`.
+
+        The result has, for each row, whether it is `jobless` and its income state. That is the one
+        state with this status, or `_UNDETERMINED` unless exactly one has it.
         """
+        # `codes` has each row's index into the distinct `values`.
         codes, values = self._values(name)
         meanings, unclear = [], {}
         for i, value in enumerate(values):
@@ -335,7 +346,8 @@ class _StateDecoder:
         level.
 
         It is an `InputError` if two states have the same level, or if any income is not one of the
-        `levels`.
+        `levels`. The result holds the column's role and name, a mask of the unemployed rows, and
+        each row's state as an index into `levels`.
         """
         if len(np.unique(self.levels)) < len(self.levels):
             raise InputError(
@@ -385,6 +397,8 @@ class _StateDecoder:
             self.levels
         ):
             return
+        # This gives each row the state of the nearest level. A missing income is never `exact`, so
+        # it skips the second check.
         states, exact = self.nearest(income)
         if exact.all() and np.ptp(states) > 0:
             _require_agreement(
@@ -477,9 +491,13 @@ def read_states(
     A last warning catches reversed codes: unlabelled indices, with no second column to confirm
     them, that put unemployment over 40 points above the model's long-run rate (but below 100%) in
     at least 50 rows.
+
+    The result has, for each row left in the reader's table, the mask `jobless` and `states`, an
+    index into ``config.income.levels``. The columns used are recorded in ``reader.column_of``.
     """
     table = reader.table
     decoder = _StateDecoder(reader, config, states)
+    # A role is what a column means: "state", or the yes-or-no flags "unemployed" and "employed".
     roles = [role for role in state_roles(reader) if role != "income"]
     names = {role: name for role in roles for name in reader.candidates(role)}
     decoded = [decoder.flag(role, name) for role, name in names.items() if role != "state"]

@@ -50,7 +50,7 @@ def terms(table: Table, name: str) -> list[tuple[str, Floats]]:
     A column of amounts gives one, and any word among its numbers is an error. A column of
     categories gives a dummy, named as in "region=South", for each but the first in sorted order,
     which is the base. A lone category keeps its dummy, so that the regression can report it as
-    constant.
+    constant. More than `MOST_DUMMIES` (100) categories are an error.
     """
     heading = table.heading(name)
     if not holds_categories(table, name):
@@ -58,6 +58,7 @@ def terms(table: Table, name: str) -> list[tuple[str, Floats]]:
             values = table.amounts(name)
         except InputError as error:
             raise InputError(f"{error}. If it holds categories, {_AS_EFFECTS}") from None
+        # This warns if the only negative values are a survey's usual codes, such as -9.
         note_codes(table, name, values)
         return [(heading, values)]
     codes, levels = categories(table, name)

@@ -92,7 +92,8 @@ def _guess_header(lines: list[str]) -> tuple[int | None, str]:
     Blank lines and comments are ignored. The separator is the first of `_SEPARATORS` that each of
     the last three lines holds, since those are the likeliest to be data; it is `NO_SEPARATOR` if
     there is none, which means one column. The header is the last line before the first that holds a
-    number or only missing values.
+    number or only missing values. The exception is a first line of an empty name and "0", which is
+    the header that pandas writes for an unnamed Series.
     """
     content = [i for i, line in enumerate(lines) if line.strip(' \t,;|"') and not is_comment(line)]
     common = (
@@ -105,6 +106,7 @@ def _guess_header(lines: list[str]) -> tuple[int | None, str]:
         if _has_number(lines[index], separator) or _is_all_missing(lines[index], separator):
             break
         header = index
+    # The data have commas but the header has none, so those commas do not separate fields.
     if separator == "," and header is not None and "," not in lines[header]:
         separator = NO_SEPARATOR  # One column, with decimal commas.
     return header, separator

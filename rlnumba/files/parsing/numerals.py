@@ -168,16 +168,20 @@ def parse_numerals(
     thousands and no cell such as ``1.234,5`` proves that it does. If `accounting`, ``(5)`` is -5,
     and otherwise 5.
     """
+    # Plain numbers, with no formatting and no doubt about the mark, take a faster way.
     if (values := _parse_unformatted(cells)) is not None:
         return values, None
     values = np.empty(len(cells))
     bracket_sign = "-" if accounting else ""
+    # A cell proves a mark if it is valid only with that decimal mark: 1.5 does, but not 1.500.
     column_marks = _proven_marks(cells, bracket_sign)
     marks = column_marks or _marks_elsewhere(cells, separator, other_cells)
     mark = "." if len(marks) != 1 else next(iter(marks))
     group = "," if mark == "." else "."
     for start, text in _stripped_chunks(cells, bracket_sign):
         valid = _valid_by_mark(text)
+        # `text` is the cells from `start` on, without currency signs, and "" where missing.
+        # ``valid[mark]`` is a mask of those that are numbers if `mark` is the decimal mark.
         empty = np.asarray(pc.equal(text, ""))
         wrong = ~valid[mark] & ~empty
         if not marks:

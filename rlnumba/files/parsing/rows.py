@@ -116,6 +116,7 @@ class RowFilter:
         inside = empty_rows[
             (empty_rows < row_numbers[-1]) & (has_header | (empty_rows > row_numbers[0]))
         ]
+        # `self.skipped` counts comments and blank lines. `self.names` is the whole header.
         skipped = self.skipped + len(empty_rows)
         if len(inside) and len(self.names) == 1:
             all_rows = np.union1d(row_numbers, inside)

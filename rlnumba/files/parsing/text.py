@@ -70,7 +70,11 @@ def _clean_text(text: str, source: PathLike) -> str:
 
 
 def read_text(path: PathLike) -> str:
-    """Return the whole file's text, with plain newlines, in the first encoding that decodes it."""
+    """Return the whole file's text, with plain newlines, in the first encoding that decodes it.
+
+    The file's first bytes tell which Unicode encoding to try. If that is UTF-8, Windows-1252 and
+    Latin-1 follow it. A file that is unreadable or binary is an `InputError`.
+    """
     raw = read_bytes(path)
     for encoding in _encodings_to_try(raw):
         with contextlib.suppress(UnicodeDecodeError):

@@ -210,6 +210,8 @@ def _sheet_table(
                     )
             yield number, row + [""] * (len(names) - len(row))
 
+    # `select` leaves out comments and blank rows, and gives the loaded columns with the numbers
+    # of the rows of data and of the empty rows. Running `data_rows` also fills in `unsaved`.
     columns, row_numbers, empty_rows = row_filter.select(data_rows())
     cells = [pd.Series(column, dtype=object).infer_objects() for column in columns]
     return row_filter.table(cells, row_numbers, empty_rows, header is not None, faults=unsaved)
