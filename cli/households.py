@@ -50,8 +50,9 @@ def pretrain(run: Run, seed: int) -> None:
     from rlnumba.report.topics.parameters import pretraining_table
 
     network = rlnumba.pretrain(run.config, seed)
+    # Files in the folder `run.stage` move to --out when the command succeeds.
     network.save(run.stage / "network.npz")
-    if network.anchor:
+    if network.anchor:  # Its output is added to the rational expected value.
         say("An anchored network needs no fit: it starts at the rational expected value.")
     else:
         say(pretraining_table(pd.DataFrame([network.fit])).text())
@@ -83,12 +84,13 @@ def _read_user_tables(run: Run, options: dict[str, Any]) -> tuple[Any, Any, Any]
     ``--column``, or if an option is given without the file that it describes.
     """
     assets = weights = history = None
+    # These are the history reader's keyword arguments, of which only those given are present.
     history_arguments = table_options.panel_arguments(options)
     columns = history_arguments.pop("columns", {})
     asset_columns = {role: columns.pop(role) for role in ("assets", "weight") if role in columns}
     for role, option in (("assets", "asset"), ("weight", "weight"), ("agent", "id")):
         typed = options[f"{option}_column"]
-        name = table_options.name_or_none(typed)
+        name = table_options.name_or_none(typed)  # The word "none" asks for no column.
         if typed and asset_columns.setdefault(role, name) != name:
             raise click.UsageError(f"--{option}-column and --column name different columns")
     if options["initial_assets"]:
@@ -166,13 +168,16 @@ def simulate(run: Run, agent: Any, seed: int, **options: Any) -> None:
     from rlnumba.agents.running.simulation import plan
     from rlnumba.files.storing.panels import require_room, write_panel
 
+    # This is None without --network. Otherwise it also sets the network's width in `run.config`.
     network = load_network(run, options["network"])
-    with table_options.reporting_reads():
+    with table_options.reporting_reads():  # It prints which rows and columns were used.
         assets, weights, history = _read_user_tables(run, options)
         agents, periods, below_limit = options["agents"], options["periods"], options["below_limit"]
+        # `plan` checks the inputs and fixes who is simulated for how long, but simulates nothing.
         simulation = plan(run.config, agents, periods, seed, assets, weights, history, below_limit)
     path = run.stage / f"panel.{options['format']}"
     require_room(path, simulation.agents * simulation.periods)  # Refuse now what would not fit.
+    # This is a generator: each chunk of households is simulated when `write_panel` asks for it.
     chunks = simulation.run(agent, network, not options["no_mpc"])
     write_panel(path, (lives.frame() for lives in chunks))
     households = f"{simulation.agents:,} {kind(agent).name} households"

@@ -51,6 +51,7 @@ def equilibrium(run: Run, **options: Any) -> None:
             **steady
         )
     )
+    # This writes the results as CSV files, tables and figures, and prints the tables.
     run.publish(results)
 
 
@@ -80,7 +81,9 @@ def jacobian(run: Run, network: str | None, **options: Any) -> None:
     shock at every date. It is a central difference between simulations with a positive and a
     negative shock. The path without shocks is in baseline.csv.
     """
+    # This is None without --network. Otherwise it also sets the network's width in `run.config`.
     initial_network = load_network(run, network)
+    # `publish` writes the results as CSV files, tables and figures, and prints the tables.
     run.publish(rlnumba.jacobian(run.config, network=initial_network, **options))
     say(
         f"Baseline: the rational stationary distribution, then {options['burn_in']} quarters at "

@@ -46,6 +46,7 @@ def replicate(run: Run, full: bool, **options: Any) -> None:
         "claims",
         "scores",
     )
+    # This writes every table and figure, and report.html, but prints only the tables named.
     run.publish(results, (*main_tables, "comparison") if full else (), page=True)
     shared.say(summary(results))
     if not full:
@@ -62,6 +63,7 @@ def _run_headline(
     replications of the paper's experiment with the remaining `options`. It is a usage error to give
     an option that belongs to the other case.
     """
+    # This removes the file's options from `options`, and returns those that the user gave.
     arguments = table_options.panel_arguments(options)
     if panel and options["agent"] != "learner":
         raise click.UsageError("--agent is for simulated households, and does not go with --panel")
@@ -115,6 +117,7 @@ def _regressions(
     from rlnumba.experiments.scarring_model import Specification, tabulated
     from rlnumba.files.columns.regression_rows import load_panel
 
+    # This checks the options. Its `names` are the further columns that the regression reads.
     specification = Specification.of(**model)
     table: Any = panel
     if not Path(panel).exists() or Path(panel).stat().st_size < _LARGE_FILE:
@@ -136,7 +139,7 @@ def _regressions(
             raise
         failure = f"the paper's regressions are left out: {error}"
     if failure:
-        note(failure)
+        note(failure)  # a warning
     return results
 
 
@@ -157,11 +160,14 @@ def scarring(run: Run, panel: str | None, **options: Any) -> None:
     data, and --log, --control, --effect, --weights, --where and --experience specify your own
     regression.
     """
+    # This removes the regression's options from `options`, and returns those that the user gave.
     model = table_options.model_arguments(options)
     if model and not panel:
         raise click.UsageError(
             "--log, --control, --effect, --weights, --where and --experience need --panel"
         )
+    # With a panel this calls `_regressions` on it, and otherwise it simulates the paper's
+    # experiment. It then writes and prints the tables.
     _run_headline(run, "scarring", panel, options, partial(_regressions, model))
 
 

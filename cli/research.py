@@ -58,8 +58,10 @@ def sweep(run: Run, vary: tuple[str, ...], seeds: int, seed: int, **options: Any
     all_seeds: Sequence[int] = range(seed, seed + seeds)
     folder = run.out / "cells"
     table = rlnumba.sweep(_parse_grid(vary), run.config, all_seeds, folder=folder, **options)
+    # The table has a row for each cell, whose `error` is empty if it succeeded.
     if (table["error"] != "").all():
         raise Refusal(f"every cell failed; the first: {table['error'].iloc[0]}")
+    # This writes sweep.csv and its figure.
     run.publish({"sweep": table})
     # The table starts with a column for each varied setting, and then one for the seed.
     printed_columns = [
@@ -103,6 +105,8 @@ def estimate(run: Run, parameter: tuple[str, ...], column: tuple[str, ...], **op
     """
     from rlnumba.files.columns.inputs import read_moments
 
+    # Replace the file's path with its table. `columns` parses the texts ROLE=NAME into a dict, and
+    # `reporting_reads` prints which rows and columns were used.
     if options["moments"]:
         with table_options.reporting_reads():
             options["moments"] = read_moments(
@@ -110,6 +114,7 @@ def estimate(run: Run, parameter: tuple[str, ...], column: tuple[str, ...], **op
             )
     elif column:
         raise click.UsageError("--column needs --moments")
+    # `publish` writes the results as CSV files, tables and figures, and prints the tables.
     run.publish(rlnumba.estimate(run.config, parameters=parameter or None, **options))
 
 

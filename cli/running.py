@@ -155,8 +155,9 @@ def _warn_of_changed_seeds(
     """Warn if the run being repeated was made by release 0.1.0, whose seeds gave other networks.
 
     `record` is that run's run.json. It matters only if this command will fit networks from a seed:
-    it takes a seed, has no stored network, is not anchored, and its kind of household has a
-    network. A kind that is not in `KINDS`, such as a user's class or a list of kinds, may have one.
+    it takes a seed, has no stored network, is not anchored (an anchored network starts at the
+    rational expected value, without a fit), and its kind of household has a network. A kind that
+    is not in `KINDS`, such as a user's class or a list of kinds, may have one. `note` warns.
     """
     versions = record.get("versions")
     agent = KINDS.get(options.get("agent", "learner"))
@@ -201,6 +202,7 @@ def command(function: Callable[..., None]) -> click.Command:
         context = click.get_current_context()
         name = str(context.command.name)
         out = out or Path("results", name)
+        # `running` limits the threads, and `showing` displays progress under the command's name.
         with _plain_messages(), running(threads), showing(not quiet, function.__name__):
             settings = load_config(config, assignments, preset=preset)
             record = read_run(config)
@@ -210,6 +212,7 @@ def command(function: Callable[..., None]) -> click.Command:
             with staging(out) as stage:
                 run = Run(settings, out, stage)
                 function(run, **options | classes)
+                # Record `module:Class` as typed, and leave out options that never change a result.
                 recorded = {key: options[key] for key in options if key not in _NOT_RECORDED}
                 write_run(stage, name, run.config, recorded)
         page = out / "report.html"

@@ -32,6 +32,13 @@ sys.meta_path.insert(0, Finder)
 
 class BuildPy(build_py):
     def run(self) -> None:
+        """Build as setuptools does, and add an import hook to the wheel of an editable install.
+
+        The hook is the source text `FINDER`, filled in with this checkout's path and saved as the
+        module `MODULE`. It imports rlnumba from the checkout where Python would otherwise take a
+        folder of that name with no ``__init__.py``. Python runs the import line of a ``.pth`` file
+        at every start, which installs the hook.
+        """
         super().run()
         if self.editable_mode:
             wheel = Path(self.get_finalized_command("install").install_lib)

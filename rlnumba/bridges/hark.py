@@ -105,13 +105,15 @@ class HarkLearners:
 
         Rows are ordered by household and then by period. The columns are `agent`, `period`, `age`
         (from 0), HARK's `pLvl` (permanent income), `mNrm`, `cNrm` and `aNrm` (cash on hand,
-        consumption and savings over permanent income), and that night's `td_error`, which is NaN
-        for those who die. One seed gives the same income draws at every learning rate.
+        consumption and savings over permanent income), and `td_error`, the error of the update
+        that follows the period, which is NaN for those who die. One seed gives the same income
+        draws at every learning rate.
 
         `threads` is the number of threads, by default all. A long run shows its progress, unless
         `progress` is False. A panel that would not fit in memory, at about 130 bytes a row, is
         refused.
         """
+        # `@scoped` applies `threads` and `progress`, so the body does not use them.
         rows = len(self) * integer("periods", periods, 1, MAX_PERIODS)
         require_memory(130 * rows, f"a panel of {rows:,} rows", "Simulate fewer periods at a time")
         # Each step advances one period, and returns one array over households for each column.
@@ -166,6 +168,7 @@ class HarkLearners:
         growth = newborn.growth[outcome]
         self._cash[households] = newborn.gross_rate * assets / growth + newborn.income[outcome]
         self._permanent[households] = permanent * growth * self._trend**self._period
+        # A uniform draw times the pool's size, rounded down, picks each network equally often.
         self._weights[households] = self._networks[
             (network_draws * len(self._networks)).astype(int)
         ]
@@ -178,19 +181,24 @@ class HarkLearners:
         each stage of life, `_stage` is each household's, and `_tables` holds each stage's rational
         expected value, with the least savings that it covers as its "limit".
 
-        By day, `choose_all` writes the savings that maximise ``u(c) + beta * EV``. Overnight each
-        household draws its income shock and whether it survives. `learn_grown_all` then takes one
-        TD step towards ``g ** (1 - gamma) * v(next_cash) + u(g) * annuity``, tomorrow's value in
-        today's units when permanent income grows by g, and writes the TD error. Newborns replace
-        the dead. A NaN that the borrowing limit does not explain raises `DivergenceError`.
+        A household's EV is that rational expected value plus its network's output. `choose_all`
+        fills `choices` with the savings that maximise ``u(c) + beta * EV``. Each household then
+        draws its income shock (`pick` turns uniform draws into outcomes) and whether it survives.
+        `learn_grown_all` takes one TD step towards ``g ** (1 - gamma) * v(next_cash) + u(g) *
+        annuity``, which is tomorrow's value in today's units when permanent income grows by g; the
+        annuity is the discounted length of life. It changes the weights and Adam's moments in
+        place, and fills `td_error`. Newborns replace the dead. A NaN that the borrowing limit does
+        not explain raises `DivergenceError`.
         """
         count, stage, cash = len(self), self._stage, self._cash
 
         # The kernel takes a row of situations for each household, here one: its table's index and
-        # its cash on hand. Anchored households read beta from the table, so the third is unused.
+        # its cash on hand. The third array stands for the discount factors, and is unused, since
+        # the kernel reads beta from the table. ``* 1.0`` makes the index a float, as it expects.
         choices = np.empty((count, 1))
         situations = (stage[:, None] * 1.0, cash[:, None].copy(), cash)
-        no_segments = blank_paths(self._weights, keep=False)  # Nothing is cached between periods.
+        # The kernel can cache each network's linear pieces in savings. This cache has no room.
+        no_segments = blank_paths(self._weights, keep=False)
         choose_all(self._weights, no_segments, *situations, self._tables, choices)
         # A table starts just above a natural borrowing limit. A household with less cash than that
         # has no choice on the grid, and consumes half of what it has above the natural limit.
@@ -258,8 +266,8 @@ def from_hark(
 ) -> HarkLearners:
     """Return newborn learners whose anchor is a solved HARK ``IndShockConsumerType``.
 
-    Each starts with the consumer's rational expected value, and learns departures from it by TD
-    updates. Call their ``simulate`` for a panel.
+    The anchor is the consumer's rational expected value of savings. Each learner starts with it,
+    and learns departures from it by TD updates. Call their ``simulate`` for a panel.
 
     Parameters
     ----------
@@ -291,8 +299,9 @@ def from_hark(
     >>> panel = rlnumba.from_hark(consumer, agents=100).simulate(20)
     """
     count = getattr(agent, "AgentCount", 1) if agents is None else agents
+    # The preset's settings, converted to periods of this length, with the user's changes on top.
     config = learner_config(learning_rate, settings, periods_per_year)
-    count = integer("agents", count, 1, MAX_AGENTS)
+    count = integer("agents", count, 1, MAX_AGENTS)  # This raises InputError if out of range.
     seed = integer("seed", seed)
     alternatives = matched_configs(settings, periods_per_year)  # for `across_learners`
     return HarkLearners(agent, config, count, seed, alternatives)

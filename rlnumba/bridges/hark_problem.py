@@ -147,6 +147,7 @@ def _leaves_bequest(solution: Any, gamma: float) -> bool:
             "the agent's terminal solution must have a cFunc, and a vPfunc that is the marginal "
             "utility of that consumption"
         )
+    # `_KNOTS[1:]` is cash on hand above the limit, so this is savings above the limit.
     bequest = _KNOTS[1:] - consumption
     if np.abs(bequest).max() < 1e-9:
         return False
@@ -217,7 +218,7 @@ def birth(agent: Any, floor: float) -> Birth:
     gross_rate = float(_parameter(agent, "Rfree", -1))
     probabilities, growth, income = _income_outcomes(agent, 0)
     income = income if agent.NewbornTransShk else np.ones(len(income))
-    poorest = assets[1].min()
+    poorest = assets[1].min()  # [1] is the values of the pair (probabilities, values).
     least_cash = (gross_rate * poorest / growth + income)[probabilities > 0].min()
     if least_cash < floor:
         raise InputError(
@@ -292,6 +293,7 @@ def _terminal_level_and_annuity(table: Floats, gamma: float) -> tuple[float, flo
     MPC - 1`` is the change in savings over the change in consumption. The annuity factor, which is
     the discounted number of periods of consumption, is 1 / MPC.
     """
+    # `_KNOTS` are distances above the table's least savings, which its header stores as "limit".
     top = header(table, "limit") + _KNOTS[-2:]
     consumption, value = read_off(table, top)
     periods_left = (top[1] - top[0]) / (consumption[1] - consumption[0])  # 1 / MPC - 1
@@ -321,10 +323,12 @@ def anchors(life_cycle: list[Stage], policies: list[Policy], gamma: float) -> tu
     count = len(life_cycle)
     # This matrix shifts a vector over stages: (successor @ x)[t] = x[t'].
     successor = np.eye(count)[[stage.next_stage for stage in life_cycle]]
+    # Nobody survives a terminal stage, so no later value is discounted into it, even if a bequest
+    # makes its `beta` 1.
     betas = np.array([stage.beta if stage.survival else 0.0 for stage in life_cycle])
     flows, weights = np.zeros((2, count))
-    lengths = np.ones(count)
-    if life_cycle[-1].beta and not life_cycle[-1].survival:
+    lengths = np.ones(count)  # the constant term of step 2's equation
+    if life_cycle[-1].beta and not life_cycle[-1].survival:  # a terminal stage with a bequest
         flows[-1], lengths[-1] = _terminal_level_and_annuity(tables[-1], gamma)
     if betas.prod() >= 1:
         raise InputError("the agent's value is infinite: DiscFac * LivPrb must be below 1")
@@ -343,6 +347,7 @@ def anchors(life_cycle: list[Stage], policies: list[Policy], gamma: float) -> tu
             scale * next_value + utility(stage.growth, gamma) * annuities[stage.next_stage]
         )
         weights[t] = next_beta * stage.probabilities @ scale
+        # By the envelope condition, EV'(a) = R E[(g c') ** -gamma]. The table must agree.
         ev_slope = (
             stage.gross_rate * stage.probabilities @ (stage.growth * next_consumption) ** -gamma
         )

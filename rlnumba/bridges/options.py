@@ -43,6 +43,7 @@ def learner_config(
 ) -> Config:
     """Return the anchored preset for periods of this length, with a user's changes.
 
+    That preset is the config of a learner whose expected value is the rational one plus a network.
     `settings` may change only the learner, not the economy, and `rate` is another way to give
     ``learning.rate``. The preset is quarterly, so its rate and input scaling are first converted to
     `periods_per_year`. That conversion depends on the decay, so a user's decay is applied before
@@ -98,6 +99,9 @@ def _checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
 
 def _converted_to_period(quarterly: Config, periods_per_year: float) -> Config:
     """Return the `quarterly` anchored learner, rescaled so that a year teaches it about as much.
+
+    An anchored learner's expected value is the rational one plus a network's output. `quarterly` is
+    its config, whose section `anchor` holds the centre and scale of that network's input.
 
     A period lasts q = 4 / `periods_per_year` quarters. The network's input is ``(x - centre) /
     scale`` with x = log(1 + a / one period's income). Where savings a are a quarter's income, x is

@@ -53,17 +53,22 @@ def compare(block: Any, compute: Callable[[], Any]) -> Comparison:
     """
     if not hasattr(block, "across_learners") or not hasattr(block, "standard_error"):
         raise InputError(f"block must come from sequence_block, not be a {type(block).__name__}")
+    # `_working` applies the block's number of threads and shows progress. `_flat` turns a result
+    # into {label: vector over dates}, so all the dicts below have the same keys.
     with block._working("compare"):
+        # This is a jackknife: it calls `compute` with each group of households left out in turn.
         errors = _flat(block.standard_error(compute))
         if not errors:
             raise InputError("compute must return numbers or paths, alone or in dicts")
         columns = {"learners": _flat(compute()), "se": errors}
+        # Inside this context, every learning block answers for rational households instead.
         with variant(learner=RATIONAL):
             columns = {"rational": _flat(compute())} | columns
+        # One result for each of the learners whose settings match the paper's MPCs equally well.
         others = [_flat(result) for result in block.across_learners(compute).values()]
     frames = []
     for name, error in errors.items():
-        across = np.array([result[name] for result in others])
+        across = np.array([result[name] for result in others])  # (learners, dates)
         row = {"result": name, "date": range(len(error))}
         row |= {column: result[name] for column, result in columns.items()}
         frames.append(pd.DataFrame(row | {"low": across.min(axis=0), "high": across.max(axis=0)}))
@@ -78,10 +83,11 @@ def _flat(result: Any) -> dict[str, Any]:
 
 
 def _leaves(result: Any, names: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
-    """Yield (label, vector) for each number or array in nested dicts, lists and tuples.
+    """Yield (label, vector) for each float or array in nested dicts, lists and tuples.
 
-    The label joins the keys or positions that lead to it, after those in `names`. A number becomes
-    a vector of one, and a matrix gives its first column. Anything else is skipped.
+    The label joins the keys or positions that lead to it, after those in `names`, and is "result"
+    if there are none. A float becomes a vector of one, and a matrix gives its first column. An
+    empty array is skipped, and so is any other type.
     """
     if isinstance(result, Mapping | list | tuple):
         for name, item in result.items() if isinstance(result, Mapping) else enumerate(result):
@@ -99,7 +105,7 @@ def _draw(table: pd.DataFrame) -> Figure:
     """
     results = list(table.groupby("result", sort=False))[:_MAX_PANELS]
     across = min(len(results), 2 if len(results) in (2, 4) else 3)
-    down = -(-len(results) // across)
+    down = -(-len(results) // across)  # division, rounded up
     figure, axes = panels(down, across, height=0.7 + 2.8 * down)
     for axis, (name, rows) in zip(axes, results, strict=False):
         (_draw_path if len(rows) > 1 else _draw_number)(axis, rows)

@@ -67,6 +67,7 @@ def write_exhibits(
         if set(exhibit.needs.split()) <= set(results)
     ]
     to_draw = [(exhibit, inputs) for _, exhibit, inputs in available if exhibit.caption]
+    # `track` yields its items and shows progress. Each figure becomes {suffix: its file's bytes}.
     figures = {item.name: _figure_files(item, inputs) for item, inputs in track(to_draw, "Figures")}
     tables: dict[str, DisplayTable] = {}
     sections: dict[tuple[str, str], list[dict[str, Any]]] = {}
@@ -74,6 +75,7 @@ def write_exhibits(
         item: dict[str, Any] = {"caption": exhibit.caption, "paper": exhibit.paper}
         if exhibit.caption:
             for suffix, content in figures[exhibit.name].items():
+                # The temporary file takes the figure's name only once it is complete.
                 with replacing(folder / "figures" / f"{exhibit.name}.{suffix}") as temporary:
                     temporary.write_bytes(content)
             item["png"] = base64.b64encode(figures[exhibit.name]["png"]).decode()
@@ -141,8 +143,9 @@ def _page_context(results: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     For the results of `evidence` they are the title's `subject` and the sentences of the `verdict`.
     For those of `replicate` they are the verdict, the numbers of replications and networks, every
     setting's value, the settings that differ from their defaults, and whether learners are
-    anchored. The table "parameters" lists only the settings that the run's learners use, so it has
-    ``anchor.enabled`` only if they are. Other results get no opening.
+    anchored, which means that their network is added to the rational expected value. The table
+    "parameters" lists only the settings that the run's learners use, so it has ``anchor.enabled``
+    only if they are. Other results get an empty dict, and so no opening.
     """
     if {"evidence", "distances", "frontier", "models"} <= set(results):
         return {"subject": "against the evidence", "verdict": evidence.opening(results)}

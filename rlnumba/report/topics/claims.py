@@ -34,7 +34,8 @@ def claims_table(table: pd.DataFrame) -> DisplayTable:
 
     A row gives the published number, learners' mean over replications (`estimate`) with its 95%
     band (`low`, `high`), the means of rational and of frozen households, and the verdict in words.
-    Numbers have three decimals, and `EMPTY` stands for a mean with no observations.
+    Frozen households keep the network that learners are born with. Numbers have three decimals. A
+    missing one is a dash, except that learners' mean then reads "no obs." (`EMPTY`).
     """
     rows = [
         [
@@ -68,7 +69,8 @@ def learning_effects_table(table: pd.DataFrame) -> DisplayTable:
 
     `table` has a row for each `claim` and control, in the order of `CONTROLS` (rational, frozen).
     Each gives two cells: the mean `difference` ± its 95% `margin`, and the band from `low` to
-    `high` that covers 95% of single replications.
+    `high` that covers 95% of single replications. Frozen households keep the network that learners
+    are born with, so neither control learns.
     """
     rows = []
     for claim, pair in table.groupby("claim", sort=False):
@@ -123,6 +125,7 @@ def summary(results: Mapping[str, pd.DataFrame]) -> str:
     bands = Bands(pd.concat([results["mpc_bands"], results["scarring_bands"]]))
     rows = []
     for name, label in _HEADLINES.items():
+        # `cells` gives text: learners' mean, their band, and then the means of other households.
         mean, band, *_ = bands.cells(name)
         rational = rounded(bands.get(name, agent="rational"), 3, EMPTY)
         rows.append([label, rounded(bands.get(name, "paper")), mean, band, rational])

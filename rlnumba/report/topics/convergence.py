@@ -19,6 +19,7 @@ def draw_snapshots(table: pd.DataFrame, outcome: str) -> Figure:
     """
     periods = table["period"].nunique()
     figure, axes = panels(2, periods, 5.2, sharex=True, sharey=True)
+    # `axes` is flat, row by row, which is also the order of the sorted (status, period) groups.
     for axis, ((status, t), rows) in zip(axes, table.groupby(["status", "period"]), strict=True):
         plot_policies(axis, rows, outcome)
         axis.set_title(f"{status.capitalize()}, t = {t:,}")
@@ -40,7 +41,7 @@ def draw_distance(table: pd.DataFrame) -> Figure:
     figure, axes = panels(1, 3)
     for axis, (measure, title) in zip(axes, titles.items(), strict=True):
         rows = table[table["measure"] == measure]
-        at_birth = rows["mean"].iloc[0]
+        at_birth = rows["mean"].iloc[0]  # The rows are in order of period, from 0.
         rows = rows[rows["period"] > 0]
         band = (rows["period"], rows["low"], rows["high"])
         shade(axis, *band, label="95% of learners")

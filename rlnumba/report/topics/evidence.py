@@ -125,7 +125,9 @@ def models_table(models: pd.DataFrame, table: pd.DataFrame) -> DisplayTable:
     `models` has a row for each: the free `setting` (empty if it has none), its fitted `value`, and
     whether that is `at_edge` of the range searched. `table` has the `estimate` of each `agent` and
     `statistic`. Five are shown: the two MPCs, the coefficient on experience with splines in assets,
-    and the two versions of the PSID's regression that `YEARS` names. The note explains each column.
+    and that in Malmendier and Shen's regression when an interview records this year's flows or last
+    year's (the two keys of `YEARS`). The last column says whether the model has both a high MPC and
+    their scarring, by the test that the note describes.
     """
     estimates = table.set_index(["agent", "statistic"])["estimate"]
     has_both = has_high_mpc_and_scarring(table)
@@ -283,6 +285,7 @@ def draw_beliefs(table: pd.DataFrame) -> Figure:
     """
     agents = list(table["agent"].unique())
     figure, axes = panels(2, len(agents), 6, sharex=True, sharey="row")
+    # `axes` is flat, row by row, so the bottom row starts at ``len(agents)``.
     for top, bottom, agent in zip(axes, axes[len(agents) :], agents, strict=False):
         for household, rows in table[table["agent"] == agent].groupby("household"):
             style = LINES[household] | ({"label": "In work"} if household == "employed" else {})

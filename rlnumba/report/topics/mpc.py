@@ -20,7 +20,7 @@ def headline_table(table: pd.DataFrame) -> DisplayTable:
     means.
     """
     bands = Bands(table)
-    low, high = EMPIRICAL_MPC.values()
+    low, high = EMPIRICAL_MPC.values()  # the data's MPCs at low and at high liquidity
     groups = {"Low": ("low", low), "High": ("high", high), "Difference": ("gap", low - high)}
     names = [f"mpc_{group}_q0" for group, _ in groups.values()]
     rows = [
@@ -51,6 +51,7 @@ def by_quarter_table(table: pd.DataFrame) -> DisplayTable:
         for group in ("low", "high", "gap", "t"):
             name = f"mpc_{group}_q{quarter}"
             label = "Welch's t" if group == "t" else group
+            # The gap and t have no count, so `get` returns NaN, which `rounded` shows as "".
             count = rounded(bands.get(f"mpc_n_{group}_q{quarter}"), 1, "")
             paper = rounded(bands.get(name, "paper"))
             rows.append(

@@ -24,6 +24,7 @@ def draw_sweep(table: pd.DataFrame) -> Figure:
     """
     x_setting, *other_settings = table.columns[: table.columns.get_loc("seed")].tolist() or ["seed"]
     numeric = pd.api.types.is_numeric_dtype(table[x_setting])
+    # The new column `line` names each combination of the other settings, as "name = value".
     table = table.assign(x=table[x_setting] if numeric else table[x_setting].map(str), line="")
     for name in other_settings:
         table["line"] += f"{name} = " + table[name].map(str) + "  "
@@ -33,6 +34,7 @@ def draw_sweep(table: pd.DataFrame) -> Figure:
         for line, rows in lines[:MOST_LINES]:
             means = rows.groupby("x", sort=numeric)[name].mean()
             (curve,) = axis.plot(means.index, means, marker="o", label=line or "Mean over seeds")
+            # 9 is the area of each run's dot, in square points.
             axis.scatter(rows["x"], rows[name], 9, curve.get_color(), alpha=0.45)
         axis.axhline(HEADLINE[name], **PAPER_LINE | {"color": "black", "linestyle": ":"})
         axis.set(

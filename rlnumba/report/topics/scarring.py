@@ -34,6 +34,8 @@ def published_table(table: pd.DataFrame) -> DisplayTable:
     bands = Bands(table)
     columns = list(itertools.product(("scarring1", "scarring2"), ("paper", "estimate")))
 
+    # One statistic in the four columns. `get` gives NaN, shown as a dash, for a term that a
+    # regression lacks, such as assets in (1).
     def across(name: str) -> list[float]:
         return [bands.get(f"{regression}_{name}", source) for regression, source in columns]
 
