@@ -31,10 +31,10 @@ def _line_style(agent: str, table: pd.DataFrame) -> dict[str, Any]:
     `table`'s column `agent` lists all the models in the figure, so that users' classes, which are
     in neither `MODELS` nor `WITHOUT_ADAM`, get distinct colours. A built-in model has its kind of
     household's style, or that of the kind that `_COLOUR_FROM` names, and its own label. Learners
-    are drawn thick and solid. A name ending in "-sgd" is a learner with plain SGD in place of Adam,
-    and is drawn dotted in that learner's colour.
+    are drawn thick and solid. A name in `WITHOUT_ADAM` is a learner's followed by "-sgd", for plain
+    SGD in place of Adam, and is drawn dotted in that learner's colour.
     """
-    name = agent.removesuffix("-sgd")
+    name = agent.removesuffix("-sgd") if agent in WITHOUT_ADAM else agent
     styles = line_styles(table["agent"][~table["agent"].isin(MODELS | WITHOUT_ADAM)])
     if name not in MODELS:
         return styles[name]
