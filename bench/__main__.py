@@ -11,7 +11,18 @@ from numba.core.codegen import ll
 
 import rlnumba
 
-from . import assembly, block, commands, embedded, learner, regressions, release, scale, solvers
+from . import (
+    assembly,
+    block,
+    commands,
+    embedded,
+    learner,
+    regressions,
+    release,
+    scale,
+    solvers,
+    tuned,
+)
 
 # Each part is called with the paper's pre-trained network, which only some of them use.
 PARTS = {
@@ -26,6 +37,7 @@ PARTS = {
     "examples": lambda _: block.examples(),
     "two-asset": lambda _: block.two_asset(),
     "lives": learner.long_lives,
+    "tuned": tuned.report,
     "dense": learner.dense_against_blas,
     "assembly": assembly.report,
     "solvers": lambda _: solvers.report(),

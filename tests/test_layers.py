@@ -96,6 +96,7 @@ def test_only_python_m_reaches_up_to_the_command():
 def test_every_name_that_type_checkers_see_loads():
     declared = [name for name in imports(ROOT / "rlnumba/__init__.py") if "rlnumba." in name]
     declared.remove("rlnumba.version.__version__")
+    declared.remove("rlnumba._old_names.register_old_modules")
     assert set(declared) == {f"rlnumba.{home}.{name}" for name, home in rlnumba._HOMES.items()}
     assert all(getattr(rlnumba, name).__name__ == name for name in rlnumba.__all__)
 

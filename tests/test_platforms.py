@@ -4,6 +4,7 @@ import _thread
 import errno
 import io
 import re
+import signal
 import subprocess
 import sys
 import threading
@@ -97,8 +98,11 @@ def test_ctrl_c_ends_a_sweep_that_waits_for_workers():
         future.set_exception(TimeoutError())
 
     timers = [threading.Timer(0.3, _thread.interrupt_main), threading.Timer(30, rescue)]
+    # A shell starts a background job with Ctrl-C ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         rlnumba.sweep({"learning.rate": [0.001]}, SMALL, scheduler=NoWorkers())
+    signal.signal(signal.SIGINT, handler)
     timers[1].cancel()
     assert future.cancelled() and not rescued.is_set()
 

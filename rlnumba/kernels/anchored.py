@@ -116,7 +116,7 @@ def td_update(
 
     `today` is the network's second input, the log of today's scaled savings z, and the rational
     expected value EV* there (the "anchor"); they are NaN for impossible savings. EV* and `target`
-    are in the units of today's `table`, of which one is `header.worth` utils. Expected value is EV*
+    are in the units of today's `table`, of which one is ȳu′(ȳ) utils. Expected value is EV*
     plus the network, so the network's own target is ``target - EV*``, and the error is
     ``beta * (target - EV* - network)``. It is NaN, with nothing changed, if learning has diverged.
 
@@ -133,8 +133,8 @@ def td_update(
     optimiser = (header.adam, header.decay, 0)
     arguments = (age, point, target - anchor, header.beta, rate, optimiser, prefetch_next)
     if weights.shape[1] == ROW:
-        return header.worth * narrow.update(weights, moments, segments, *arguments)
-    return header.worth * update(weights, moments, segments, *arguments)
+        return header.utility_scale * narrow.update(weights, moments, segments, *arguments)
+    return header.utility_scale * update(weights, moments, segments, *arguments)
 
 
 @public
@@ -220,8 +220,8 @@ def evaluate(weights: Array, table: Array, savings: float) -> float:
         return math.nan
     header = read_header(table)
     departure = passes.evaluate(weights, header.feature, log_level)
-    # `worth` is the utils in one of the table's units, and `offset` is the utils at its zero.
-    return header.worth * (anchor + departure) + header.offset
+    # The utility scale is the utils in one of the table's units, and the offset those at its zero.
+    return header.utility_scale * (anchor + departure) + header.offset
 
 
 @public
@@ -329,8 +329,10 @@ def learn_from(
     >>> employed, jobless = settings[0, 0]
     >>> error = anchored.learn_from(weights[0], moments[0], 0, employed, 1.5, -2.0, 0.01)
     """
+    if not is_table(table):
+        return math.nan
     header = read_header(table)
-    scaled_target = (target - header.offset) / header.worth  # from utils to table units
+    scaled_target = (target - header.offset) / header.utility_scale  # from utils to table units
     segments = scratch(FIRST_SEGMENT, 2, weights.dtype)  # The update expects a cache of segments,
     forget(segments)  # so it gets an empty one.
     today = input_and_anchor(table, savings)  # the network's input, and the rational expected value

@@ -371,6 +371,8 @@ def _assets_and_income(
             f"household {feasible.argmin()} has no feasible consumption: its initial assets must "
             "be finite, and leave it cash on hand above grid.min_assets"
         )
+    if assets.max() > config.grid.max_assets:  # `rlnumba.simulate` would cap them.
+        raise ValueError(f"household {assets.argmax()} has initial assets above grid.max_assets")
     return assets, income
 
 

@@ -289,6 +289,8 @@ def sensitivity(
     >>> table = rlnumba.sensitivity(config, readings=["sgd"], replications=8)["sensitivity"]
     """
     # The decorator `scoped` applies `threads` and `progress`.
+    if isinstance(readings, str):
+        readings = [readings]
     names = applicable(SPECIFICATIONS, config) if readings is None else list(readings)
     for name in names:
         if name not in SPECIFICATIONS:

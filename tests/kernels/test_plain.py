@@ -51,15 +51,16 @@ def test_a_batch_descends_the_mean_squared_error():
     gradient, before = finite_differences(loss, phi), phi.copy()
     plain.fit_batch(phi, m, v, batch, 1, 1e-3, settings)
     np.testing.assert_allclose(m, 0.1 * gradient, atol=1e-7)
-    # Adam's first step moves every weight that has a gradient by the rate.
-    np.testing.assert_allclose(before - phi, 1e-3 * np.sign(gradient), atol=1e-6)
+    # Adam's first step is the rate times g / (|g| + ε).
+    step = 1e-3 * gradient / (np.abs(gradient) + 1e-8)
+    np.testing.assert_allclose(before - phi, step, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", CONFIGS)
 def test_lives_match_numpy_and_simulate(name):
     config, periods = CONFIGS[name], 15
     network = rlnumba.pretrain(config)
-    assets = [0.0, 0.4, 2.0, 7.0]
+    assets = [0.0, 0.4, 2.0, 4.0]
     states = np.random.default_rng(0).integers(len(config.income.levels), size=(4, periods))
     savings, td_error = plain.simulate(network, config, assets, states)
 
@@ -90,6 +91,7 @@ def test_what_it_does_not_cover_is_named(network):
         ({"income_history": [[1.0, 0.472]]}, "not income levels"),
         ({"income_history": [[-1]]}, "from 0 to 1"),
         ({"initial_assets": [-5.0]}, "no feasible consumption"),
+        ({"initial_assets": [7.0]}, "above grid.max_assets"),
         ({"initial_assets": [np.inf]}, "finite"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -269,21 +269,21 @@ def anchored_parts(network: Network, state: int, savings: Floats) -> tuple[Float
 
     The household's expected value is the sum of the two. EV* is tabulated in the network's anchor,
     by date and income state. Both are for one income `state` at the anchor's first date, and have
-    the shape of `savings`. The state's table has a header with the borrowing limit, mean income ȳ
-    ("unit"), a number that stands for the state ("feature"), the utility scale ȳu′(ȳ) ("worth") and
+    the shape of `savings`. The state's table has a header with the borrowing limit, mean income ȳ,
+    a number that stands for the state ("feature"), the utility scale ȳu′(ȳ) and
     an offset. The network's inputs are the feature and log(1 + (savings - limit) / ȳ). Its output,
     like the table's EV* (the second result of `read_off`), is in units of the utility scale, and
     EV* also lacks the offset.
     """
     assert network.anchor is not None
     table = only_type(network.anchor)[0, state]
-    scaled_savings = (savings - header(table, "limit")) / header(table, "unit")
+    scaled_savings = (savings - header(table, "limit")) / header(table, "mean_income")
     if scaled_savings.min() < 0:
         raise InputError(f"savings of {savings.min():g} lie below grid.min_assets")
     departure = output(
         network, np.full(scaled_savings.shape, header(table, "feature")), np.log1p(scaled_savings)
     )
-    utility_scale = header(table, "worth")
+    utility_scale = header(table, "utility_scale")
     return utility_scale * read_off(table, savings)[1] + header(
         table, "offset"
     ), utility_scale * departure

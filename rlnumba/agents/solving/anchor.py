@@ -162,8 +162,8 @@ def shaped(
     EV*.
 
     EV* is 0 at the knot numbered `origin`, and is summed outwards from there. `_gains` gives its
-    rise over each interval, the integral of m^-γ. The header gets risk aversion γ, ȳ ("unit"), the
-    limit, and the utility scale ȳu′(ȳ) = ȳ^(1-γ) ("worth"), which converts EV* to utils.
+    rise over each interval, the integral of m^-γ. The header gets risk aversion γ, ȳ, the
+    limit, and the utility scale ȳu′(ȳ) = ȳ^(1-γ), which converts EV* to utils.
     """
     tables = np.zeros((*implied.shape[:-1], FIRST_KNOT + implied.shape[-1], COLUMNS))
     body = tables[..., FIRST_KNOT:, :]
@@ -179,8 +179,12 @@ def shaped(
     value_steps = _gains(body.reshape(-1, COLUMNS), rows, body[..., 1:, LEVEL], float(gamma))
     body[..., origin + 1 :, VALUE] = value_steps[..., origin:].cumsum(axis=-1)
     body[..., :origin, VALUE] = -value_steps[..., :origin][..., ::-1].cumsum(axis=-1)[..., ::-1]
-    fixed: dict[str, Any] = {"risk_aversion": gamma, "unit": mean_income, "limit": knots[..., 0]}
-    for name, value in (fixed | {"worth": mean_income ** (1 - gamma)}).items():
+    fixed: dict[str, Any] = {
+        "risk_aversion": gamma,
+        "mean_income": mean_income,
+        "limit": knots[..., 0],
+    }
+    for name, value in (fixed | {"utility_scale": mean_income ** (1 - gamma)}).items():
         header(tables, name)[...] = value
     return tables
 
@@ -195,7 +199,7 @@ def read_off(table: Floats, savings: Floats) -> tuple[Floats, Floats]:
     or below each of `savings` (or else the first), m goes on linearly, and `_gains` gives the rise
     in EV*, the integral of (m / ȳ)^-γ.
     """
-    mean_income = header(table, "unit")
+    mean_income = header(table, "mean_income")
     body = table[FIRST_KNOT:]
     level = 1 + (savings - header(table, "limit")) / mean_income
     rows = (np.searchsorted(body[:, LEVEL], level, "right") - 1).clip(min=0)

@@ -381,8 +381,8 @@ class _StateDecoder:
         if income is None:
             return
         heading = table.heading(employment.name)
-        known = ~np.isnan(income)
         if employment.coded:
+            known = ~np.isnan(income) & (employment.states != _UNDETERMINED)
             counts = np.bincount(employment.states[known])
             present = np.flatnonzero(counts)
             means = np.bincount(employment.states[known], income[known])[present] / counts[present]

@@ -27,21 +27,21 @@ from ..network.layout import Array
 from ..network.passes import evaluate
 from ..network.pieces import trace
 from ..network.segments import (
-    LEAST,
-    MOST,
+    MAX_SLOPE,
+    MIN_SLOPE,
     RIGHT,
     SLOPE,
     Cursor,
     bound_slopes,
     covers,
-    first_piece,
-    height,
+    first_segment,
     seek,
+    value_at,
 )
 from ..tools.jit import inline, routine
 from ..tools.numerics import ROUGH, quick_exp, rough_log, small_exp
 from ..tools.scalars import highest_bit, lowest_bit
-from ..tools.simd import at, at_least, at_most, keep_apart, larger, load, put, smaller, store
+from ..tools.simd import at, at_least, at_most, larger, load, no_inline, put, smaller, store
 
 N_BELIEFS = 25
 RATIONAL_INDEX = N_BELIEFS // 2
@@ -127,17 +127,17 @@ def _best_neighbour(
     `level` is a local maximum of the objective in continuous, scaled savings z. The grid has
     ``log z = index * step``; only one point is tried if `level` lies on it. A choice is (objective,
     log z, column below, share of the way to the next). `_choice_at` gives it without the network's
-    value, clipping z to the table's range and searching from column `k`. `height` reads the
+    value, clipping z to the table's range and searching from column `k`. `value_at` reads the
     network's value from its linear `segments`, near `cursor`, at a position in grid steps.
     """
-    keep_apart()  # This only tells the compiler not to copy the function into its callers.
+    no_inline()  # a hint to the compiler
     log_level, per_step = math.log(level), 1.0 / step
     below = math.floor(log_level * per_step)
     for index in range(below, below + 1 + (below * step != log_level)):
         # This is exp(index * step), from a cheap exponential of a small number.
         grid_level = level * small_exp(index * step - log_level)
         value, log_choice, k, share = _choice_at(table, grid_level, index * step, k)
-        value += height(segments, cursor, log_choice * per_step)
+        value += value_at(segments, cursor, log_choice * per_step)
         if value > best[0]:
             best = (value, log_choice, k, share)
     return best
@@ -210,8 +210,7 @@ def _exact_search(segments: Array, table: Array, step: float) -> Choice:
     given ranges of slopes and levels. `rough_log` errs by at most ROUGH.
     """
     per_step, best = 1.0 / step, NO_CHOICE
-    # LEAST and MOST index the least and the greatest slope of any segment.
-    min_slope, max_slope = segments[LEAST] * per_step, segments[MOST] * per_step
+    min_slope, max_slope = segments[MIN_SLOPE] * per_step, segments[MAX_SLOPE] * per_step
     bottom, top = at(table, LEVEL, 0), at(table, LEVEL, N_BELIEFS - 1)
     # Below `left` the objective only rises, and above `right` it only falls.
     may_fall = _candidate_intervals(table, (min_slope, math.inf), (0.0, math.inf))
@@ -220,7 +219,7 @@ def _exact_search(segments: Array, table: Array, step: float) -> Choice:
     high = highest_bit(may_rise << 1 | 1)  # the column after the last possible rise, or 0
     left, right = at(table, LEVEL, low), at(table, LEVEL, max(low, high))
     # Skip the segments that end below `left`.
-    cursor = seek(segments, first_piece(segments), (rough_log(left) - ROUGH) * per_step)
+    cursor = seek(segments, first_segment(segments), (rough_log(left) - ROUGH) * per_step)
     last_position = (rough_log(right) + ROUGH) * per_step
     start = 0.0
     while True:  # over the segments, each of which spans the levels from `start` to `stop`
@@ -262,7 +261,7 @@ def _dense_search(weights: Array, table: Array, feature: float, step: float) -> 
     loss. `feature` is the input of the network `weights` for the income state. A choice is
     (objective, log z, column below, share of the way to the next), and any NaN gives NO_CHOICE.
     """
-    keep_apart()  # This only tells the compiler not to copy the function into its callers.
+    no_inline()  # a hint to the compiler
     best, k = NO_CHOICE, 0
     first, last = math.log(table[LEVEL, 0]) / step, math.log(table[LEVEL, N_BELIEFS - 1]) / step
     for index in range(math.floor(first), math.ceil(last) + 1):
@@ -319,11 +318,11 @@ def belief_argmax(
     otherwise tries every point of the grid, whose spacing is `step`. `dense` is None for a narrow
     network, whose segments always cover it, so that Numba compiles no dense search.
     """
-    keep_apart()  # This only tells the compiler not to copy the function into its callers.
+    no_inline()  # a hint to the compiler
     # The loss is summed outwards from the middle, so a NaN anywhere reaches one of the ends.
     if not math.isfinite(at(table, LOSS, 0) + at(table, LOSS, N_BELIEFS - 1)):
         return NO_CHOICE
     if dense is not None and not covers(segments, feature, _end_position(table, step)):
         return _dense_search(weights, table, feature, step)
-    # MOST indexes the greatest slope, which is set to NaN if the network is not finite.
-    return _exact_search(segments, table, step) if math.isfinite(segments[MOST]) else NO_CHOICE
+    # MAX_SLOPE indexes the greatest slope, which is set to NaN if the network is not finite.
+    return _exact_search(segments, table, step) if math.isfinite(segments[MAX_SLOPE]) else NO_CHOICE

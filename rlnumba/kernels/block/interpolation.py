@@ -14,10 +14,10 @@ from ..tools.simd import (
     at,
     at_most,
     fma,
-    keep_rolled,
     larger,
     load,
-    positive,
+    no_unroll,
+    positive_bits,
     prefetch,
     put,
     splat,
@@ -53,7 +53,7 @@ def index_grid(grid: Array, index: Array, row: int) -> None:
     """
     spacing, last = stride(len(grid)), len(grid) - 1
     for i in range(index.shape[1]):
-        keep_rolled()  # This only tells the compiler not to unroll the loop.
+        no_unroll()  # a hint to the compiler
         put(index, row, i, grid[i] if i < last else math.inf)
         put(index, row + 1, i, grid[i * spacing] if i * spacing < last else math.inf)
 
@@ -67,7 +67,7 @@ def _offset_below(index: Array, row: int, start: int, length: int, assets: float
     """
     count = 0
     for k in range(start, start + length, _LANES):
-        keep_rolled()  # This only tells the compiler not to unroll the loop.
+        no_unroll()  # a hint to the compiler
         # `load` reads eight entries from column k, and `at_most` sets a bit for each that passes.
         count += count_bits(at_most(load(index, row, k), assets))
     return max(count - 1, 0)
@@ -153,10 +153,10 @@ def interpolate_table(
         store(table, MARGINAL_LOSS, k, loss * loss_factor)
     falls = 0  # It gets a bit for each level that exceeds the next.
     for k in VECTOR_STARTS:
-        falls |= positive(load(table, LEVEL, k) - load(table, LEVEL, k + 1))
+        falls |= positive_bits(load(table, LEVEL, k) - load(table, LEVEL, k + 1))
     if falls:  # Only rounding, or a household past the grid's end, makes a level fall.
         for k in range(1, N_BELIEFS):
-            keep_rolled()  # This only tells the compiler not to unroll the loop.
+            no_unroll()  # a hint to the compiler
             put(table, LEVEL, k, max(at(table, LEVEL, k), at(table, LEVEL, k - 1)))
     complete_table(table)
 
@@ -180,7 +180,7 @@ def interpolate_outcomes(
         left = outcomes[first_cell + cell + side * offset]
         right = outcomes[first_cell + cell + side * offset + 1]
         for n in range(len(out)):
-            keep_rolled()  # This only tells the compiler not to unroll the loop.
+            no_unroll()  # a hint to the compiler
             low = (1.0 - x) * at(left, belief, n) + x * at(right, belief, n)
             high = (1.0 - x) * at(left, belief + 1, n) + x * at(right, belief + 1, n)
             outcome = low + share * (high - low)
@@ -206,5 +206,5 @@ def prefetch_corners(
         matrix = by_cell[first_cell + cell + (corner & 1) + (corner >> 1) * offset]
         # A line holds eight numbers. The row may start within one, so the range is longer.
         for k in range(0, count + _LANES - 1, _LANES):
-            keep_rolled()  # This only tells the compiler not to unroll the loop.
+            no_unroll()  # a hint to the compiler
             prefetch(matrix, row, k)

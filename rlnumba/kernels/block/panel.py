@@ -28,11 +28,11 @@ from numba import prange
 from ..network import narrow
 from ..network.layout import Array
 from ..network.passes import clear, copy
-from ..network.segments import forget, path_rows
+from ..network.segments import forget, segment_rows
 from ..network.update import update
 from ..tools.jit import inline, routine
 from ..tools.launch import Parallel
-from ..tools.simd import at, keep_apart, keep_rolled, scratch
+from ..tools.simd import at, no_inline, no_unroll, scratch
 from .belief_search import N_BELIEFS, RATIONAL_INDEX, TABLE_ROWS, belief_argmax, prepare_segments
 from .interpolation import (
     Location,
@@ -78,7 +78,7 @@ def _location(work: Array, i: int, column: int, offset: int) -> Location:
 @routine
 def _replace_by_newborn(networks: Array, drawn: int, learner: Array) -> None:
     """Set a learner's weights, ``learner[0]``, to the network `drawn`, and Adam's moments to 0."""
-    keep_apart()  # This only tells the compiler not to copy the function into its callers.
+    no_inline()  # a hint to the compiler
     copy(networks[drawn : drawn + 1], learner)  # A stack of one matrix overwrites only learner[0].
     clear(learner[1])
     clear(learner[2])
@@ -132,7 +132,7 @@ def simulate_group(
     last_outcomes : (records, 2, columns), gets the learner's and twin's outcomes at the last date
     sums : (dates, 2, columns), to which those outcomes are added at each date
     """
-    keep_apart()  # This only tells the compiler not to copy the function into its callers.
+    no_inline()  # a hint to the compiler
     choices, outcomes, values, scales, betas, cumulative = tables
     state_cells, columns = len(grids[0]) * len(grids[1]), last_outcomes.shape[2]
     offset = len(grids[0]) if len(grids[1]) > 1 else 0  # cells to the second grid's next point
@@ -140,7 +140,7 @@ def simulate_group(
     batch = BATCH if dense is None else 1
     step, rate = parameters[STEP], parameters[RATE]
     optimiser = (parameters[ADAM] > 0, parameters[DECAY], 0)  # Adam has 0 steps before age 0.
-    rows, strides = path_rows(learners[0, 0]), (stride(len(grids[0])), stride(len(grids[1])))
+    rows, strides = segment_rows(learners[0, 0]), (stride(len(grids[0])), stride(len(grids[1])))
     # Stack memory for each household of a batch: a cache of its network's linear segments, which
     # `forget` empties, a row of working values, and a loss table, its 25 beliefs padded to 32.
     all_segments = scratch(batch * rows, 2, learners.dtype)
@@ -150,7 +150,7 @@ def simulate_group(
     for start in range(0, len(records), batch):
         record, count = records[start:], min(batch, len(records) - start)
         for i in range(count):
-            keep_rolled()  # This only tells the compiler not to unroll the loop.
+            no_unroll()  # a hint to the compiler
             forget(all_segments[i * rows :])
         for t in range(len(periods)):
             p = periods[t]
@@ -158,7 +158,7 @@ def simulate_group(
             for i in range(count):
                 last_state, state, draw = int(record[i, STATE]), 0, draws[t, start + i]
                 for s in range(len(features) - 1):
-                    keep_rolled()
+                    no_unroll()
                     state += draw[0] >= at(cumulative[p], last_state, s)
                 record[i, STATE], work[i, LAST_STATE], work[i, TARGET] = state, last_state, 0.0
                 # For the learner and then its twin, store the cell below the assets and the
@@ -254,7 +254,7 @@ def simulate_group(
                         column = int(parameters[LEARNED_COLUMN + asset])
                         record[i, ASSETS + 2 * twin + asset] = out[twin, column]
                     for n in range(columns):
-                        keep_rolled()
+                        no_unroll()
                         sums[t, twin, n] += out[twin, n]
 
 

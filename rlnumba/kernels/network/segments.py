@@ -176,8 +176,3 @@ def value_at(segments: Array, cursor: Cursor, position: float) -> float:
     start = cursor if cursor[1] <= position else first_segment(segments)
     row, left, value = seek(segments, start, position)
     return value + at(segments, row, SLOPE) * (position - left)
-
-
-# Former names, which kernels/block still imports.
-path_rows, first_piece, height = segment_rows, first_segment, value_at
-LEAST, MOST = MIN_SLOPE, MAX_SLOPE

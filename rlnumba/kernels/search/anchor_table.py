@@ -34,9 +34,9 @@ class Header(NamedTuple):
     feature: float  # the network's first input, which stands for the income state
     beta: float
     risk_aversion: float
-    unit: float  # ȳ
+    mean_income: float  # ȳ
     limit: float  # the borrowing limit, in money
-    worth: float  # ȳ u'(ȳ)
+    utility_scale: float  # ȳ u'(ȳ)
     offset: float  # EV in utils is the utility scale times EV in the table's units, plus this.
     step: float  # between two grid points, in log z
     top: float  # the most that can be saved, in money; it may be infinite
@@ -179,7 +179,7 @@ def gains(knots: Array, rows: Array, levels: Array, gamma: float, out: Array) ->
 @inline
 def level_of(money: float, header: Header) -> float:
     """Return savings or cash on hand as a level: 1 at the limit, plus 1 for each mean income."""
-    return 1.0 + (money - header.limit) / header.unit
+    return 1.0 + (money - header.limit) / header.mean_income
 
 
 @inline
@@ -205,7 +205,7 @@ def last_choice(cash_level: float, top: float, header: Header) -> int:
 @inline
 def savings_at(index: int, header: Header) -> float:
     """Return the savings, in money, of the grid `index`, whose level is ``exp(index * step)``."""
-    return header.limit + header.unit * math.expm1(index * header.step)
+    return header.limit + header.mean_income * math.expm1(index * header.step)
 
 
 @inline
@@ -215,5 +215,5 @@ def in_utils(value: float, header: Header) -> float:
     The table measures consumption in mean incomes ȳ. With the utility scale s = ȳ u'(ȳ), CRRA
     utility is ``s * u(c / ȳ) + u(ȳ)``, and EV in utils is ``s * EV + offset``.
     """
-    constant = utility(header.unit, header.risk_aversion) + header.beta * header.offset
-    return header.worth * value + constant
+    constant = utility(header.mean_income, header.risk_aversion) + header.beta * header.offset
+    return header.utility_scale * value + constant

@@ -49,7 +49,7 @@ def _requirement_missed(name: str, kind: Any, weights: Any, written: bool) -> st
 
 def public(kernel: Function) -> Function:
     """Make a kernel name the argument that is wrong, in place of a failure deep inside it."""
-    with optional("an argument of the wrong kind is not keywords"):
+    with optional("an argument of the wrong kind is not named"):
         _check_when_compiled(kernel)
     return kernel
 

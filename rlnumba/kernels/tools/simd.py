@@ -514,7 +514,3 @@ def scratch(_: Any, rows: Any, columns: Any, dtype: Any) -> Any:
         return array._getvalue()
 
     return kind(types.intp, types.intp, dtype), generate
-
-
-# Former names, which kernels/block still imports.
-keep_rolled, keep_apart, positive = no_unroll, no_inline, positive_bits
