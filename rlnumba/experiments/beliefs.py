@@ -37,9 +37,9 @@ def _candidate_policies(config: Config) -> tuple[Floats, Floats, Floats]:
     """Return what is needed to compare a consumption policy with that of every candidate belief.
 
     A belief is a factor, from `_BELIEF_FACTORS`, on the chance of unemployment; 1 is the truth.
-    `believed_savings` gives the optimal savings under it, from the solutions in `rules`. Policies
-    are evaluated at N points: each income state in turn, at `CURVE_POINTS` even levels of assets.
-    The three arrays are:
+    `believed_savings` gives the optimal savings under it, from those that `belief_rules` solves.
+    Policies are evaluated at N points: each income state in turn, at `CURVE_POINTS` even levels of
+    assets. The three arrays are:
 
     - the rational stationary distribution over those points, ``(N,)``;
     - consumption under the true belief, ``(N,)``;
@@ -55,6 +55,7 @@ def _candidate_policies(config: Config) -> tuple[Floats, Floats, Floats]:
     cash = config.household.gross_rate * asset_points(config, CURVE_POINTS)[points] + levels[states]
     rational = cash - believed_savings(rules, np.ones(1), states, cash)
     belief_gaps = cash - believed_savings(rules, _BELIEF_FACTORS[:, None], states, cash) - rational
+    # The weights are by (state, asset), on these same CURVE_POINTS.
     return stationary_weights(solve(config)).ravel(), rational, belief_gaps
 
 

@@ -123,6 +123,9 @@ class Economy(RationalModel):
         """
         income, budget = self.mean_income, self.budget
         if period.foreseen and period is not self.steady:
+            # `terms` are the coefficients of a linear budget identity, from which `budget.income`
+            # takes income less interest. A shock moves them, so they are fitted again at this date.
+            # If the block has no exact identity, `budget.income` does not use them.
             terms = budget.fit(period.variables) if budget.terms.exact else budget.terms
             by_state = budget.income(period.variables, terms)
             income = max(float(self.state_shares @ by_state), income / 10)

@@ -290,11 +290,13 @@ class Jacobians:
         return np.stack(derivatives, axis=1)
 
     def _source(self, economy: Economy, name: str) -> tuple[str, float]:
-        """Return the input whose simulations stand for `name`'s, and how much of it one unit is.
+        """Return (other, m), where a unit shock to the input `name` acts as m units of `other`.
 
-        With reuse, it is the first input already simulated in this economy that reaches households
-        in the same way, as a wage and a tax on it do. That input's shock must have been about as
-        large (within a tenth) or larger, since noise falls with size. Otherwise it is (`name`, 1).
+        The simulations of `other` then serve for `name`. With reuse, it is the first input already
+        simulated in this economy that reaches households in the same way, as a wage and a tax on it
+        do (`equivalent_multiple` is None for any other). Its shock must have been at least about as
+        large as the one that `name` would get, in the same units, since the noise in a simulated
+        derivative falls with the shock's size. If there is no such input, the result is (name, 1).
         """
         if self.steady_states.reuse:
             for other in [simulated for key, simulated in self._responses if key == economy.key]:

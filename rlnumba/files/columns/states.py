@@ -488,7 +488,8 @@ def read_states(
     leave the table if `unbalanced`, and are otherwise an error. If `indices`, the caller needs each
     row's exact state, so a word that fits several (`_UNDETERMINED`) is an error.
 
-    A last warning catches reversed codes: unlabelled indices, with no second column to confirm
+    A label in `states` that the column never holds draws a warning. Another catches reversed codes:
+    unlabelled indices, with no second column to confirm
     them, that put unemployment over 40 points above the model's long-run rate (but below 100%) in
     at least 50 rows.
 
@@ -499,6 +500,7 @@ def read_states(
     decoder = _StateDecoder(reader, config, states)
     # A role is what a column means: "state", or the yes-or-no flags "unemployed" and "employed".
     roles = [role for role in state_roles(reader) if role != "income"]
+    # Each of these roles has at most one candidate column: the user's, or one of its own name.
     names = {role: name for role in roles for name in reader.candidates(role)}
     decoded = [decoder.flag(role, name) for role, name in names.items() if role != "state"]
     if "state" in names:

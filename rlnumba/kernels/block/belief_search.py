@@ -308,15 +308,19 @@ def belief_argmax(
 ) -> Choice:
     """Return the savings that maximise the network's value less the true loss in `table`.
 
-    The loss is the value given up against the rational choice. `table` holds it at rising savings,
-    with a column for each belief about the marginal value of saving. The network `weights` is
-    piecewise linear in log savings, and `segments` lists its pieces.
+    A belief is a guess at the marginal value of saving, and leads to one level of savings. `table`
+    has a column for each belief, in rising order. Its rows include those savings and the LOSS: the
+    value given up by saving that much in place of the rational choice. The network `weights` takes
+    two inputs, `feature` (which stands for the income state) and log savings, and is piecewise
+    linear in the second. `segments`, from `prepare_segments`, lists its pieces.
 
-    The result is (objective, log savings level, belief index below, share of the way to the next),
-    or NO_CHOICE if the loss or the network's largest slope is not finite. Call `prepare_segments`
-    first. The search is exact if `segments` covers the table for the income state's `feature`, and
-    otherwise tries every point of the grid, whose spacing is `step`. `dense` is None for a narrow
-    network, whose segments always cover it, so that Numba compiles no dense search.
+    Both searches choose on one grid, whose log savings are the multiples of `step`. The exact one
+    needs `segments` to have been made for this `feature`, up to the table's largest savings
+    (`_end_position`). Otherwise every grid point is tried. `dense` matters only in whether it is
+    None, which promises that the segments suffice, so that Numba compiles no dense search.
+
+    The result is (objective, log savings level, belief index below, share of the way to the next).
+    Either search gives NO_CHOICE if the loss or the network is not finite.
     """
     no_inline()  # a hint to the compiler
     # The loss is summed outwards from the middle, so a NaN anywhere reaches one of the ends.
