@@ -18,16 +18,18 @@ from ...model.config import Config
 from ...model.errors import InputError, note, unknown
 from ...progress.tasks import showing, track
 from ...runtime.scope import running
-from . import diagnostics, jackknife
-from .economy import Economies, Economy, Household
+from . import diagnostics, jackknife, solvers
+from .economy import Economy, Household
+from .internals import published_internals
 from .jackknife import RATIONAL, VARIANT, digest, record_answer, require_made_inside
 from .jacobian import SHORT_RUN, Jacobians
+from .memory import Economies
 from .model import as_het_block, with_stage_internals
 from .nonlinear import NonlinearPaths
 from .panel import PanelSettings
 from .steady_state import SteadyStates
 
-jackknife.watch_solvers(Block)
+solvers.watch_solvers(Block)
 
 
 class Options(NamedTuple):
@@ -322,6 +324,7 @@ class LearningBlock(Block):
         economy, block = self._economy(ss), self._rational_block()
         return ss | block._steady_state(SteadyStateDict(economy.inputs), **economy.options)
 
+    @solvers.trial_point
     def _steady_state(self, calibration: Any, **options: Any) -> Any:
         """Return the learners' steady state at `calibration`, with the solver's `options`.
 
@@ -340,13 +343,14 @@ class LearningBlock(Block):
             steady = steady_states.solve(economy)
         diagnostics.warn_about_steady_state(steady_states, self.name, economy, steady.effect)
         totals = {o.upper(): total for o, total in steady.aggregates.items()}
-        internals = economy.ss.internals[economy.block.name] | steady.internals
-        internals["se"] = {self.M @ o.upper(): error for o, error in steady.errors.items()}
-        # The last entry is the share of learners who misjudge the value of saving by as much as the
-        # block's solver can follow, or more.
-        internals["ladder_end"] = float(steady.effect[-1])
-        learner = VARIANT.get().learner
-        internals["solved"] = {"options": options, "learner": learner, "totals": totals}
+        records = {
+            "se": {self.M @ o.upper(): error for o, error in steady.errors.items()},
+            # This is the share of learners who misjudge the value of saving by as much as the
+            # block's solver can follow, or more.
+            "ladder_end": float(steady.effect[-1]),
+            "solved": {"options": options, "learner": VARIANT.get().learner, "totals": totals},
+        }
+        internals = published_internals(economy, steady.internals, records)
         toplevel = economy.ss.toplevel | totals
         if not hasattr(self._wrapped, "internals"):  # A StageBlock returns all its inputs.
             toplevel = economy.inputs | toplevel

@@ -5,7 +5,6 @@ is the surprise in it.
 """
 
 import functools
-import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,13 +14,12 @@ import numpy as np
 from ...agents.solving.anchor import state_features
 from ...model.checks import Floats
 from ...model.errors import InputError
-from .model import RationalModel, Shocks, Variables, as_dense, horizon_of, refusal
-from .preferences import Budget, Preferences
+from .budget import Budget
+from .model import RationalModel, Shocks, Variables, horizon_of, refusal
+from .preferences import Preferences
 
 _MAX_ITERATIONS = 100_000  # of the value function
 _NEGLIGIBLE_SHOCK = 1e-5  # A shock's tail below this share of its peak is taken to be zero.
-_MAX_ECONOMIES = 512  # that a block remembers
-_MAX_CACHES = 4  # So many of them keep their belief grids and Jacobians.
 
 
 class Household(NamedTuple):
@@ -267,44 +265,3 @@ class Economy(RationalModel):
                 if foresight:
                     continuation = periods[-1].lagged
         return periods[::-1]
-
-
-class Economies:
-    """The rational steady states that a block has solved, which all its kinds of learner share."""
-
-    def __init__(self, household: Household) -> None:
-        self.household = household
-        self._solved: dict[bytes, Economy] = {}  # with the most recently used last
-
-    def __call__(self, inputs: Variables, options: Mapping[str, Any]) -> Economy:
-        """Return the `Economy` at the block's `inputs` and solver `options`, solving it if new.
-
-        Arrays are copied, so that the caller may change them later. To bound memory, the least
-        recently used economy is dropped beyond `_MAX_ECONOMIES`, and only the latest `_MAX_CACHES`
-        keep their caches of large arrays.
-        """
-        named = [(name, comparable(inputs[name])) for name in sorted(inputs)]
-        key = hashlib.sha256(repr((named, sorted(options.items()))).encode()).digest()
-        economy = self._solved.pop(key, None)
-        if economy is None:
-            copies = {n: x.copy() if isinstance(x, np.ndarray) else x for n, x in inputs.items()}
-            economy = Economy(self.household, copies, options, key)
-        self._solved[key] = economy
-        if len(self._solved) > _MAX_ECONOMIES:
-            del self._solved[next(iter(self._solved))]
-        with_caches = [solved for solved in self._solved.values() if solved.cache]
-        for older in with_caches[:-_MAX_CACHES]:
-            older.cache.clear()
-        return economy
-
-
-def comparable(value: Any) -> Any:
-    """Return something to compare and hash in place of an input: its shape and bytes, as floats.
-
-    Adding 0.0 turns -0.0 into 0.0. An input that is not numeric is represented by its ``repr``.
-    """
-    try:
-        dense = as_dense(value)
-    except (TypeError, ValueError):
-        return repr(value)
-    return dense.shape, (dense + 0.0).tobytes()

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.checks import Floats
-from .economy import Economies, Economy, comparable
+from .economy import Economy
 from .jackknife import VARIANT
+from .memory import Economies, comparable
 from .shock_sizes import largest_change, small_change
 
 MIN_RADIUS, MAX_RADIUS = 0.12, 0.5  # of a node, as a `distance`

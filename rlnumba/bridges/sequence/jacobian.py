@@ -21,10 +21,11 @@ from scipy.signal import fftconvolve
 from ...agents.sample import pick
 from ...model.checks import Floats
 from ...progress.tasks import track
-from .economy import Continuation, Economies, Economy, Period
+from .economy import Continuation, Economy, Period
 from .interpolation import MAX_RADIUS, Interpolator
 from .jackknife import group_mean, record_answer
 from .measurement import measure
+from .memory import Economies
 from .model import as_dense
 from .shock_sizes import DERIVATIVE_STEP, both_signs, check_input, linear_size, small_change
 from .steady_state import SteadyStates, generation

@@ -14,18 +14,18 @@ from scipy.interpolate import CubicSpline
 
 from ...model.checks import Floats
 from .economy import Economy, Period
-from .jackknife import VARIANT, group_mean, record_answer
-from .jacobian import Jacobians
-from .measurement import Measurement, Snapshot, measure
-from .model import Shocks, Variables, horizon_of
-from .shock_sizes import both_signs, check_input, largest_change, strength
-from .steady_state import (
+from .internals import (
     histogram,
     mean_deviations,
     mean_policies,
     tilted_distribution,
     weighted_sum,
 )
+from .jackknife import VARIANT, group_mean, record_answer
+from .jacobian import Jacobians
+from .measurement import Measurement, Snapshot, measure
+from .model import Shocks, Variables, horizon_of
+from .shock_sizes import both_signs, check_input, largest_change, strength
 
 PATH_STREAM = 300  # the stream of draws for every path
 _NEAR = 0.5  # Shocks that differ by less than this share of their size share a simulation.
