@@ -6,10 +6,10 @@ import numba
 import numpy as np
 
 import rlnumba
-from rlnumba.kernels.dense_arguments import dense
 from rlnumba.kernels.network import adam, passes, pieces
 from rlnumba.kernels.network.layout import unpack
 from rlnumba.kernels.network.passes import SIGNALS
+from rlnumba.kernels.search import dense
 
 from .workload import CONFIG
 

@@ -3,6 +3,7 @@ import configparser
 import graphlib
 import importlib.util
 import itertools
+import pkgutil
 import sys
 
 import pytest
@@ -107,3 +108,12 @@ def test_every_folder_is_installed():
     folders = {path.parent.relative_to(ROOT) for path in ROOT.glob("rlnumba/**/*.py")}
     packages = {".".join(folder.parts) for folder in folders} | {"rlnumba_cli"}
     assert set(listed["options"]["packages"].split()) == packages
+
+
+def test_the_benchmarks_import_only_what_exists():
+    """The benchmarks do not run in CI, so a rename could otherwise break them unseen."""
+    names = {name for path in ROOT.glob("bench/*.py") for name in imports(path)}
+    ours = [name for name in names if name.startswith("rlnumba.")]
+    assert ours
+    for name in ours:
+        pkgutil.resolve_name(name)

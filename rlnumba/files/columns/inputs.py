@@ -174,7 +174,8 @@ def read_income_history(
     spacing
         How far apart the waves are, in quarters if they are dated.
     unbalanced
-        Whether to leave out, with a warning, households that lack a period.
+        Whether to leave out, with a warning, rows with a missing state and then households that
+        lack a period. Otherwise either is an error.
 
     Returns
     -------

@@ -56,10 +56,11 @@ def choose_all(
     """Fill ``savings[i, j]`` with household i's choice in its situation j, in parallel over i.
 
     The choice is the savings that maximise ``u(c) + beta * EV``. The situation is ``cash[i, j]``
-    and ``observed[i, j]``, which is an income level or the number of a table of rational expected
-    values in `settings`. Household i has the network ``weights[i]``, the discount factor
-    ``beta[i]``, and in ``saved_segments[i]`` a cache of its network's linear segments. No household
-    changes.
+    and ``observed[i, j]``, which for the paper's learner is an income level. For an anchored one it
+    is the number of a table of rational expected values in `settings`, whose shape tells the two
+    apart, and which also holds the utility's curvature and the savings grid. Household i has the
+    network ``weights[i]``, which gives EV, and the discount factor ``beta[i]``. Its weights do not
+    change, but ``saved_segments[i]``, a cache of the network's linear segments, may be refreshed.
     """
     for i in prange(len(weights)):
         choose_one(

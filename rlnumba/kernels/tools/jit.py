@@ -38,10 +38,12 @@ def compile_lazily(function: Function, **options: Any) -> Function:
     """Return `function` as ``numba.njit`` would, compiled on first call and cached on disk.
 
     It releases the GIL, and divides by zero as NumPy does. There is no fastmath, so NaN propagates
-    and no sum is reordered. `options` go to Numba. It shows "compiling" as progress, and is
-    compiled once for all constants of a type. `_if_known` and `optional` drop what a later Numba
-    lacks.
+    and no sum is reordered. `options` go to Numba, but for the two that are set here. It shows
+    "compiling" as progress. Callers that pass different literal constants, such as 1 and 2, share
+    one compilation. `_if_known` and `optional` drop what a later Numba lacks, with a warning whose
+    text is their first argument.
     """
+    # No kernel is called from C, so its wrapper for C is not worth compiling.
     # Unless it is set, `forceinline` is inherited from whichever caller is compiled first.
     options |= _if_known(_SLOW_TO_COMPILE, forceinline=False, no_cfunc_wrapper=True)
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
