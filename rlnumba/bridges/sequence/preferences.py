@@ -138,6 +138,15 @@ class Preferences:
         beta_w = model.broadcast_states(self.beta) * probe.marginals[0][self.asset] * probe.interior
         self._marginal_factor = float(np.nanmedian(beta_w * low[self.consumption] ** self.gamma))
 
+    @property
+    def utility_inputs(self) -> set[str]:
+        """The names of the block's variables that the utility in use reads."""
+        if self.user_utility is not None:
+            names = set(inspect.signature(self.user_utility).parameters)
+        else:
+            names = {self.consumption, "vphi", "frisch", "n"}
+        return names & set(self.model.variables)
+
     def marginal_utility(self, consumption: float) -> float:
         """Return the utility of a further unit of the learned asset, at this consumption."""
         return self._marginal_factor * consumption**-self.gamma
