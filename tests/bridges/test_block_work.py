@@ -69,7 +69,8 @@ def test_inputs_are_alike_only_in_all_that_households_meet():
         and equivalent_multiple(plain, "r", "w") is None
     )
     assert equivalent_multiple(economy(block.add_hetoutputs([revenue])), "tax", "w") is None
-    assert equivalent_multiple(economy(block, lambda c, tax: np.log(c) + tax), "tax", "w") is None
+    public_goods = economy(block, lambda c, eis, tax: c ** (1 - 1 / eis) / (1 - 1 / eis) + tax)
+    assert equivalent_multiple(public_goods, "tax", "w") is None
 
 
 def test_minor_basis_shocks_get_fewer_households_and_add_little_noise(simulated, monkeypatch):

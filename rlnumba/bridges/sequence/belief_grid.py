@@ -15,11 +15,14 @@ import numpy as np
 
 from ...kernels.block.belief_search import N_BELIEFS, RATIONAL_INDEX
 from ...model.checks import Floats, Ints
+from .cache import cached
 from .economy import Economy, Period
 from .model import Variables
 
 BELIEFS = 2 * np.sinh(6 * np.linspace(-1, 1, N_BELIEFS)) / np.sinh(6)  # from -2 to 2, dense near 0
 _ROUNDING = 1e-10  # Savings that differ by less than this share of mean income are equal.
+
+BeliefRange = tuple[Ints, Ints]  # the lowest and the highest usable belief's index, by cell
 
 
 class BeliefGrid(NamedTuple):
@@ -77,18 +80,21 @@ def step_with_belief(economy: Economy, period: Period, belief: float) -> Variabl
 
 
 def steady_belief_grid(economy: Economy) -> BeliefGrid:
-    """Return the steady state's belief grid: the block's choices under each of a range of beliefs.
+    """Return the steady state's belief grid: its choices under each of a range of beliefs."""
+    return _steady_grid_and_range(economy)[0]
 
-    A belief scales next period's marginal value of saving. The result is cached, and so is the
-    range of beliefs that is usable in each cell (point of the block's grid). That range stops one
-    belief short of where the block's solver fails. The margin lets the belief grids of shocked
-    periods, which may not exceed it, end at the same beliefs.
+
+@cached()
+def _steady_grid_and_range(economy: Economy) -> tuple[BeliefGrid, BeliefRange]:
+    """Return the steady state's belief grid, and the range of beliefs that is usable in each cell.
+
+    A belief scales next period's marginal value of saving, and a cell is a point of the block's
+    grid. The range stops one belief short of where the block's solver fails. The margin lets the
+    belief grids of shocked periods, which may not exceed it, end at the same beliefs.
     """
-    if "belief grid" not in economy.cache:
-        outcomes, marginals = _solve_beliefs(economy, economy.steady)
-        economy.cache["belief range"] = _valid_range(economy, outcomes, 1)
-        economy.cache["belief grid"] = _assemble(economy, economy.steady, outcomes, marginals)
-    return economy.cache["belief grid"]
+    outcomes, marginals = _solve_beliefs(economy, economy.steady)
+    usable = _valid_range(economy, outcomes, 1)
+    return _assemble(economy, economy.steady, outcomes, marginals, usable), usable
 
 
 def stacked_belief_grids(economy: Economy, periods: Sequence[Period]) -> BeliefGrid:
@@ -109,21 +115,22 @@ def stacked_belief_grids(economy: Economy, periods: Sequence[Period]) -> BeliefG
 
 
 def _belief_grid(economy: Economy, period: Period) -> BeliefGrid:
-    """Return one period's belief grid: its choices under each belief about the value of saving.
+    """Return one period's belief grid: its choices under each belief about the value of saving."""
+    if period is economy.steady:
+        return steady_belief_grid(economy)
+    return _shocked_belief_grid(economy, period)
+
+
+@cached()
+def _shocked_belief_grid(economy: Economy, period: Period) -> BeliefGrid:
+    """Return the belief grid of a period that is not the steady state's.
 
     `_solve_beliefs` runs the block's backward step under each belief, and `_assemble` arranges the
-    results for the simulation. The steady state's grid is always made first, since it bounds the
-    range of beliefs in any other. The latest other one is cached with its period, which is often
-    simulated again with new draws.
+    results for the simulation, within the steady state's range of beliefs. The latest is cached,
+    since a period is often simulated again with new draws.
     """
-    steady = steady_belief_grid(economy)
-    if period is economy.steady:
-        return steady
-    cached_period, grid = economy.cache.get("latest belief grid", (None, steady))
-    if cached_period is not period:
-        grid = _assemble(economy, period, *_solve_beliefs(economy, period))
-        economy.cache["latest belief grid"] = period, grid
-    return grid
+    _, steady_range = _steady_grid_and_range(economy)
+    return _assemble(economy, period, *_solve_beliefs(economy, period), steady_range)
 
 
 def _solve_beliefs(economy: Economy, period: Period) -> tuple[Floats, Floats]:
@@ -155,7 +162,7 @@ def _solve_beliefs(economy: Economy, period: Period) -> tuple[Floats, Floats]:
     return outcomes, marginals
 
 
-def _valid_range(economy: Economy, outcomes: Floats, margin: int) -> tuple[Ints, Ints]:
+def _valid_range(economy: Economy, outcomes: Floats, margin: int) -> BeliefRange:
     """Return the index of the lowest and of the highest usable belief in each cell (grid point).
 
     `outcomes`, (beliefs, columns, cells), has the block's outputs under beliefs that put an ever
@@ -178,20 +185,22 @@ def _valid_range(economy: Economy, outcomes: Floats, margin: int) -> tuple[Ints,
     return RATIONAL_INDEX - extents[0], RATIONAL_INDEX + extents[1]
 
 
-def _assemble(economy: Economy, period: Period, outcomes: Floats, marginals: Floats) -> BeliefGrid:
+def _assemble(
+    economy: Economy, period: Period, outcomes: Floats, marginals: Floats, steady_range: BeliefRange
+) -> BeliefGrid:
     """Turn the backward step's results under each belief into the kernel's tables for `period`.
 
     `outcomes` is (beliefs, columns + 1, cells), and `marginals` (beliefs, cells) is the true
     marginal value W at the savings chosen; both are overwritten. Under the belief m, marginal
     utility is ``β W exp(m)``, so a further unit saved loses ``W (exp(m) - 1)``, in units of β.
 
-    Beliefs outside a cell's usable range, or outside the steady state's, copy the nearest one
+    Beliefs outside a cell's usable range, or outside `steady_range`, copy the nearest one
     inside it. Beliefs at which the borrowing limit binds copy the highest such belief, or the
     rational one if that is lower, since the solver only extrapolates other outputs there. The
     last column becomes 1 at the ends of the range, except where the limit is what stops savings.
     """
     # A belief m multiplies W by exp(m), and a cell is a point of the block's flattened grid.
-    steady_low, steady_high = economy.cache["belief range"]
+    steady_low, steady_high = steady_range
     low, high = _valid_range(economy, outcomes, 0)
     low, high = np.maximum(low, steady_low), np.minimum(high, steady_high)
     column = economy.columns.index(economy.preferences.asset)

@@ -6,6 +6,8 @@ sequence-jacobian's public methods, such as ``jacobian``, translate remapped nam
 
 import contextlib
 import copy
+import importlib
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -60,6 +62,14 @@ class _Memory:
         self.economies = Economies(Household(het_block, options.asset, options.utility))
         self.simulations: dict[str | None, _Simulations] = {}  # by learner; None is the block's
         self.issued: set[bytes] = set()  # digests of the Jacobians given out outside any `compute`
+        self.lock = threading.RLock()
+        self.first_calibration: Any = None  # kept for `asset`, if nothing is simulated
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, lock=threading.RLock())
 
     def __deepcopy__(self, memo: Any) -> "_Memory":
         return self
@@ -93,6 +103,48 @@ class LearningBlock(Block):
             f"<LearningBlock {self.name!r}: {settings.agents:,} households, rate "
             f"{settings.config.learning.rate:g}, foresight={self._options.foresight}>"
         )
+
+    @property
+    def asset(self) -> str:
+        """The name of the asset whose value households learn.
+
+        It is ``asset=`` if that was given, or the block's only asset. Of two it is the liquid one,
+        which is found from the first steady state that the block solves, and then stays.
+        """
+        memory = self._memory
+        household = memory.economies.household
+        if household.asset is not None or len(household.block.policy) == 1:
+            return self.M @ (household.asset or household.block.policy[0])
+        if memory.first_calibration is None:
+            raise InputError(
+                f"which of {list(household.block.policy)} is learned depends on the calibration. "
+                "Solve a steady state first, or pass asset= to sequence_block"
+            )
+        with memory.lock:
+            economy = self._economy(memory.first_calibration, self.steady_state_options)
+            return self.M @ memory.economies.fix_asset(economy)
+
+    def panel(self, ss: Any, shock: Any = None, *, periods: int = 40) -> pd.DataFrame:
+        """The simulated learners, period by period, in the steady state `ss` or after a shock.
+
+        Parameters
+        ----------
+        ss
+            A steady state that this block, or a model that holds it, has solved.
+        shock
+            The paths of inputs' deviations from `ss`, by name, as for ``impulse_nonlinear``.
+            Households get the same draws with and without it.
+        periods
+            The number of periods.
+
+        Returns
+        -------
+        A row for each household and period, with `agent`, `period`, its income `state`, its `age`
+        in periods, and the block's assets and outputs by their names.
+        """
+        households = importlib.import_module(".households", __package__)
+        with self._memory.lock, self._working("panel"):
+            return households.panel(self, ss, shock, periods)
 
     def add_hetinputs(self, functions: Any) -> "LearningBlock":
         return self._rewrapped("add_hetinputs", functions)
@@ -289,10 +341,13 @@ class LearningBlock(Block):
         if missing:
             raise InputError(f"the block {self.name!r} needs the inputs {missing}")
         inputs = {name: available[name] for name in names}
+        solved, economies = internals.get("solved", {}), self._memory.economies
+        stored_options = solved.get("options", self.steady_state_options)
+        economy = economies(inputs, stored_options if options is None else options)
+        if self._simulates:
+            economies.fix_asset(economy)
         if options is not None:
-            return self._memory.economies(inputs, options)
-        solved = internals.get("solved", {})
-        economy = self._memory.economies(inputs, solved.get("options", self.steady_state_options))
+            return economy
         for asset in economy.assets:
             policy = economy.variables[asset]
             # Learners' internals keep the rational policy as anchor_*. A rational steady state has
@@ -336,7 +391,9 @@ class LearningBlock(Block):
         if not self._simulates:
             # This tells `standard_error`, if it is running, that an error of zero is right.
             record_answer(noisy=False)
-            return self._rational_block()._steady_state(calibration, **options)
+            ss = self._rational_block()._steady_state(calibration, **options)
+            self._memory.first_calibration = self._memory.first_calibration or calibration
+            return ss
         steady_states = self._simulations.steady_states
         with self._working("steady state"):
             economy = self._economy(calibration, options)

@@ -10,7 +10,6 @@ response to basis shock k, which we measure by applying that shock in every peri
 """
 
 import functools
-import inspect
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,6 +20,8 @@ from scipy.signal import fftconvolve
 from ...agents.sample import pick
 from ...model.checks import Floats
 from ...progress.tasks import track
+from .budget import BudgetTerms
+from .cache import cached
 from .economy import Continuation, Economy, Period
 from .interpolation import MAX_RADIUS, Interpolator
 from .jackknife import group_mean, record_answer
@@ -322,11 +323,7 @@ class Jacobians:
         # place. `up` and `down` are the budget's coefficients with the input a step higher and
         # lower, and their `consumption_effect` applies them to today's and yesterday's effects.
         step = small_change(economy, name)
-        if ("budget", name) not in economy.cache:
-            marginals = economy.steady.continuation.marginals
-            shocked = (economy.step(economy.shocked({name: x}), marginals) for x in (step, -step))
-            economy.cache["budget", name] = [economy.budget.fit(x) for x in shocked]
-        up, down = economy.cache["budget", name]
+        up, down = (_shocked_budget(economy, name, x) for x in (step, -step))
         if up.exact and down.exact:
             steady, terms = group_mean(self.steady_states.effect(economy)), economy.budget.terms
             change = up.consumption_effect(steady, steady) - down.consumption_effect(steady, steady)
@@ -334,6 +331,13 @@ class Jacobians:
             today[1:] += yesterday[:-1]
             consumption = economy.columns.index(economy.preferences.consumption)
             J[consumption] = today + change / (2 * step) * np.eye(len(today))
+
+
+@cached(size=256)
+def _shocked_budget(economy: Economy, name: str, change: float) -> BudgetTerms:
+    """Return the budget's coefficients in a period in which the input `name` moves by `change`."""
+    marginals = economy.steady.continuation.marginals
+    return economy.budget.fit(economy.step(economy.shocked({name: change}), marginals))
 
 
 def basis_shocks(
@@ -510,10 +514,10 @@ def _input_slopes(economy: Economy, name: str) -> dict[str, Floats]:
     central differences through the hetinputs. The result is empty if something that moves is not
     numeric.
     """
-    block, utility = economy.block, economy.household.utility
+    block = economy.block
     faced = {*block.backward_fun.inputs, *block.exogenous, *(f"{x}_grid" for x in economy.assets)}
     faced |= set(block.hetoutputs.inputs if block.hetoutputs else ())
-    faced |= set(inspect.signature(utility).parameters if utility else ("vphi", "frisch"))
+    faced |= set(economy.preferences.utility_inputs)
     step = small_change(economy, name)
     up, down = (economy.shocked({name: x}) for x in (step, -step))
     try:

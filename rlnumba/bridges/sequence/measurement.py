@@ -17,6 +17,7 @@ from ...kernels.block.belief_search import RATIONAL_INDEX
 from ...kernels.block.panel import ASSETS, OPENING_ASSETS, STATE
 from ...model.checks import Floats, Ints
 from .belief_grid import from_cells, kernel_grids, step_with_belief, to_cells
+from .cache import cached
 from .economy import Economy, Period
 from .jackknife import GROUPS
 from .model import Variables, refusal
@@ -165,11 +166,10 @@ def _lottery(economy: Economy, states: Floats, assets: Floats) -> Lottery:
     return Lottery(cells, weights, below)
 
 
+@cached()
 def non_smooth(economy: Economy) -> NonSmooth:
     """Return the hetoutputs that need each learner's policy. The answer is cached."""
-    if "non-smooth" not in economy.cache:
-        economy.cache["non-smooth"] = _find_non_smooth(economy)
-    return economy.cache["non-smooth"]
+    return _find_non_smooth(economy)
 
 
 def _call_hetoutputs(

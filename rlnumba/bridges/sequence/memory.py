@@ -41,6 +41,15 @@ class Economies:
             older.cache.clear()
         return economy
 
+    def fix_asset(self, economy: Economy) -> str:
+        """Return the learned asset. The first economy decides it, unless the user has."""
+        if self.household.asset is None:
+            self.household = self.household._replace(asset=economy.preferences.asset)
+            others = [key for key, solved in self._solved.items() if solved is not economy]
+            for key in others:  # They might choose the other asset.
+                del self._solved[key]
+        return economy.preferences.asset
+
 
 def comparable(value: Any) -> Any:
     """Return something to compare and hash in place of an input: its shape and bytes, as floats.

@@ -13,6 +13,7 @@ from sequence_jacobian.utilities.ordered_set import OrderedSet
 
 from ...model.checks import Floats
 from ...model.errors import InputError
+from .cache import Cache, cached
 
 Variables = dict[str, Any]  # all that the block took and returned at one date, by name
 Shocks = Mapping[str, Floats]  # inputs' deviations from the steady state, with dates on axis 0
@@ -77,7 +78,7 @@ class RationalModel:
         self.columns: list[str] = [*block.backward_fun.outputs, *self.hetoutputs]
         self.outputs = [name for name in self.columns if name not in block.backward]
         self._hetinputs = list(block.hetinputs.functions.values() if block.hetinputs else ())
-        self.cache: dict[Any, Any] = {}
+        self.cache = Cache()
 
     @functools.cached_property
     def choice_inputs(self) -> set[str]:
@@ -196,13 +197,18 @@ class RationalModel:
         Each matrix is (horizon, horizon). They are cached by horizon and solver `options`, and only
         inputs for which some output is missing are computed.
         """
-        cached = self.cache.setdefault(("jacobian", horizon, *options.items()), {})
-        missing = [name for name in inputs if any((o, name) not in cached for o in outputs)]
+        known = self._known_jacobians(horizon, *options.items())
+        missing = [name for name in inputs if any((o, name) not in known for o in outputs)]
         if missing:
             output_set = self.block.make_ordered_set(list(outputs))
             computed = self.block._jacobian(self.ss, missing, output_set, horizon, **options)
-            cached |= {(o, name): computed[o][name] for o in outputs for name in missing}
-        return {o: {name: cached[o, name] for name in inputs} for o in outputs}
+            known |= {(o, name): computed[o][name] for o in outputs for name in missing}
+        return {o: {name: known[o, name] for name in inputs} for o in outputs}
+
+    @cached(size=8)
+    def _known_jacobians(self, horizon: int, *options: Any) -> dict[tuple[str, str], Floats]:
+        """Return the matrices by (output, input) that `jacobian` has stored; at first, none."""
+        return {}
 
 
 class _StageStep(ExtendedFunction):
