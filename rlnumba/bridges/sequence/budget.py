@@ -51,26 +51,51 @@ class Budget:
         excluded = (consumption, *model.assets, *model.block.backward)
         others = [name for name in model.columns if name not in excluded]
         subsets = (subset for size in range(4) for subset in itertools.combinations(others, size))
+        negligible = 1e-6 * np.ptp(steady[consumption]) / np.ptp(model.grids[asset])
         for subset in itertools.islice(subsets, 300):
             # `fit` regresses consumption on these and on the assets held.
             self._regressors = [*model.assets, *subset]
             self.terms = self.fit(steady)
-            if self.terms.exact and self.terms.outputs[self._asset_column] < -1e-3:
+            if self.terms.exact and self.terms.outputs[self._asset_column] < -negligible:
                 return
         self.terms = self.terms._replace(exact=False)
 
     @property
     def price(self) -> float:
-        """The price of consumption in units of the learned asset; 1 without an exact budget."""
-        return -1 / self.terms.outputs[self._asset_column] if self.terms.exact else 1.0
+        """The price of consumption in units of the learned asset."""
+        if self.terms.exact:
+            return -1 / self.terms.outputs[self._asset_column]
+        return self._prices[self.consumption]
+
+    @property
+    def _prices(self) -> dict[str, float]:
+        """The prices that marginal values imply, which serve when there is no exact budget."""
+        return self.model.preferences.prices  # type: ignore[attr-defined]
+
+    def asset_prices(self, variables: Variables) -> dict[str, float]:
+        """Return each asset's price in units of the learned one, at the inputs in `variables`.
+
+        They are ratios of the identity's coefficients, after a backward step with those inputs.
+        Without an exact identity in which every asset costs something, only the learned asset has
+        a price, which is 1.
+        """
+        model, terms = self.model, self.terms
+        if terms.exact and variables is not model.variables:
+            terms = self.fit(model.step(variables, model.expected_marginals(model.variables)))
+        costs = {x: -terms.outputs[model.columns.index(x)] for x in model.assets}
+        learned = model.columns[self._asset_column]
+        if not (terms.exact and min(costs.values()) > 0):
+            return {learned: 1.0}
+        return {x: float(f"{cost / costs[learned]:.10g}") for x, cost in costs.items()}
 
     def fit(self, variables: Variables) -> BudgetTerms:
         """Regress consumption on the outputs in `_regressors` and on assets held, over the grid.
 
         Returns both sets of coefficients, placed by the model's columns, and whether the fit is
         exact at the date of `variables`. Each exogenous state's first grid point is subtracted,
-        which removes its income. Rows are divided by consumption plus assets held, so that the
-        residuals are relative, and regressors by their norms, for conditioning.
+        which removes its income. Rows are divided by consumption plus assets held, and regressors
+        by their norms, for conditioning. A residual is judged against the sum of its row's terms,
+        all in units of consumption, so no variable's units matter.
         """
         model, assets = self.model, self.model.assets
         arrays = [variables[name] for name in (self.consumption, *self._regressors)]
@@ -88,7 +113,8 @@ class Budget:
         count = len(self._regressors)
         outputs[[model.columns.index(name) for name in self._regressors]] = slopes[:count]
         returns[[model.columns.index(name) for name in assets]] = slopes[count:]
-        exact = np.abs(regressors @ slopes - consumption).max() < _BUDGET_TOLERANCE
+        terms = (np.abs(table) @ np.abs(np.r_[1, slopes]) / sizes).ravel()
+        exact = bool(np.all(np.abs(regressors @ slopes - consumption) < _BUDGET_TOLERANCE * terms))
         return BudgetTerms(outputs, returns, exact)
 
     def income(self, variables: Variables, terms: BudgetTerms) -> Floats:
@@ -101,8 +127,8 @@ class Budget:
         """
         model, income = self.model, variables[self.consumption]
         if not self.terms.exact:
-            added = sum(variables[x] - model.holdings(x) for x in model.assets)
-            return model.by_state(income + added)[:, 0]
+            added = sum(self._prices[x] * (variables[x] - model.holdings(x)) for x in model.assets)
+            return model.by_state(self.price * income + added)[:, 0]
         for x in model.assets:
             n = model.columns.index(x)
             income = income - terms.outputs[n] * variables[x] - terms.returns[n] * model.holdings(x)

@@ -1,4 +1,4 @@
-"""Step 2: the block's preferences and budget, inferred from what its backward step does.
+"""Step 2: the block's preferences, inferred from what its backward step does, and then verified.
 
 Nothing depends on what the block calls β or its prices. We *probe* the step: we run it with
 expected marginal values W that hardly vary over the grid, so that no solver's interpolation
@@ -7,63 +7,26 @@ matters, and again with all of them a little higher. With x for assets held and 
 - β follows from the envelope condition between neighbouring points, ``V′ dx = du + β W dx′``;
 - the utility's scale follows from the first-order condition between the runs, ``du = -β W dx′``.
 
-The right utility function has one scale in every state and at every level of W, and a wrong one
-does not. The budget constraint is found as a linear identity among the block's outputs.
+A utility function is accepted only if, with that β and that scale, both conditions hold all over
+the grid, with flat W and with the block's own.
 """
 
-import inspect
-import warnings
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy.special import boxcox
 
 from ...model.checks import Floats
-from ...model.errors import InputError, unknown
+from ...model.errors import InputError
+from .budget import Budget
+from .law_of_motion import verify_law_of_motion
 from .model import RationalModel, Variables, refusal
+from .optimality import Conditions, Utility, savings_slope, slope_in
+from .probes import Probe, Prober, asset_axis, medians, midpoints
+from .utility_forms import Form, StandardForms, user_form
 
-_FLATNESS = 0.005  # the power to which W is raised, so that it is nearly flat
-_LOG_CHANGE = 1e-3  # A probe's two runs have log W lower and higher by this much.
-_LEVELS = (1.0, 2.0)  # the multiples of W's geometric mean at which the step is probed
-_SCALE_TOLERANCE = 0.01  # the most by which the right utility's scale may vary
 _BETA_TOLERANCE = 1e-3  # A shock that changes the implied β by less has left it alone.
-
-_ADVICE = (
-    "Pass utility=, a function of the block's inputs and outputs by name that returns the "
-    "period's utility on the grid, such as `lambda c, eis: c ** (1 - 1 / eis) / (1 - 1 / eis)`"
-)
-
-
-class Probe(NamedTuple):
-    """Two runs of the backward step, with nearly flat marginal values W: lower, and then higher."""
-
-    runs: tuple[Variables, Variables]
-    marginals: tuple[dict[str, Floats], dict[str, Floats]]  # each asset's W at the savings chosen
-    interior: Floats  # 1 where savings moved freely and stayed on the grid, and NaN elsewhere
-
-    def change(self, name: str) -> Floats:
-        """Return a variable's rise from the first run to the second; NaN where not interior."""
-        return (self.runs[1][name] - self.runs[0][name]) * self.interior
-
-
-def marginal_value_names(model: RationalModel) -> dict[str, str]:
-    """Return, for each asset, the name of the backward variable that is its marginal value.
-
-    The asset ``a`` is matched to ``Va`` or ``V_a``, in any case. If that fails for some asset, the
-    assets and the backward variables are paired in order, provided that they are equally many.
-    """
-    backward = list(model.block.backward)
-    matches = {
-        asset: [name for name in backward if name.lower() in (f"v{asset}", f"v_{asset}")]
-        for asset in model.assets
-    }
-    if all(matches.values()):
-        return {asset: names[0] for asset, names in matches.items()}
-    if len(backward) != len(model.assets):
-        expected = " and ".join(f"V{asset}" for asset in model.assets)
-        raise refusal(model.block, f"name the marginal values among {backward} {expected}")
-    return dict(zip(model.assets, backward, strict=True))
+_SCALE_ITERATIONS = 50
 
 
 class Preferences:
@@ -81,71 +44,49 @@ class Preferences:
         Relative risk aversion.
     scale
         What the user's or the default utility is divided by, to match the marginal values.
+    prices
+        The price of consumption and of each asset, by name, in units of the learned asset.
     """
 
     def __init__(
         self, model: RationalModel, asset: str | None, utility: Callable[..., Any] | None
     ) -> None:
-        """Infer the preferences of `model`, and raise `InputError` if the utility does not fit.
+        """Infer the preferences of `model`; raise `InputError` unless they reproduce its choices.
 
-        `asset` and `utility` are the user's, or None for the defaults. A probe is two runs of the
-        backward step, with nearly flat expected marginal values W, lower and then higher. Since
-        ``u′(c) = β W`` at an interior choice, risk aversion is ``-dlog W / dlog c``. The envelope
-        condition gives β, and the first-order condition gives β times the utility's scale, so their
-        ratio is the scale, which must be the same in every state and probe.
+        `asset` and `utility` are the user's, or None for the defaults: the liquid asset, and the
+        first of the standard forms of utility that fits. A probe is two runs of the backward step,
+        with expected marginal values W lower and then higher. The law of motion is verified first,
+        since the probes use it.
         """
         self.model = model
         self.user_utility = utility
-        self.marginal_names = marginal_value_names(model)
-        self._expected = model.expected_marginals(model.variables)
-        for name in self.marginal_names.values():
-            expected = self._expected[f"{name}_p"]
-            if not 0 < expected.min() <= expected.max() < np.inf:
-                raise refusal(
-                    model.block,
-                    f"its own solver gives a {name} that is NaN, infinite or not positive here",
-                )
-        probes = self._probe(model.variables)
-        probe = probes[0]
-        low, high = probe.runs
+        self._prober = Prober(model, hetoutputs=utility is not None)
+        verify_law_of_motion(model)
+        self.marginal_names = self._prober.marginal_names
+        actual = self._prober.actual()
+        self.consumption = self._find_consumption(actual)
+        self._liquid = self._find_liquid(actual, asset)
+        self.asset = asset or self._liquid
+        self._budget = None
+        if len(model.assets) > 1:
+            self._budget = Budget(model, self.consumption, self._liquid, model.variables)
+        probes = self._flat_probes(model.variables)
 
-        # The liquid asset is the one that takes up most of a little more saving.
-        moves = {x: np.nansum(np.abs(probe.change(x))) for x in model.assets}
-        self.asset = asset or max(moves, key=moves.__getitem__)
-        self.consumption = self._find_consumption(probe)
-        dlog_c = np.log(high[self.consumption] / low[self.consumption])
-        dlog_w = np.log(probe.marginals[1][self.asset] / probe.marginals[0][self.asset])
+        marginal = self.marginal_names[self._liquid]
         with np.errstate(all="ignore"):
-            self.gamma = round(float(np.nanmedian(-dlog_w / dlog_c * probe.interior)), 4)
-        self._mean_consumption = float(
-            np.vdot(model.distribution, model.variables[self.consumption])
-        )
-
-        # A wrong scale hardly affects the envelope's β, since with flat W utility hardly varies.
-        self.scale, self._origin = 1.0, 0.0
-        self.beta = self._envelope_betas(probes)
-        self._steady_foc_betas = self._foc_betas(probes)
-        scales = self._steady_foc_betas / self.beta
-        self.scale = float(np.nanmedian(scales))
-        if not (self.scale > 0 and np.nanmax(np.abs(scales / self.scale - 1)) < _SCALE_TOLERANCE):
-            raise self._misfit("")
-        self._steady_foc_betas /= self.scale
-        self.beta = self._envelope_betas(probes)
-
+            self._standard = StandardForms(model, self.consumption, marginal, probes)
+            forms = [user_form(model, utility)] if utility else self._standard
+            if not any(self._adopt(form, probes, actual) for form in forms):
+                raise self._misfit(list(forms), probes, None)
         # With utility counted from its mean, a change of β is no news to the average household.
         self._origin = float(np.vdot(model.distribution, self.utility(model.variables)))
-        # The constant k in ``β W = k c^-γ``.
-        beta_w = model.broadcast_states(self.beta) * probe.marginals[0][self.asset] * probe.interior
-        self._marginal_factor = float(np.nanmedian(beta_w * low[self.consumption] ** self.gamma))
+        self._steady_values = [self._marginal_values(probe) for probe in probes]
+        self._measure_marginal_utility(probes[0], actual)
 
     @property
     def utility_inputs(self) -> set[str]:
         """The names of the block's variables that the utility in use reads."""
-        if self.user_utility is not None:
-            names = set(inspect.signature(self.user_utility).parameters)
-        else:
-            names = {self.consumption, "vphi", "frisch", "n"}
-        return names & set(self.model.variables)
+        return set(self._form.reads)
 
     def marginal_utility(self, consumption: float) -> float:
         """Return the utility of a further unit of the learned asset, at this consumption."""
@@ -154,111 +95,168 @@ class Preferences:
     def utility(self, variables: Variables) -> Floats:
         """Return the period's utility on the grid, at the choices in `variables`.
 
-        It is the user's function or else CRRA, ``c^(1-γ) / (1-γ)`` up to a constant, written as a
-        Box-Cox transform around mean consumption so that it is accurate near γ = 1. A block with
-        the names of sequence-jacobian's ``hh_labor`` also bears ``vphi n^(1+1/frisch) /
-        (1+1/frisch)``. The result is rescaled to the units of the block's marginal values, and
-        counted from its steady-state mean, `_origin`.
+        It is the user's function, or the standard form that was verified. A form with unnamed
+        parameters is fitted again if a shock has moved any input of the backward step. The result
+        is in the units of the block's marginal values, counted from its steady-state mean.
         """
-        if self.user_utility is not None:
-            flow = self._call_utility(self.user_utility, variables)
-        else:
-            power, mean = 1 - self.gamma, self._mean_consumption
-            flow = boxcox(variables[self.consumption] / mean, power) * mean**power
-            if {"vphi", "frisch"} <= set(variables) and "n" in self.model.columns:
-                power = 1 + 1 / variables["frisch"]
-                flow = flow - variables["vphi"] * variables["n"].clip(min=0) ** power / power
-        return flow / self.scale - self._origin
+        steady, function = self.model.variables, self._steady_utility
+        inputs = steady.keys() & set(self.model.block.backward_fun.inputs)
+        if self._form.has_parameters and any(variables[x] is not steady[x] for x in inputs):
+            function = self._fitted(self._flat_probes(variables))
+        return function(variables)
 
     def shocked_beta(self, variables: Variables) -> Floats:
         """Return β by state under shocked `variables`, from the first-order condition's change.
 
         A state without an interior choice takes the median change of the others.
         """
-        ratios = _medians(self._foc_betas(self._probe(variables)) / self._steady_foc_betas, 0)
-        return self.beta * np.where(np.isnan(ratios), np.nanmedian(ratios), ratios)
+        probes = self._flat_probes(variables)
+        ratios = self._foc_betas(probes, self._fitted(probes)) / self._steady_foc_betas
+        return self.beta * _filled(medians(ratios, 0))
 
     def moves_beta(self, name: str, variables: Variables) -> bool:
         """Return whether the shock to the input `name`, which gave `variables`, changes β.
 
         It does if the β implied by the first-order condition moves from its steady-state value. The
         β implied by the envelope condition must then move in the same proportion, to within a
-        quarter of the move. Otherwise the input enters utility in a way that our utility function
-        misses, and this raises `InputError`.
+        quarter of the move. And the shocked choices must be optimal, as `_explains_shock` tests.
+        Otherwise the input enters utility in a way that ours misses, which raises `InputError`.
         """
         # A probe is two backward steps, with nearly flat marginal values, lower and then higher. β
         # is read from the choices in them, and `ratios` is by (probe, exogenous state).
-        probes = self._probe(variables)
-        ratios = self._foc_betas(probes) / self._steady_foc_betas
-        if np.nanmax(np.abs(ratios - 1)) < _BETA_TOLERANCE:
+        probes = self._flat_probes(variables)
+        utility = self._fitted(probes)
+        ratios = self._foc_betas(probes, utility) / self._steady_foc_betas
+        move = _largest(ratios - 1)
+        moves = not move < _BETA_TOLERANCE
+        unexplained = _largest(ratios - self._envelope_betas(probes, utility) / self.beta)
+        beta = self.beta * _filled(medians(ratios, 0))
+        consistent = not moves or unexplained < move / 4
+        if not (consistent and self._explains_shock(probes, utility, beta)):
+            raise self._misfit([self._form], probes, name)
+        return moves
+
+    def _explains_shock(self, probes: list[Probe], utility: Utility, beta: Floats) -> bool:
+        """Return whether the choices in flat `probes` of a shocked period are optimal.
+
+        The Euler equation must hold under `utility` and `beta`. So must each asset's envelope
+        condition, unless the shock has only multiplied its marginal value by one factor in each
+        state. That exempts a shock to the return in the budget alone, or in the Euler equation
+        alone, which models use to separate income from substitution effects.
+        """
+        conditions = [self._conditions(probe, utility, beta) for probe in probes]
+        for asset in self.model.assets:
+            if not all(condition.envelope_holds(asset) for condition in conditions):
+                pairs = zip(probes, self._steady_values, strict=True)
+                factors = np.hstack([self._marginal_values(p)[asset] / v[asset] for p, v in pairs])
+                spread = np.abs(factors / medians(factors, 1)[:, None] - 1)
+                if np.mean(spread > 1e-4) > 0.05:
+                    return False
+        return all(condition.euler_holds() for condition in conditions)
+
+    def _marginal_values(self, probe: Probe) -> dict[str, Floats]:
+        """Return each asset's marginal value in `probe`, by (state, point); NaN if not interior."""
+        run, names = probe.runs[0], self.marginal_names
+        return {x: self.model.by_state(run[name] * probe.interior) for x, name in names.items()}
+
+    def _flat_probes(self, variables: Variables) -> list[Probe]:
+        return self._prober.flat(variables, self._liquid, self._budget)
+
+    def _fitted(self, probes: list[Probe]) -> Utility:
+        """Return the form in use, fitted to flat `probes`, with our scale and origin of utility."""
+        with np.errstate(all="ignore"):
+            function = self._form.fit(probes)
+        return lambda variables: function(variables) / self.scale - self._origin
+
+    def _conditions(self, probe: Probe, utility: Utility, beta: Floats) -> Conditions:
+        return Conditions(self.model, probe, self.marginal_names, utility, beta)
+
+    def _adopt(self, form: Form, probes: list[Probe], actual: Probe) -> bool:
+        """Take `form` as the utility, set β and the scale for it, and return whether it is right.
+
+        In the flat `probes`, the envelope condition gives β and the first-order condition gives β
+        times the scale. The form is right if every Euler and envelope condition then holds, in
+        those probes and in the one at the block's `actual` marginal values.
+        """
+        self._form, self.scale, self._origin = form, 1.0, 0.0
+        utility = self._steady_utility = self._fitted(probes)
+        self._steady_foc_betas = self._foc_betas(probes, utility)
+        # With flat W utility hardly varies along the grid, so a wrong scale hardly affects β.
+        self.beta = self._envelope_betas(probes, utility)
+        self.scale = float(medians(self._steady_foc_betas / self.beta))
+        self.beta = self._envelope_betas(probes, utility)
+        # It does vary if it has wealth in it, and then the two estimates are iterated to agreement.
+        for _ in range(_SCALE_ITERATIONS):
+            scale = float(medians(self._steady_foc_betas / self.beta))
+            if not abs(scale / self.scale - 1) > 1e-5:
+                break
+            self.scale = scale
+            self.beta = self._envelope_betas(probes, utility)
+        self._steady_foc_betas /= self.scale
+        if not (self.scale > 0 and self.beta.min() > 0):
             return False
-        unexplained = np.nanmax(np.abs(ratios - self._envelope_betas(probes) / self.beta))
-        if not unexplained < 0.25 * np.nanmax(np.abs(ratios - 1)):
-            raise self._misfit(f" once {name} moves")
-        return True
+        conditions = (self._conditions(probe, utility, self.beta) for probe in (*probes, actual))
+        return all(
+            condition.euler_holds() and all(map(condition.envelope_holds, self.model.assets))
+            for condition in conditions
+        )
 
-    def _misfit(self, when: str) -> InputError:
-        """Return the error for a utility function that does not explain the block's choices."""
-        tried = "the utility= given" if self.user_utility else f"CRRA utility in {self.consumption}"
-        reason = f"its choices and marginal values are not those of {tried}{when}. {_ADVICE}"
-        return refusal(self.model.block, reason)
+    def _misfit(self, forms: list[Form], probes: list[Probe], shocked: str | None) -> InputError:
+        """Return the error for `forms` of utility, none of which explains the block's choices.
 
-    def _call_utility(self, function: Callable[..., Any], variables: Variables) -> Floats:
-        """Call the user's utility `function` with the block's `variables` that it names.
-
-        Raises `InputError` if an argument without a default is not a variable of the block, or if
-        the result does not have the grid's shape, which is that of the distribution.
+        It suggests a ``utility=`` from how the nearest standard form fails in the flat `probes`. If
+        only an envelope condition fails, utility lacks a term in that asset's holdings. If the
+        Euler equation does, it lacks one in savings, or else consumption is not separable from the
+        other asset. If the scale differs between states, it lacks a weight. `shocked` names the
+        input that moved, if any.
         """
-        arguments = {}
-        for name, parameter in inspect.signature(function).parameters.items():
-            if name in variables:
-                arguments[name] = variables[name]
-            elif parameter.default is parameter.empty:
-                raise unknown("argument of utility=", name, variables)
-        flow = np.asarray(function(**arguments), float)
-        if flow.shape != self.model.distribution.shape:
-            shapes = f"{self.model.distribution.shape}, not {flow.shape}"
-            raise InputError(f"utility= must return one array of the grid's shape, {shapes}")
-        return flow
+        model, standard = self.model, self._standard
+        with np.errstate(all="ignore"):
+            utility = standard.nearest().fit(probes)
+            beta = self._envelope_betas(probes, utility)
+            scales = _filled(medians(self._foc_betas(probes, utility), 0)) / beta
 
-    def _probe(self, variables: Variables) -> list[Probe]:
-        """Run the backward step at `variables` with nearly flat expected marginal values W.
+            def scaled(variables: Variables) -> Floats:
+                return utility(variables) / model.broadcast_states(scales)
 
-        The steady state's W, in `_expected`, is flattened by shrinking log W towards its mean. It
-        is multiplied by each of `_LEVELS`, and then lowered and raised a little, which gives one
-        `Probe` for each level: the two runs, each asset's W at the savings chosen, and a mask that
-        is 1 at interior choices and NaN elsewhere. Hetoutputs are computed only if the user's
-        utility might need them. Raises `InputError` if no choice is interior.
+            conditions = [self._conditions(probe, scaled, beta) for probe in probes]
+            wealth = [f"{x}_grid" for x in model.assets if not conditions[0].envelope_holds(x)]
+            if not all(condition.euler_holds() for condition in conditions):
+                services = [name for name in wealth if name != f"{self._liquid}_grid"]
+                wealth = [self.consumption, *services] if services else [self._liquid]
+        by_state = not wealth and np.ptp(scales) > 3e-4 * abs(scales[0])
+        tried = " or ".join(form.description for form in forms)
+        when = f" once {shocked} moves" if shocked else ""
+        return refusal(
+            model.block,
+            f"its choices and marginal values are not those of {tried}{when}. "
+            f"{standard.advice(wealth, by_state, shocked)}. No utility= can fit present bias, "
+            "recursive utility, or a marginal value that is not the slope of the value function",
+        )
+
+    def _measure_marginal_utility(self, probe: Probe, actual: Probe) -> None:
+        """Set γ and k in marginal utility ``k c^-γ``, and the `prices` of consumption and assets.
+
+        At an interior choice of the flat `probe`, a unit of the liquid asset is worth ``β W`` plus
+        any direct utility of saving it. γ is minus the elasticity of that in consumption. Prices
+        are in units of the learned asset, and are ratios of marginal values: for an asset, the mean
+        over the `actual` probe's households. They have three digits, so that 1 is exactly 1.
         """
-        model = self.model
-        names = {asset: f"{name}_p" for asset, name in self.marginal_names.items()}
-        logs = {name: np.log(self._expected[name]) for name in names.values()}
-        mean = np.mean([np.vdot(model.distribution, log_w) for log_w in logs.values()])
-        probes = []
-        for level in _LEVELS:
-            runs, marginals = [], []
-            within_grid = np.ones(model.distribution.shape, bool)
-            for change in (-_LOG_CHANGE, _LOG_CHANGE):
-                flat = {
-                    name: level * np.exp(mean + change + _FLATNESS * (log_w - mean))
-                    for name, log_w in logs.items()
-                }
-                with np.errstate(all="ignore"):
-                    run = model.step(variables, self._expected | flat, bool(self.user_utility))
-                lottery = model.lottery(run)
-                runs.append(run)
-                marginals.append({x: lottery.expectation(flat[name]) for x, name in names.items()})
-                for asset, grid in model.grids.items():
-                    within_grid &= run[asset] <= grid[-1]
-            rise = sum(runs[1][asset] - runs[0][asset] for asset in names)
-            # Where a limit binds, in one run or both, savings rise by less than is typical.
-            typical = _medians(model.by_state(np.where(within_grid & (rise > 0), rise, np.nan)), 1)
-            interior = within_grid & (rise > 0.5 * model.broadcast_states(typical))
-            mask = np.where(interior, 1.0, np.nan)
-            probes.append(Probe((runs[0], runs[1]), (marginals[0], marginals[1]), mask))
-        if all(np.isnan(probe.interior).all() for probe in probes):
-            raise refusal(model.block, "its savings do not rise with their marginal value")
-        return probes
+        model, liquid, c = self.model, self._liquid, self.consumption
+        beta, utility = model.broadcast_states(self.beta), self._steady_utility
+        low, high = (
+            (beta * marginals[liquid] + savings_slope(model, utility, run, liquid)) * probe.interior
+            for run, marginals in zip(probe.runs, probe.marginals, strict=True)
+        )
+        consumption, chosen = probe.runs[0][c], actual.marginals[0]
+        with np.errstate(all="ignore"):
+            self.gamma = round(float(medians(-np.log(high / low) / probe.log_change(c))), 4)
+            factor = float(medians(low * consumption**self.gamma))
+            prices = {x: np.vdot(model.distribution, chosen[x] / chosen[liquid]) for x in chosen}
+            prices[c] = medians(slope_in(utility, probe.runs[0], c, 1e-6 * consumption) / low)
+        unit = _three_digits(prices[self.asset])
+        self._marginal_factor = factor * unit
+        self.prices = {x: _three_digits(price / prices[self.asset]) for x, price in prices.items()}
 
     def _find_consumption(self, probe: Probe) -> str:
         """Return the name of the backward step's output that is consumption.
@@ -268,74 +266,120 @@ class Preferences:
         ``c`` is preferred, and then the first.
         """
         model = self.model
+        if np.isnan(probe.interior).all():
+            raise refusal(model.block, "its savings do not rise with their marginal value")
         candidates = [
             name
             for name in model.block.non_backward_outputs
             if name not in model.assets
             and np.min(model.variables[name]) > 0
-            and np.nanmedian(probe.change(name)) < 0
+            and medians(probe.change(name)) < 0
         ]
         if not candidates:
             reason = "its backward step must return consumption, above zero everywhere"
             raise refusal(model.block, reason)
         return "c" if "c" in candidates else candidates[0]
 
-    def _future_gain(
-        self, changes: Mapping[str, Floats], marginals: Mapping[str, Floats]
-    ) -> Floats:
-        """Return ``W dx′`` summed over the assets: the undiscounted value of saving more."""
-        return sum(marginals[x] * changes[x] for x in self.model.assets)  # type: ignore[return-value]
+    def _find_liquid(self, probe: Probe, chosen: str | None) -> str:
+        """Return the liquid asset, by rules that depend on no units.
 
-    def _foc_betas(self, probes: list[Probe]) -> Floats:
+        A liquid asset is only spending power, so its marginal value moves with marginal utility
+        alone. The first rule takes an asset for which that is ten times truer than for the other.
+        The second takes one that gets over two thirds, by value, of the extra saving in `probe`. If
+        neither decides, the user must have `chosen` the learned asset, or this raises `InputError`.
+        """
+        model = self.model
+        if len(model.assets) == 1:
+            return model.assets[0]
+        variables, c = probe.runs[0], self.consumption
+        with np.errstate(all="ignore"):
+            # Without the user's utility, marginal utility is some function of consumption.
+            driver = variables[c]
+            if self.user_utility is not None:
+                utility = user_form(model, self.user_utility).fit([])
+                driver = slope_in(utility, variables, c, 1e-7 * driver)
+            unexplained = {
+                x: _unexplained(model, np.log(variables[name]), np.log(driver))
+                for x, name in self.marginal_names.items()
+            }
+            gains = {x: np.abs(gain) for x, gain in probe.gains().items()}
+            shares = {x: medians(gain / sum(gains.values())) for x, gain in gains.items()}
+        for x, other in (model.assets, model.assets[::-1]):
+            if 10 * (unexplained[x] + 1e-6) < unexplained[other]:
+                return x
+        for x in model.assets:
+            if shares[x] > 2 / 3:
+                return x
+        if chosen is None:
+            choices = " or ".join(f"asset={x!r}" for x in model.assets)
+            reason = f"neither asset is clearly the liquid one. Say which is learned, by {choices}"
+            raise refusal(model.block, reason)
+        return chosen
+
+    def _foc_betas(self, probes: list[Probe], utility: Utility) -> Floats:
         """Return the β implied by the first-order condition, ``-du / (W dx′)``, by (probe, state).
 
-        Between a probe's two runs of the backward step, savings rise by dx′ and utility changes by
-        du. W is the mean of the runs' expected marginal values. Each state takes the median over
+        Between a probe's two runs of the backward step, savings rise by dx′ and `utility` changes
+        by du. W is the mean of the runs' expected marginal values. Each state takes the median over
         its interior choices, and is NaN if it has none. This is β if the utility's scale is right.
         """
-        betas, assets = [], self.model.assets
+        betas = []
         with np.errstate(all="ignore"):
             for probe in probes:
-                marginals = {x: (probe.marginals[0][x] + probe.marginals[1][x]) / 2 for x in assets}
-                gain = self._future_gain({x: probe.change(x) for x in assets}, marginals)
-                loss = self.utility(probe.runs[0]) - self.utility(probe.runs[1])
-                betas.append(_medians(self.model.by_state(loss / gain), 1))
-        if np.isnan(betas).all():
-            raise self._misfit("")
+                loss = utility(probe.runs[0]) - utility(probe.runs[1])
+                betas.append(medians(self.model.by_state(loss / sum(probe.gains().values())), 1))
         return np.array(betas)
 
-    def _envelope_betas(self, probes: list[Probe]) -> Floats:
+    def _envelope_betas(self, probes: list[Probe], utility: Utility) -> Floats:
         """Return β by exogenous state from the envelope condition, ``β = (V′ dx - du) / (W dx′)``.
 
-        Differences are between neighbouring points x of the learned asset's grid, in the first run
+        Differences are between neighbouring points x of the liquid asset's grid, in the first run
         of each probe of the backward step. V′ is today's marginal value and W the expected one at
         the savings x′, both at midpoints. Each state takes the median over interior choices (the
         others are NaN), and a state with none takes the median of the other states.
         """
-        model, estimates = self.model, []
-        axis = model.assets.index(self.asset) - len(model.assets)
-
-        def midpoints(array: Floats) -> Floats:
-            return np.delete(array, 0, axis) - np.diff(array, axis=axis) / 2
-
+        model, liquid, estimates = self.model, self._liquid, []
+        axis = asset_axis(model, liquid)
         with np.errstate(all="ignore"):
             for probe in probes:
                 run = probe.runs[0]
-                dx = np.diff(model.holdings(self.asset), axis=axis)
-                dv = midpoints(run[self.marginal_names[self.asset]] * probe.interior) * dx
-                changes = {x: np.diff(run[x], axis=axis) for x in model.assets}
-                marginals = {x: midpoints(probe.marginals[0][x]) for x in changes}
-                gain = self._future_gain(changes, marginals)
-                betas = (dv - np.diff(self.utility(run), axis=axis)) / gain
+                dx = np.diff(model.holdings(liquid), axis=axis)
+                dv = midpoints(run[self.marginal_names[liquid]] * probe.interior, axis) * dx
+                gain = sum(
+                    midpoints(marginal, axis) * np.diff(run[x], axis=axis)
+                    for x, marginal in probe.marginals[0].items()
+                )
+                betas = (dv - np.diff(utility(run), axis=axis)) / gain
                 estimates.append(betas.reshape(np.prod(model.state_shape, dtype=int), -1))
-        betas = _medians(np.concatenate(estimates, axis=1), 1)
-        if np.isnan(betas).all():
-            raise self._misfit("")
-        return np.where(np.isnan(betas), np.nanmedian(betas), betas)
+        return _filled(medians(np.concatenate(estimates, axis=1), 1))
 
 
-def _medians(array: Floats, axis: int) -> Floats:
-    """Return the medians along `axis`, skipping NaN, with no warning where all are NaN."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        return np.nanmedian(array, axis=axis)
+def _unexplained(model: RationalModel, y: Floats, x: Floats) -> float:
+    """Return the typical part of `y` that a cubic in `x` leaves unexplained; both are on the grid.
+
+    Each exogenous state has its own cubic, fitted with the stationary distribution's weights. The
+    result is the mean absolute residual under that distribution.
+    """
+    total = 0.0
+    for ys, xs, mass in zip(*map(model.by_state, (y, x, model.distribution)), strict=True):
+        usable = np.isfinite(xs + ys) & (mass > 0)
+        if usable.any():
+            ys, xs, roots = ys[usable], xs[usable], np.sqrt(mass[usable])
+            powers = np.vander(xs - xs.mean(), 4)
+            slopes = np.linalg.lstsq(powers * roots[:, None], ys * roots, rcond=None)[0]
+            total += roots**2 @ np.abs(ys - powers @ slopes)
+    return total
+
+
+def _filled(by_state: Floats) -> Floats:
+    """Return `by_state` with each NaN replaced by the median of the other entries."""
+    return np.where(np.isnan(by_state), medians(by_state), by_state)
+
+
+def _largest(array: Floats) -> float:
+    """Return the largest absolute entry that is not NaN, or NaN if there is none."""
+    return float(np.fmax.reduce(np.abs(array), axis=None))
+
+
+def _three_digits(number: float) -> float:
+    return float(f"{number:.3g}")

@@ -41,11 +41,11 @@ def sequence_block(
         Whether households know the path of a shock. If not, each period's prices come as a
         surprise, and at a rate of 0 the Jacobian is ``J[t - s, 0]``.
     asset
-        Of two, the one whose value is learned; by default the liquid one.
+        Of two, the one whose value is learned; by default the liquid one, whatever its units.
     utility
         The period's utility on the grid, as a function of the block's inputs and outputs by name.
-        By default it is CRRA in ``c``, less the cost of ``hh_labor.hh``'s hours. Either is tested
-        against the block's own choices and marginal values.
+        CRRA, separable hours and GHH are recognised without it, under any names. Any utility is
+        verified against the block's own choices and marginal values.
     periods_per_year
         Converts the default rate, network input and lifetime from quarters.
     agents
@@ -86,6 +86,7 @@ def sequence_block(
         raise ImportError('this needs the extra: pip install ".[jacobian]" in a clone') from error
     from .block import LearningBlock, Options
     from .jackknife import GROUPS
+    from .law_of_motion import verify_stages
     from .panel import PanelSettings
 
     if not isinstance(household, HetBlock | StageBlock):
@@ -114,6 +115,8 @@ def sequence_block(
         seed=integer("seed", seed),
         control_variate=bool(control_variate),
     )
+    if panel_settings.simulates:
+        verify_stages(household)
     options = Options(
         asset=asset,
         utility=utility,
