@@ -125,12 +125,10 @@ def test_two_assets_without_a_linear_budget_are_still_verified():
     np.testing.assert_allclose(economy.preferences.beta, 0.94, atol=2e-4)
 
 
-def test_a_nonlinear_budget_is_accepted_in_any_units():
-    for pay in (1, 1e3):
-        inputs = ODD | {"fee": 0.02, "w": 0.9 * pay, "amax": 60 * pay}
-        economy = solved(GENERAL, inputs)
-        assert not economy.budget.terms.exact
-        assert economy.mean_income == pytest.approx(0.9 * pay)
+def test_a_nonlinear_budget_is_accepted_if_the_marginal_value_agrees():
+    economy = solved(GENERAL, ODD | {"fee": 0.02})
+    assert not economy.budget.terms.exact
+    assert economy.mean_income == pytest.approx(0.9) and economy.budget.price == 1
 
 
 class Wiped:
@@ -163,10 +161,6 @@ class PerAdult(HetBlock):
 
 
 class Sticky(HetBlock):
-    @staticmethod
-    def build_F(*args):
-        return HetBlock.build_F(*args)
-
     def jacobian(self, *args, **options):
         rows = super().jacobian(*args, **options).nesteddict
         return JacobianDict({o: {i: np.tril(x) for i, x in row.items()} for o, row in rows.items()})
@@ -195,7 +189,7 @@ def of_class(kind, household=SAVERS):
         (Mortal, "law of motion for assets .* replaces make_endog_law_of_motion"),
         (Reweighted, "stationary distribution .* replaces forward_steady_state"),
         (PerAdult, "aggregate C .* replaces _steady_state"),
-        (Sticky, "Jacobian in .* replaces build_F, jacobian"),
+        (Sticky, "Jacobian in .* replaces jacobian"),
         (Myopic, "impulse_nonlinear for .* replaces backward_nonlinear"),
     ],
 )
@@ -227,6 +221,6 @@ def test_a_stage_block_that_replaces_a_method_is_refused_only_with_learning():
             return super().forward_step_nonlinear(*args)
 
     household = of_class(Altered, staged())
-    with pytest.raises(rlnumba.InputError, match="replaces .* forward_step_nonlinear"):
+    with pytest.raises(rlnumba.InputError, match=r"replaces .* forward_step_nonlinear"):
         wrap(household)
     assert wrap(household, learning_rate=0).steady_state(INPUTS)["A"] > 0

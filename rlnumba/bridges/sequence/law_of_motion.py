@@ -123,7 +123,7 @@ def _steady_comparisons(model: RationalModel, chain: Floats) -> Iterator[tuple[s
     irregular distribution with mass everywhere, so that no difference can hide. The stationary
     distribution and the policy need only be fixed points to the tolerances of the block's solver.
     """
-    block, variables, corners = model.block, model.variables, _lottery(model)
+    variables, corners = model.variables, _lottery(model)
     shape, size = model.distribution.shape, model.distribution.size
 
     def save(mass: Floats) -> Floats:

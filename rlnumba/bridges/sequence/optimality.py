@@ -29,7 +29,7 @@ _FAILING_SHARE = 0.1  # A condition fails if it does on this share of some state
 
 
 def slope_in(utility: Utility, variables: Variables, name: str, step: float | Floats) -> Floats:
-    """Return the derivative of `utility` in the variable `name` alone, by a difference of `step`."""
+    """Return the derivative of `utility` in the variable `name` alone, from a small `step`."""
     with np.errstate(all="ignore"):
         return (utility(variables | {name: variables[name] + step}) - utility(variables)) / step
 

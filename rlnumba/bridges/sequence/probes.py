@@ -108,9 +108,12 @@ class Prober:
                 }
                 sides.append(flat | {x: flat[liquid] * ratio for x, ratio in unpriced.items()})
             probe = self._probe(variables, sides, 0.5)
-            # A flat W can make the borrowing limit bind far harder than a solver is built for.
-            free = np.where(np.abs(probe.change(liquid)) > 0, 1.0, np.nan)
-            probes.append(probe._replace(interior=free, reliable=free, nearly_flat=not unpriced))
+            if len(self._expected) > 1:
+                # A flat W can make the borrowing limit bind far harder than a two-asset solver's
+                # grid of multipliers allows for.
+                free = np.where(np.abs(probe.change(liquid)) > 0, 1.0, np.nan)
+                probe = probe._replace(interior=free, reliable=free)
+            probes.append(probe._replace(nearly_flat=not unpriced))
         if all(np.isnan(probe.interior).all() for probe in probes):
             raise refusal(self.model.block, "its savings do not rise with their marginal value")
         return probes

@@ -130,10 +130,10 @@ class StandardForms:
         return self._crra(variables) - cost
 
     def _separable(self, hours: str) -> Form:
-        """Return the form ``CRRA(c) - ψ(e) n^(1+1/ν)``, for the output n called `hours`.
+        """Return the form ``CRRA(c) - ψ(e) n^(1+1/η)``, for the output n called `hours`.
 
-        The Frisch elasticity ν is ``dlog n / dlog V′``. In each exogenous state e, the weight ψ
-        solves the Euler equation ``dCRRA - ψ d(n^(1+1/ν)) + k W dx′ = 0`` by least squares over
+        The Frisch elasticity η is ``dlog n / dlog V′``. In each exogenous state e, the weight ψ
+        solves the Euler equation ``dCRRA - ψ d(n^(1+1/η)) + k W dx′ = 0`` by least squares over
         all probes, with k free. It may differ by state, so n may be hours, effective hours or
         earnings. It is 0 in a state where nobody works.
         """
