@@ -1,8 +1,12 @@
 """The errors and the warning that rlnumba raises."""
 
+import contextlib
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+
+_HELD: ContextVar[list[str] | None] = ContextVar("held notes", default=None)
 
 
 class RlnumbaError(Exception):
@@ -79,7 +83,22 @@ class RlnumbaWarning(UserWarning):
 
 def note(message: str) -> None:
     """Issue an `RlnumbaWarning`, attributed to the caller of the function that called this one."""
-    warnings.warn(message, RlnumbaWarning, stacklevel=3)
+    held = _HELD.get()
+    if held is None:
+        warnings.warn(message, RlnumbaWarning, stacklevel=3)
+    elif message not in held:
+        held.append(message)
+
+
+@contextlib.contextmanager
+def holding_notes() -> Iterator[list[str]]:
+    """Inside ``with``, collect this thread's distinct notes in a list, and issue none of them."""
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
 
 
 def suggestion(name: object, known: Iterable[str], lead: str = "choose from") -> str:

@@ -10,15 +10,19 @@ from sequence_jacobian import ImpulseDict
 from ...model.checks import MAX_PERIODS, Floats, integer
 from ...model.errors import InputError, note
 from ...progress.tasks import track
+from .calibration import hint_on_failure
 from .economy import Economy
 from .jackknife import VARIANT, group_error
-from .measurement import measure
+from .means import NOT_RECEIVED
+from .measurement import carried_values, measure
 from .nonlinear import PATH_STREAM
 from .panel import Panel, PanelSettings
 from .shock_sizes import largest_change, small_change, strength
 from .steady_state import SteadyStates, simulate_steady_state
 
 _MAX_NOISE = 0.2  # the largest standard error, as a share of a response's peak or a column's sum
+_ROUNDING = 1e-6  # A smaller standard error is rounding, unless the caller knows the units.
+_MAX_ADVISED = 50_000  # the most households that a warning asks for
 _MAX_SHARE_AT_END = 0.01  # of learners, at an end of the belief grid
 # sequence-jacobian draws lots between grid points, and we interpolate, so the check allows a gap.
 _CHECK_TOLERANCE = 0.15  # of the rational peak, besides the noise
@@ -33,35 +37,59 @@ def _warn(message: str) -> None:
 
 
 def _advice(agents: int, excess: float) -> str:
-    """Say how many households would cut an error of `excess` times its bound to half the bound."""
-    needed = agents * (2 * excess) ** 2
+    """Say what to do about an error of `excess` times its bound, with `agents` households.
+
+    The error falls with the square root of their number. We ask for enough to reach half the bound,
+    or for `_MAX_ADVISED` if that reaches the bound, and otherwise for none.
+    """
+    if agents * excess**2 > _MAX_ADVISED:
+        return (
+            "It is too small beside the noise for more households to be practical. Use "
+            "block.standard_error to see whether your result depends on it"
+        )
+    needed = min(agents * (2 * excess) ** 2, _MAX_ADVISED)
     rounding = 10 ** (math.floor(math.log10(needed)) - 1)  # to two significant digits
     return f"About agents={math.ceil(needed / rounding) * rounding} would do"
 
 
-def warn_if_noisy(agents: int, description: str, response: Floats, by_group: Floats) -> None:
+def rounding_error(economy: Economy, name: str) -> float:
+    """Return the size below which a Jacobian's entry in the input `name` is a rounding error.
+
+    The largest change in the input that we would simulate then moves the output by a millionth of
+    mean income. So the bound does not depend on the units of either.
+    """
+    return _ROUNDING * economy.mean_income / largest_change(economy, name)
+
+
+def warn_if_noisy(
+    agents: int, description: str, response: Floats, by_group: Floats, rounding: float = 1e-14
+) -> None:
     """Warn if a response's standard error at some date is over `_MAX_NOISE` of its peak.
 
     `by_group` is the simulated part of `response`, by (group of households, date), from `agents`
-    households in all. `description` names the response in the message.
+    households in all. `description` names the response in the message. An error within
+    `rounding` draws no warning.
     """
     noise, peak = group_error(by_group).max(), np.abs(response).max()
-    if noise > _MAX_NOISE * peak > 0:
+    if noise > _MAX_NOISE * peak > 0 and noise > rounding:
         _warn(
             f"the {description} is noisy: its standard error reaches {noise / peak:.0%} of its "
             "peak. " + _advice(agents, noise / peak / _MAX_NOISE)
         )
 
 
-def warn_if_sum_is_noisy(agents: int, description: str, column: Floats, by_group: Floats) -> None:
+def warn_if_sum_is_noisy(
+    agents: int, description: str, column: Floats, by_group: Floats, rounding: float = _ROUNDING
+) -> None:
     """Warn if the sum of a Jacobian's middle `column` has a large standard error.
 
     Clearing the asset market divides by this sum, at low frequencies. `by_group` is its simulated
     part for each group of the `agents` households. The error may be `_MAX_NOISE` of the sum, or of
-    the column's peak if that is larger. `description` names the Jacobian in the message.
+    the column's peak if that is larger, or `rounding`. `description` names the Jacobian in the
+    message.
     """
     noise, size = float(group_error(by_group)), max(abs(column.sum()), np.abs(column).max())
-    if noise > _MAX_NOISE * size > 0:
+    if noise > _MAX_NOISE * size > 0 and noise > rounding:
         _warn(
             f"the {description} is noisy in the long run: a middle column sums to "
             f"{column.sum():.3g}, with a standard error of {noise:.2g}. General equilibrium will "
@@ -73,19 +101,19 @@ def warn_if_sum_is_noisy(agents: int, description: str, column: Floats, by_group
 def warn_about_steady_state(
     steady_states: SteadyStates, name: str, economy: Economy, effect: Floats
 ) -> None:
-    """Warn if a low target for liquidity may be out of reach, or if beliefs are too far off.
+    """Warn if beliefs are too far off, or if an aggregate rests on a carried value function.
 
     `effect` is the learners' mean less rational households', for each output (column) of the block
     `name`. Its last entry is the share of learners at an end of the belief grid, the range of
-    beliefs about the value of saving for which the block was solved. Liquidity is assets above the
-    borrowing limit.
+    beliefs about the value of saving for which the block was solved. The messages hold no numbers,
+    so Python shows each once, however many steady states a script asks for.
 
-    The first warning is for learners who hold over twice the rational liquidity, where impatience
-    cannot be relied on to undo that: with two assets, or with almost no rational liquidity. It
-    needs the control variate, without which `effect` is a level. Each kind is given once, and
-    recorded in ``steady_states.warned``, since a solver asks for many steady states.
+    Learners may also hold over twice the rational liquidity (assets above the borrowing limit),
+    where impatience cannot be relied on to undo that: with two assets, or with almost no rational
+    liquidity. That steady state is right, so it is mentioned only if a solver then fails. Finding
+    it needs the control variate, without which `effect` is a level.
     """
-    asset, messages = economy.preferences.asset, {}
+    asset = economy.preferences.asset
     rational, extra = economy.liquidity(asset), effect[economy.columns.index(asset)]
     two_assets = len(economy.assets) > 1
     hard_to_offset = two_assets or rational < 0.01 * economy.mean_income
@@ -95,23 +123,29 @@ def warn_about_steady_state(
             if two_assets
             else "leave them room to borrow"
         )
-        messages["liquidity"] = (
+        hint_on_failure(
+            name,
             f"at one calibration, learners in {name!r} hold {rational + extra:.2g} of {asset} "
             f"above the limit, and rational households {rational:.2g}. They save the rest on "
-            "mistaken beliefs, however little reason they have. So a solver may find no "
-            "calibration for a much lower target, and none gives zero liquidity. "
-            f"If it fails, aim higher, or {remedy}"
+            "mistaken beliefs, however little reason they have. So there may be no calibration "
+            f"for a much lower target, and none gives zero liquidity. Aim higher, or {remedy}",
         )
     if effect[-1] > _MAX_SHARE_AT_END:
-        messages["belief grid"] = (
-            f"{effect[-1]:.1%} of the learners in {name!r} are at an end of the belief grid "
-            f"(ladder_end): their beliefs about {asset} are further from the truth than the "
-            "block's solver can follow, so learning's effect is understated. Lower learning_rate, "
-            "or widen the block's grids"
+        _warn(
+            f"over {_MAX_SHARE_AT_END:.0%} of the learners in {name!r} are at an end of the belief "
+            f"grid (see ladder_end in internals): their beliefs about {asset} are further from the "
+            "truth than the block's solver can follow, so learning's effect is understated. Lower "
+            "learning_rate, or widen the block's grids"
         )
-    for kind in messages.keys() - steady_states.warned:
-        steady_states.warned.add(kind)
-        _warn(messages[kind])
+    if steady_states.settings.config.learning.rate != 0:
+        warn_about_carried_values(name, economy)
+
+
+def warn_about_carried_values(name: str, economy: Economy) -> None:
+    """Warn of each output of the block `name` that rests on a carried value function."""
+    for output in carried_values(economy):
+        if output in economy.outputs:
+            _warn(f"the output {output} of {name!r} rests on a value that {NOT_RECEIVED}")
 
 
 def check_simulation(

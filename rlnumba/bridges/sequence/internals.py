@@ -6,16 +6,17 @@ tilted until it holds the aggregate assets, and each mean policy is shifted unti
 aggregate's mean.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Container, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...model.checks import Floats
 from .belief_grid import from_cells
 from .economy import Economy
-from .jackknife import GROUPS
-from .measurement import Lottery, Snapshot
+from .jackknife import GROUPS, VARIANT
+from .means import Internals, learner_means
+from .measurement import Lottery, Snapshot, carried_values
 from .model import Variables
 
 _PRIOR = 1e-5  # the mass of rational households that fills in where few learners were observed
@@ -35,21 +36,45 @@ def steady_internals(
     """Return the learners' arrays on the grid, by name, adjusted to match their `aggregates`.
 
     They are the distributions before and after the income draw, ``Dbeg`` and ``D``, the mean
-    policies in the histogram `counts`, and the rational policies as ``anchor_*``.
+    policies in the histogram `counts`, and the rational policies as ``anchor_*``. The means are
+    `LearnerMeans`, which warn if they are used as policies, as does a path measured from them.
     """
     rational = economy.variables
     before_draw = tilted_distribution(economy, counts.closing, rational["Dbeg"], aggregates)
     after_draw = economy.block.make_exog_law_of_motion(rational).forward(before_draw)
     internals = mean_policies(economy, rational, mean_deviations(counts), after_draw, aggregates)
-    internals |= {f"anchor_{name}": rational[name] for name in economy.columns}
+    asset_shape, carried = after_draw.shape[-len(economy.assets) :], carried_values(economy)
+    for name in economy.columns:
+        means = learner_means(internals[name], asset_shape, name if name in carried else None)
+        internals |= {name: means, added_name(economy.block, f"anchor_{name}"): rational[name]}
     return internals | {"Dbeg": before_draw, "D": after_draw}
 
 
 def published_internals(
     economy: Economy, arrays: Variables, records: Mapping[str, object]
 ) -> Variables:
-    """Return ``ss.internals[name]``: the block's, with the learners' `arrays` and our `records`."""
-    return economy.ss.internals[economy.block.name] | arrays | dict(records)
+    """Return ``ss.internals[name]``: the block's, with the learners' `arrays` and our `records`.
+
+    A jackknife's repeats get an ordinary dict, since the first call has given any warning.
+    """
+    added = {added_name(economy.block, name): record for name, record in records.items()}
+    internals = economy.ss.internals[economy.block.name] | arrays | added
+    return Internals(internals) if VARIANT.get().left_out is None else internals
+
+
+def added_name(block: Any, name: str) -> str:
+    """Return the key of our entry `name` among the internals of the ``HetBlock`` `block`.
+
+    The block's own names come first. If it has a hetoutput ``se``, our standard errors are ``se_``.
+    """
+    return free_name(name, block.internals)
+
+
+def free_name(name: str, taken: Container[str]) -> str:
+    """Return `name`, with as many underscores after it as keep it out of `taken`."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def histogram(

@@ -6,7 +6,7 @@ indicator, or that looks along the asset grid, such as an MPC. For those, each h
 written into the block's arrays around its assets, and the hetoutput's function is called.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,8 @@ from ...agents.sample import pick
 from ...kernels.block.belief_search import RATIONAL_INDEX
 from ...kernels.block.panel import ASSETS, OPENING_ASSETS, STATE
 from ...model.checks import Floats, Ints
-from .belief_grid import from_cells, kernel_grids, step_with_belief, to_cells
+from ...model.errors import DivergenceError
+from .belief_grid import from_cells, kernel_grids, stacked_belief_grids, step_with_belief, to_cells
 from .cache import cached
 from .economy import Economy, Period
 from .jackknife import GROUPS
@@ -92,7 +93,7 @@ def measure(
         hetoutput_dates = ()
 
     effects, snapshots, hetoutputs_by_date = [], [], {}
-    for chunk in panel.simulate(economy, periods, stream, [*hetoutput_dates, *snapshot_dates]):
+    for chunk in simulate(economy, panel, periods, stream, [*hetoutput_dates, *snapshot_dates]):
         t = chunk.last_date
         # A chunk is a stretch of dates. On the third axis of its means, 0 is learners and 1 twins.
         effects.append(chunk.means[:, :, 0] - twin_weight * chunk.means[:, :, 1])
@@ -117,6 +118,85 @@ def measure(
             values = make_interp_spline(measured, values, k=1)(dates)
         effect[..., columns] = values.swapaxes(0, 1)
     return Measurement(effect, snapshots)
+
+
+def simulate(
+    economy: Economy, panel: Panel, periods: Sequence[Period], stream: int, stops: Sequence[int]
+) -> Iterator[Chunk]:
+    """Yield the chunks of `Panel.simulate`. If an outcome becomes NaN, say what would help.
+
+    A lower learning rate helps only if learning is the cause. Otherwise this raises `InputError`.
+    """
+    try:
+        yield from panel.simulate(economy, periods, stream, stops)
+    except DivergenceError:
+        if not _fails_at_any_rate(economy, panel, periods, stream):
+            raise
+        where = "in the steady state" if set(periods) == {economy.steady} else "under this shock"
+        raise refusal(
+            economy.block,
+            f"{where} its own solution is not finite at some points of its grids, whatever the "
+            "learning rate. Look for NaN in its outputs, or savings far beyond a grid, and use "
+            "finer or wider grids",
+        ) from None
+
+
+def _fails_at_any_rate(
+    economy: Economy, panel: Panel, periods: Sequence[Period], stream: int
+) -> bool:
+    """Return whether the block's solution in `periods`, and not learning, made `panel` diverge.
+
+    It did if a period's tables for the simulation hold a number that is not finite, or if new
+    households diverge too at a millionth of the learning rate.
+    """
+    for period in dict.fromkeys(periods):
+        if not all(np.isfinite(table).all() for table in stacked_belief_grids(economy, [period])):
+            return True
+    config = panel.settings.config
+    slow = config.replace({"learning.rate": 1e-6 * config.learning.rate})
+    try:
+        for _ in Panel(economy, panel.settings._replace(config=slow)).simulate(
+            economy, periods, stream
+        ):
+            pass
+    except DivergenceError:
+        return True
+    return False
+
+
+def own_outcomes(economy: Economy, panel: Panel, chunk: Chunk) -> Floats:
+    """Return each learner's outcomes at the last date of `chunk`, by (household, column).
+
+    A hetoutput that jumps or looks along the grid is called with the learner's own policy at the
+    grid points around its assets, and interpolated between them, as it is for the aggregates.
+    """
+    outcomes = panel.last_outcomes[:, 0, :-1].copy()
+    columns = [economy.columns.index(name) for name in non_smooth(economy).names]
+    if columns:
+        opening, at_corners = _outcomes_at_corners(economy, panel, chunk, np.arange(len(outcomes)))
+        outcomes[:, columns] = np.einsum("hc,hcn->hn", opening.weights, at_corners[..., columns])
+    return outcomes
+
+
+def carried_values(economy: Economy) -> list[str]:
+    """Return the columns that rest on a backward variable other than an asset's marginal value.
+
+    Such a variable, a value function V for instance, sums up a future of rational choices. So it
+    and whatever is made from it are not what learners get. They are found by moving its expectation
+    far up and far down in one backward step. Assets and consumption are never counted.
+    """
+    marginals, carried = economy.steady.continuation.marginals, set()
+    steady = economy.steady.variables
+    for name in economy.block.backward:
+        if name not in economy.preferences.marginal_names.values():
+            expected = marginals[f"{name}_p"]
+            for factor in (0.5, 2.0):
+                moved = factor * expected if expected.any() else expected + factor
+                with np.errstate(all="ignore"):
+                    step = economy.step(steady, marginals | {f"{name}_p": moved})
+                carried |= {x for x in economy.columns if not np.array_equal(step[x], steady[x])}
+    choices = (*economy.assets, economy.preferences.consumption)
+    return [name for name in economy.columns if name in carried and name not in choices]
 
 
 def _snapshot(
@@ -208,8 +288,9 @@ def _find_non_smooth(economy: Economy) -> NonSmooth:
     if "D" in economy.block.hetoutputs.inputs:
         raise refusal(
             economy.block,
-            "a hetoutput takes D, which learners' simulation does not have; work it out "
-            "afterwards from ss.internals",
+            "a hetoutput takes D, which learners' simulation does not have. Use "
+            "remove_hetoutputs, and pass the aggregate that it needs as an input, or work it out "
+            "from block.panel(ss)",
         )
 
     def hetoutputs(choices: Floats) -> Floats:
@@ -246,7 +327,7 @@ def _find_non_smooth(economy: Economy) -> NonSmooth:
             raise refusal(
                 economy.block,
                 f"the hetoutputs {mixed} mix the policies of several income states, and a learner "
-                "is in one. Use remove_hetoutputs, and work them out from ss.internals",
+                "is in one. Use remove_hetoutputs, and work them out from block.panel(ss)",
             )
         flagged |= changed.any(axis=1)
         radius = np.maximum(radius, [in_learned, in_other])

@@ -5,20 +5,20 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from .calibration import calibrating, trial_point
 from .jackknife import VARIANT, variant
 
-
-def trial_point(steady_state: Callable[..., Any]) -> Callable[..., Any]:
-    """Wrap a block's ``_steady_state``."""
-    return steady_state
+__all__ = ["trial_point", "watch_solvers"]
 
 
 def watch_solvers(block_class: Any) -> None:
-    """Wrap three public solvers of sequence-jacobian's ``Block``, so that variants can see them.
+    """Wrap the four public solvers of sequence-jacobian's ``Block``, so that blocks can see them.
 
     A block is not told which solver wants its Jacobians, and never sees an ``H_U_factored``,
-    although that may hold its Jacobian. The wrappers put both facts in the current `Variant`.
+    although that may hold its Jacobian. The wrappers put both facts in the current `Variant`. Nor
+    is it told that a steady state is only a trial, which `calibrating` sees to.
     """
+    block_class.solve_steady_state = calibrating(block_class.solve_steady_state)
     for name in ("solve_impulse_nonlinear", "solve_impulse_linear", "solve_jacobian"):
         solver = getattr(block_class, name)
         setattr(block_class, name, _watched(solver, newton=name == "solve_impulse_nonlinear"))
