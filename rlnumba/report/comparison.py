@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..bridges.sequence.jackknife import RATIONAL, reduce_results, variant
+from ..bridges.sequence.jackknife import RATIONAL, Usage, reduce_results, under_variant
 from ..model.errors import InputError
 from .common.style import BLUE, GREY, ORANGE, RC, panels, shade, with_legend
 
@@ -61,9 +61,10 @@ def compare(block: Any, compute: Callable[[], Any]) -> Comparison:
         if not errors:
             raise InputError("compute must return numbers or paths, alone or in dicts")
         columns = {"learners": _flat(compute()), "se": errors}
-        # Inside this context, every learning block answers for rational households instead.
-        with variant(learner=RATIONAL):
-            columns = {"rational": _flat(compute())} | columns
+        # Under this variant, every learning block answers for rational households instead. With a
+        # `usage`, it also computes again any Jacobian of the learners that comes through Js=.
+        rational = under_variant(compute, learner=RATIONAL, usage=Usage())
+        columns = {"rational": _flat(rational)} | columns
         # One result for each of the learners whose settings match the paper's MPCs equally well.
         others = [_flat(result) for result in block.across_learners(compute).values()]
     frames = []

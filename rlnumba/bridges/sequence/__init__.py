@@ -15,8 +15,11 @@ step of the method, in the order of docs/block-method.md:
 7. `steady_state`: the burn-in, the steady state's aggregates, and its internals.
 8. `shock_sizes`: how large a shock to simulate.
 9. `jacobian`: the Jacobian, all of it in `Jacobians.learning_effect`.
-10. `nonlinear`: nonlinear paths.
+10. `nonlinear`: nonlinear paths, and with `starting` those from an edited distribution.
 11. `interpolation`: local-linear interpolation between simulated steady states, for solvers.
 12. `jackknife`: standard errors, and results under other learners.
 13. `diagnostics`: warnings, and the check against sequence-jacobian.
+
+What a block remembers is in `simulations`. Rational solutions are in `memory`, with their large
+arrays in `cache`. Simulated results are kept under `signatures`, and written by `saving`.
 """

@@ -6,73 +6,48 @@ sequence-jacobian's public methods, such as ``jacobian``, translate remapped nam
 
 import contextlib
 import copy
+import functools
 import importlib
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sequence_jacobian import ImpulseDict, JacobianDict, SteadyStateDict
 from sequence_jacobian.blocks.block import Block
 
-from ...model.config import Config
+from ...files.storing.atomic import PathLike
 from ...model.errors import InputError, note, unknown
 from ...progress.tasks import showing, track
 from ...runtime.scope import running
-from . import diagnostics, jackknife, solvers
-from .economy import Economy, Household
-from .internals import published_internals
-from .jackknife import RATIONAL, VARIANT, digest, record_answer, require_made_inside
-from .jacobian import SHORT_RUN, Jacobians
-from .memory import Economies
-from .model import as_het_block, with_stage_internals
-from .nonlinear import NonlinearPaths
-from .panel import PanelSettings
-from .steady_state import SteadyStates
+from . import diagnostics, jackknife, saving, solvers, starting
+from .economy import Economy
+from .internals import added_name, published_internals
+from .jackknife import VARIANT, digest, record_answer, require_made_inside
+from .jacobian import SHORT_RUN
+from .model import Variables, as_het_block, with_stage_internals
+from .signatures import matches
+from .simulations import Memory, Options, Simulations
+
+__all__ = ["LearningBlock", "Options"]
 
 solvers.watch_solvers(Block)
 
 
-class Options(NamedTuple):
-    """The arguments of `sequence_block`, once checked."""
-
-    asset: str | None
-    utility: Callable[..., Any] | None
-    settings: PanelSettings
-    other_learners: Mapping[str, Config]  # those that fit the paper's MPCs equally well
-    foresight: bool
-    reuse: bool
-    threads: int | None
-    progress: bool | None
+# sequence-jacobian's public methods, which a user's subclass of a block may have replaced.
+_METHODS = ("steady_state", "jacobian", "partial_jacobians", "impulse_linear", "impulse_nonlinear")
+_METHODS += tuple(f"solve_{name}" for name in _METHODS if name != "partial_jacobians")
 
 
-class _Simulations(NamedTuple):
-    """All that has been simulated for one kind of learner."""
+def _one_call(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a method of `LearningBlock` so that it has the block's memory to itself."""
 
-    steady_states: SteadyStates
-    jacobians: Jacobians
-    paths: NonlinearPaths
+    @functools.wraps(method)
+    def locked(block: "LearningBlock", *args: Any, **kwargs: Any) -> Any:
+        with block._memory.in_use():
+            return method(block, *args, **kwargs)
 
-
-class _Memory:
-    """All that a block has solved and simulated. Its renamed and remapped copies share it."""
-
-    def __init__(self, het_block: Any, options: Options) -> None:
-        self.economies = Economies(Household(het_block, options.asset, options.utility))
-        self.simulations: dict[str | None, _Simulations] = {}  # by learner; None is the block's
-        self.issued: set[bytes] = set()  # digests of the Jacobians given out outside any `compute`
-        self.lock = threading.RLock()
-        self.first_calibration: Any = None  # kept for `asset`, if nothing is simulated
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "lock"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, lock=threading.RLock())
-
-    def __deepcopy__(self, memo: Any) -> "_Memory":
-        return self
+    return locked
 
 
 class LearningBlock(Block):
@@ -81,20 +56,53 @@ class LearningBlock(Block):
     def __init__(self, household: Any, options: Options) -> None:
         """Take the name, remapping, inputs, outputs and solver options of the block `household`.
 
-        A ``StageBlock`` is simulated as the equivalent ``HetBlock``. Nothing is solved yet.
+        A ``StageBlock`` is simulated as the equivalent ``HetBlock``. One that has none is refused,
+        but only when it must be simulated. Nothing is solved yet.
         """
         super().__init__()
         self._wrapped = household
         self._options = options
-        het_block = as_het_block(household)
-        if options.asset not in (None, *het_block.policy):
+        try:
+            het_block = as_het_block(household)
+        except ValueError:
+            if options.settings.simulates:
+                raise
+            het_block = None
+        if het_block is not None and options.asset not in (None, *het_block.policy):
             raise unknown("asset", options.asset, het_block.policy)
         self.name, self.M = household.name, household.M
         self.inputs, self.outputs = household.inputs, household.outputs
-        self.internals = het_block.internals
-        for method in ("steady_state", "jacobian", "impulse_linear", "impulse_nonlinear"):
-            setattr(self, f"{method}_options", getattr(household, f"{method}_options"))
-        self._memory = _Memory(het_block, options)
+        self.internals = self.make_ordered_set([]) if het_block is None else het_block.internals
+        self._memory = Memory(het_block, options)
+        for name in _METHODS:
+            setattr(self, f"{name}_options", getattr(household, f"{name}_options"))
+            replaced = getattr(getattr(household, name), "__func__", None) is not getattr(
+                Block, name
+            )
+            if replaced and not options.settings.simulates:
+                setattr(self, name, functools.partial(self._replaced_method, name))
+
+    def _replaced_method(self, name: str, /, *args: Any, **kwargs: Any) -> Any:
+        """Call the wrapped block's own version of a public method, unless learners must answer."""
+        if self._simulates or not self._options.foresight:
+            return getattr(type(self), name)(self, *args, **kwargs)
+        record_answer(noisy=False)
+        return getattr(self._rational_block(), name)(*args, **kwargs)
+
+    def __getattr__(self, name: str) -> Any:
+        """Return the wrapped block's attribute, such as ``backward_fun``, if nothing is learned.
+
+        With learning, its other methods would answer for rational households, so they are refused.
+        """
+        wrapped = vars(self).get("_wrapped")  # It is missing while a copy is being made.
+        if wrapped is None or name.startswith("__") or not hasattr(wrapped, name):
+            raise AttributeError(f"'LearningBlock' object has no attribute {name!r}")
+        if self._simulates:
+            raise AttributeError(
+                f"{name} belongs to the rational block inside {self.name!r}, and knows nothing of "
+                "learners. Take it from the block that you wrapped, or use learning_rate=0"
+            )
+        return getattr(self._rational_block(), name)
 
     def __repr__(self) -> str:
         """Give the block's name, its number of households, their learning rate and foresight."""
@@ -113,6 +121,7 @@ class LearningBlock(Block):
         """
         memory = self._memory
         household = memory.economies.household
+        self._require_het_block()
         if household.asset is not None or len(household.block.policy) == 1:
             return self.M @ (household.asset or household.block.policy[0])
         if memory.first_calibration is None:
@@ -120,7 +129,7 @@ class LearningBlock(Block):
                 f"which of {list(household.block.policy)} is learned depends on the calibration. "
                 "Solve a steady state first, or pass asset= to sequence_block"
             )
-        with memory.lock:
+        with memory.in_use():
             economy = self._economy(memory.first_calibration, self.steady_state_options)
             return self.M @ memory.economies.fix_asset(economy)
 
@@ -143,8 +152,28 @@ class LearningBlock(Block):
         in periods, and the block's assets and outputs by their names.
         """
         households = importlib.import_module(".households", __package__)
-        with self._memory.lock, self._working("panel"):
+        with self._memory.in_use(), self._working("panel"):
             return households.panel(self, ss, shock, periods)
+
+    def save(self, path: PathLike) -> None:
+        """Write what this block has simulated to the file `path`, for `load` to read another day.
+
+        The file is a NumPy ``.npz`` archive without pickles. It replaces any earlier one only once
+        it is complete.
+        """
+        self._require_het_block()
+        with self._memory.in_use():
+            saving.save(self._memory, path)
+
+    def load(self, path: PathLike) -> None:
+        """Take over the simulations that `save` wrote to `path`, and give the same answers.
+
+        Wrap the same household with the same options first. Raises `InputError`, and changes
+        nothing, if the file is damaged, or is from another model or other learners.
+        """
+        self._require_het_block()
+        with self._memory.in_use():
+            saving.load(self._memory, path)
 
     def add_hetinputs(self, functions: Any) -> "LearningBlock":
         return self._rewrapped("add_hetinputs", functions)
@@ -165,11 +194,12 @@ class LearningBlock(Block):
         remapped block is refused. sequence-jacobian fails when asked to remove every hetoutput, so
         the block is then rebuilt without any.
         """
-        if self.M.map:
+        if self.M.map and self._options.settings.simulates:
             raise InputError("change hetinputs and hetoutputs before remap, which that would undo")
         block = self._rational_block()
         hetoutputs = getattr(getattr(block, "hetoutputs", None), "functions", None)
-        if method == "remove_hetoutputs" and hetoutputs and all(x in argument for x in hetoutputs):
+        removed = [argument] if isinstance(argument, str) else argument
+        if method == "remove_hetoutputs" and hetoutputs and all(x in removed for x in hetoutputs):
             changed = block.process_hetinputs_hetoutputs(block.hetinputs, None)
         else:
             changed = getattr(block, method)(argument)
@@ -208,12 +238,13 @@ class LearningBlock(Block):
         of sequence-jacobian's peak, and whether it `agrees`. A warning names the rows that do not.
         """
         # `self.M` maps the block's original names to the user's remapped ones, and `inv` back.
-        economy = self._economy(self.M.inv @ SteadyStateDict(calibration))
+        ss = self.M.inv @ SteadyStateDict(calibration)
         for name in [inputs] if isinstance(inputs, str) else inputs or ():
             if name not in self.inputs:
                 raise unknown("input", name, self.inputs)
         names = inputs and self.M.inv @ ([inputs] if isinstance(inputs, str) else list(inputs))
-        with self._working("check"):
+        with self._memory.in_use(), self._working("check"):
+            economy = self._economy(ss)
             return diagnostics.check_simulation(economy, self._options.settings, names, T, self.M)
 
     def jacobian(
@@ -290,76 +321,62 @@ class LearningBlock(Block):
             yield
 
     @property
-    def _simulations(self) -> _Simulations:
-        """The simulations of the learner now in use, which start empty.
+    def _simulations(self) -> Simulations:
+        """The simulations of the learner now in use.
 
         That is the block's own learner (None), unless `across_learners` has named another, or
-        `compare` has asked for rational households. When a new one is first used, the panels of the
-        other substitute learners are freed, to bound memory.
+        `compare` has asked for rational households.
         """
-        learner, options, by_learner = (
-            VARIANT.get().learner,
-            self._options,
-            self._memory.simulations,
-        )
-        if learner not in by_learner:
-            settings, economies = options.settings, self._memory.economies
-            if learner == RATIONAL:
-                settings = settings.without_learning(control_variate=True)
-            elif learner is not None:
-                settings = settings._replace(config=options.other_learners[learner])
-            for name in by_learner.keys() - {None}:
-                by_learner[name].steady_states.free_panels()
-            steady_states = SteadyStates(economies, settings, options.reuse)
-            jacobians = Jacobians(economies, steady_states, options.foresight)
-            by_learner[learner] = _Simulations(steady_states, jacobians, NonlinearPaths(jacobians))
-        return by_learner[learner]
+        return self._memory.simulations(VARIANT.get().learner)
 
     @property
     def _simulates(self) -> bool:
         """Whether the learner now in use needs simulating. If not, the wrapped block answers."""
-        return self._simulations.steady_states.settings.simulates
+        return self._memory.settings(VARIANT.get().learner).simulates
+
+    def _require_het_block(self) -> None:
+        """Raise the error that was put off, if the wrapped block has no equivalent ``HetBlock``."""
+        if self._memory.economies.household.block is None:
+            as_het_block(self._wrapped)
 
     def _rational_block(self) -> Any:
-        """Return a shallow copy of the wrapped block under this block's name, which may be new."""
+        """Return a shallow copy of the wrapped block under this block's names, which may be new."""
         block = copy.copy(self._wrapped)
-        block.name = self.name
+        block.name, block.M, block.inputs, block.outputs = (
+            self.name,
+            self.M,
+            self.inputs,
+            self.outputs,
+        )
         return block
 
-    def _economy(self, ss: Any, options: Any = None) -> Economy:
+    def _solved(self, ss: Any) -> Variables:
+        """Return the record of how learners' `ss` was solved; empty for any other steady state."""
+        return ss.internals.get(self.name, {}).get(added_name(self, "solved"), {})
+
+    def _economy(self, ss: Any, options: Any = None, ignored: Any = ()) -> Economy:
         """Return the rational economy at the inputs in `ss`, which has the block's original names.
 
         With the solver's `options`, `ss` is a calibration. Without them it is a solved steady
-        state, whose internals record under ``solved`` the options and the learner used. This then
-        warns if the rational savings stored in it are no longer those of its inputs, or if
+        state, whose internals record the options and the learner used. It is then checked by
+        `_check_internals`, but for the arrays named in `ignored`, and this warns if
         `across_learners` is using it with a learner that did not solve it.
         """
-        internals = ss.internals.get(self.name, {})
-        available = internals | ss.toplevel  # Transition matrices are internal.
+        self._require_het_block()
+        available = dict(ss.internals.get(self.name, {})) | ss.toplevel  # Pi is internal.
         names = self.M.inv @ self.inputs
         missing = [self.M @ name for name in names if name not in available]
         if missing:
             raise InputError(f"the block {self.name!r} needs the inputs {missing}")
         inputs = {name: available[name] for name in names}
-        solved, economies = internals.get("solved", {}), self._memory.economies
+        solved, economies = self._solved(ss), self._memory.economies
         stored_options = solved.get("options", self.steady_state_options)
         economy = economies(inputs, stored_options if options is None else options)
         if self._simulates:
             economies.fix_asset(economy)
         if options is not None:
             return economy
-        for asset in economy.assets:
-            policy = economy.variables[asset]
-            # Learners' internals keep the rational policy as anchor_*. A rational steady state has
-            # it under the asset's name, and with neither there is nothing to compare.
-            stored = internals.get(f"anchor_{asset}", internals.get(asset, policy))
-            same_shape = np.shape(stored) == economy.distribution.shape
-            if not (same_shape and np.allclose(stored, policy, 1e-4, 1e-4)):
-                note(
-                    f"the inputs of {self.name!r} have changed since this steady state was solved. "
-                    "The block answers for the steady state of the new ones"
-                )
-                break
+        self._check_internals(ss, economy, ignored)
         learner = VARIANT.get().learner
         if learner and solved.get("learner") != learner and self._simulates:
             note(
@@ -368,18 +385,85 @@ class LearningBlock(Block):
             )
         return economy
 
+    def _check_internals(self, ss: Any, economy: Economy, ignored: Any) -> None:
+        """Warn if `ss` is no longer the steady state of its inputs, and refuse edited internals.
+
+        The block answers for `economy`, which was solved from the inputs alone, so an edit to an
+        array would be lost. Inputs that are kept among the internals, such as a transition matrix,
+        may be edited, and so may the arrays named in `ignored`.
+        """
+        internals, solved = ss.internals.get(self.name, {}), self._solved(ss)
+        rational = economy.ss.internals[economy.block.name]
+        if not solved:
+            rational = with_stage_internals(self._wrapped, economy.block, rational)
+        if not self._has_policy_of(ss, economy):
+            note(
+                f"the inputs of {self.name!r} have changed since this steady state was solved. "
+                "The block answers for the steady state of the new ones"
+            )
+            rational = {}  # Every array differs, so an edit cannot be told.
+        edited = starting.edited_names(internals, solved, rational)
+        edited = [x for x in edited if x not in economy.inputs and x not in ignored]
+        if edited:
+            raise InputError(
+                f"{', '.join(edited)} in the internals of {self.name!r} changed after the steady "
+                "state was solved, and learners cannot follow that. Change the block's inputs and "
+                "solve again. To start a nonlinear path from another distribution, edit Dbeg in a "
+                "copy of the steady state, and pass that as ss_initial"
+            )
+
+    def _has_policy_of(self, ss: Any, economy: Economy) -> bool:
+        """Return whether the rational savings stored in `ss`, if any are, are those of `economy`.
+
+        Learners' internals keep them as ``anchor_*``. A rational steady state has them under the
+        asset's name, which for a ``StageBlock`` is inside a stage's dict.
+        """
+        arrays = starting.flat_arrays(ss.internals.get(self.name, {}))
+        for asset in economy.assets:
+            policy = economy.variables[asset]
+            name = added_name(self, f"anchor_{asset}") if self._solved(ss) else asset
+            stored = next((x for n, x in arrays.items() if n.split(".")[-1] == name), policy)
+            if stored.shape != policy.shape or not np.allclose(stored, policy, 1e-4, 1e-4):
+                return False
+        return True
+
+    def _start(self, ss: Any, economy: Economy | None) -> tuple[Economy, starting.Edit | None]:
+        """Return the economy of `ss`, from which a path starts, and any edit to its ``Dbeg``.
+
+        `economy` is that of `ss`, if it is known. sequence-jacobian reads nothing but ``Dbeg`` from
+        an initial steady state, so edits to its other arrays are ignored too. But a ``StageBlock``
+        has its distributions in its stages, where an edit alone is refused.
+        """
+        internals, solved = ss.internals.get(self.name, {}), self._solved(ss)
+        if economy is None:
+            arrays = starting.flat_arrays(internals)
+            has_edit = bool(solved) and "Dbeg" in starting.edited_names(internals, solved, {})
+            economy = self._economy(
+                ss, ignored=[x for x in arrays if has_edit or not x.endswith(".D")]
+            )
+        if not (solved or self._has_policy_of(ss, economy)):
+            return economy, None
+        return economy, starting.starting_edit(internals, solved, economy)
+
     def _rational_steady_state(self, ss: Any) -> Any:
         """Return `ss` as the wrapped block needs it, with rational households' results.
 
-        Only a steady state of learners has ``solved`` among its internals. It is solved again by
-        the wrapped block, at the same inputs; any other is returned as it is.
+        A steady state of learners is solved again by the wrapped block, at the same inputs, and any
+        edit to its ``Dbeg`` is added to the rational one. Any other is returned as it is.
         """
-        if "solved" not in ss.internals.get(self.name, {}):
+        if not self._solved(ss):
             return ss
-        economy, block = self._economy(ss), self._rational_block()
-        return ss | block._steady_state(SteadyStateDict(economy.inputs), **economy.options)
+        economy, edit = self._start(ss, self._economy(ss, ignored=("D", "Dbeg")))
+        rational = self._rational_block()._steady_state(
+            SteadyStateDict(economy.inputs), **economy.options
+        )
+        if edit is not None and "Dbeg" in rational.internals[self.name]:
+            internals = rational.internals[self.name]
+            internals["Dbeg"] = internals["Dbeg"] + edit.after - edit.before
+        return ss | rational
 
     @solvers.trial_point
+    @_one_call
     def _steady_state(self, calibration: Any, **options: Any) -> Any:
         """Return the learners' steady state at `calibration`, with the solver's `options`.
 
@@ -400,36 +484,48 @@ class LearningBlock(Block):
             steady = steady_states.solve(economy)
         diagnostics.warn_about_steady_state(steady_states, self.name, economy, steady.effect)
         totals = {o.upper(): total for o, total in steady.aggregates.items()}
+        solved = {"options": options, "learner": VARIANT.get().learner, "totals": totals}
         records = {
             "se": {self.M @ o.upper(): error for o, error in steady.errors.items()},
             # This is the share of learners who misjudge the value of saving by as much as the
             # block's solver can follow, or more.
             "ladder_end": float(steady.effect[-1]),
-            "solved": {"options": options, "learner": VARIANT.get().learner, "totals": totals},
+            "solved": solved,
         }
         internals = published_internals(economy, steady.internals, records)
         toplevel = economy.ss.toplevel | totals
         if not hasattr(self._wrapped, "internals"):  # A StageBlock returns all its inputs.
             toplevel = economy.inputs | toplevel
         internals = with_stage_internals(self._wrapped, economy.block, internals)
+        solved |= starting.record_of(internals)
         return SteadyStateDict(toplevel, {self.name: internals})
 
+    @_one_call
     def _jacobian(self, ss: Any, inputs: Any, outputs: Any, T: int, **options: Any) -> Any:
         """Return the (T, T) Jacobians of `outputs` in `inputs`: rational, plus the learning effect.
 
         The rational part comes from sequence-jacobian, with its `options`. The learning effect is
-        added for each input, if there is anything to simulate. Outside `standard_error` and
-        `across_learners`, the matrices' digests are kept, to recognise them later in ``Js=``.
+        added for each input or hetinput's output, if there is anything to simulate. Any other name
+        that moves the rational households is refused.
         """
-        if T is None:
-            raise InputError("a household's Jacobian needs the horizon T")
-        if self._simulates:
-            economy = self._economy(ss)
-            rational = economy.jacobian(inputs, outputs, T, options)
-        else:
+        if not self._simulates:
             record_answer(noisy=False)
             rational_ss = self._rational_steady_state(ss)
             rational = self._rational_block()._jacobian(rational_ss, inputs, outputs, T, **options)
+            if self._options.foresight:
+                return self._issued(rational)
+        elif T is None:
+            raise InputError("a household's Jacobian needs the horizon T")
+        else:
+            economy = self._economy(ss)
+            rational = economy.jacobian(inputs, outputs, T, options)
+            shocked = sorted(filter(economy.can_shock, inputs))
+            for name in sorted(set(inputs) - set(shocked)):
+                if any(np.any(rational[o][name]) for o in outputs):
+                    raise InputError(
+                        f"learners in {self.name!r} cannot take a shock to {name}, which is "
+                        "neither an input nor a hetinput's output. Add an input that moves it"
+                    )
         jacobians = self._simulations.jacobians
         # `rational_part` adapts a matrix if shocks are surprises, and makes it zero without the
         # control variate, when the simulation is the whole answer.
@@ -439,12 +535,18 @@ class LearningBlock(Block):
         if self._simulates:
             with self._working():
                 # Inputs may share the simulation of the first among them, so the order is fixed.
-                for name in track(sorted(economy.inputs.keys() & set(inputs)), "Jacobian"):
+                for name in track(shocked, "Jacobian"):
                     # This adds simulated learners less rational twins to `matrices`, in place.
                     self._add_learning_effect(matrices, economy, name, T)
+        return self._issued(JacobianDict(matrices, name=self.name, T=T))
+
+    def _issued(self, jacobians: Any) -> Any:
+        """Return `jacobians`, having kept their digests, to recognise them later in ``Js=``."""
         if VARIANT.get().usage is None:
-            self._memory.issued |= {digest(x) for row in matrices.values() for x in row.values()}
-        return JacobianDict(matrices, name=self.name, T=T)
+            rows = jacobians.nesteddict.values()
+            matrices = [x for row in rows for x in row.values() if isinstance(x, np.ndarray)]
+            self._memory.issued |= set(map(digest, matrices))
+        return jacobians
 
     def _add_learning_effect(self, matrices: Any, economy: Economy, name: str, T: int) -> None:
         """Add the learning effect to ``matrices[output][name]``, (T, T), for every output.
@@ -468,13 +570,20 @@ class LearningBlock(Block):
                 middle, sums = matrix[:, T // 2], effect.middle_sum[:, n]
                 diagnostics.warn_if_sum_is_noisy(agents, description, middle, sums)
 
+    @_one_call
     def _impulse_linear(self, ss: Any, inputs: Any, outputs: Any, Js: Any, **options: Any) -> Any:
         """Return the linear response of `outputs` to the paths `inputs`: Jacobians times paths.
 
         The block's entry in `Js`, which has the user's names (``self.M @ name``), is used if it has
         every output and input and is long enough, and is cut to the paths' length. Otherwise the
-        Jacobians are computed.
+        Jacobians are computed. With foresight and nothing to simulate, the wrapped block answers.
         """
+        if self._options.foresight and not self._simulates:
+            record_answer(noisy=False)
+            rational_ss = self._rational_steady_state(ss)
+            return self._rational_block()._impulse_linear(
+                rational_ss, inputs, outputs, Js, **options
+            )
         # Inside `standard_error` and `across_learners`, `_usable_Js` drops an entry made earlier.
         supplied, names, T = self._usable_Js(Js).get(self.name), list(inputs.keys()), inputs.T
         if (
@@ -488,16 +597,17 @@ class LearningBlock(Block):
                 return ImpulseDict(JacobianDict(cut, outputs, names).apply(inputs))
         return ImpulseDict(self._jacobian(ss, names, outputs, T, **options).apply(inputs))
 
+    @_one_call
     def _impulse_nonlinear(
         self, ss: Any, inputs: Any, outputs: Any, internals: Any, ss_initial: Any, **options: Any
     ) -> Any:
         """Return the nonlinear response of `outputs` and `internals` to the paths `inputs`.
 
-        Households start from `ss_initial` if it is given. With foresight and nothing to simulate,
-        the wrapped block answers; a ``StageBlock`` takes no `internals`. Otherwise this warns if
-        consumption's response is noisy (assets are not judged, since a market may hold them still).
-        As in sequence-jacobian, deviations are from what `ss` says, even if the user has edited an
-        aggregate in it since it was solved.
+        Households start from the ``Dbeg`` of `ss_initial` if it is given, or else of `ss`, even if
+        the user has edited it. With foresight and nothing to simulate, the wrapped block answers; a
+        ``StageBlock`` takes no `internals`. Otherwise this warns if consumption's response is noisy
+        (assets are not judged, since a market may hold them still). As in sequence-jacobian,
+        deviations are from what `ss` says, even if the user has edited an aggregate in it.
         """
         if self._options.foresight and not self._simulates:
             record_answer(noisy=False)
@@ -506,16 +616,24 @@ class LearningBlock(Block):
             return self._rational_block()._impulse_nonlinear(
                 self._rational_steady_state(ss), inputs, outputs, *rest, **options
             )
-        economy, initial = self._economy(ss), ss_initial and self._economy(ss_initial)
-        if initial and initial.distribution.shape != economy.distribution.shape:
+        economy = self._economy(ss, ignored=("D", "Dbeg"))
+        initial, edit = self._start(ss_initial, None) if ss_initial else self._start(ss, economy)
+        if initial.distribution.shape != economy.distribution.shape:
             raise InputError("ss_initial must have grids of the same sizes as the steady state")
         shocks = {n: np.asarray(path, float) for n, path in inputs.items() if n in economy.inputs}
+        for name in sorted(economy.hetinput_outputs & inputs.keys()):
+            note(
+                f"the shock to {name} does nothing in a nonlinear path, for learners or rational "
+                "households, since sequence-jacobian computes it again from the hetinputs at each "
+                "date. Add an input that moves it, or use impulse_linear"
+            )
         with self._working("path"):
             impulse = self._simulations.paths.impulse(
                 economy,
                 shocks or {min(economy.inputs): np.zeros(inputs.T)},  # Zeros give the horizon.
-                None if initial is economy else initial,
+                None if matches(initial.signature, economy.signature) else initial,
                 list(internals),
+                edit,
             )
         if impulse.effect is not None:
             consumption = economy.preferences.consumption
@@ -526,8 +644,7 @@ class LearningBlock(Block):
                 impulse.effect[..., economy.columns.index(consumption)],
             )
         paths = {o: impulse.aggregates[economy.block.M_outputs.inv @ o] for o in outputs}
-        solved = ss.internals.get(self.name, {}).get("solved", {})
-        for o, total in solved.get("totals", {}).items():
+        for o, total in self._solved(ss).get("totals", {}).items():
             if o in paths and o in ss:
                 paths[o] = paths[o] + (total - ss[o])
         return ImpulseDict(paths, {self.name: impulse.internals}, inputs.T)

@@ -4,8 +4,10 @@ A block solves only for marginal values. Learners need the level too, because wh
 is the surprise in it.
 """
 
+import copy
 import functools
-from collections.abc import Callable, Mapping
+import inspect
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,11 +17,16 @@ from ...agents.solving.anchor import state_features
 from ...model.checks import Floats
 from ...model.errors import InputError
 from .budget import Budget
+from .cache import cached
 from .model import RationalModel, Shocks, Variables, horizon_of, refusal
 from .preferences import Preferences
+from .signatures import matches, signature
 
 _MAX_ITERATIONS = 100_000  # of the value function
 _NEGLIGIBLE_SHOCK = 1e-5  # A shock's tail below this share of its peak is taken to be zero.
+# Saved files hold signatures, so a change to these two needs a new version of their format.
+_TEST_BELIEFS = (1.0, 0.6, 1.6)  # multiples of the expected marginal values
+_TEST_SHOCKS = (1e-2, -1e-4)  # shares of an input's level, or of 0.1 if that is more
 
 
 class Household(NamedTuple):
@@ -56,24 +63,122 @@ class Economy(RationalModel):
     ----------
     household
         The block, with the user's asset and utility.
-    key
-        A digest of the inputs and options, under which simulations of this economy are kept.
+    signature
+        Identifies what the model computes in this steady state. Simulations are kept under it.
+    choice_signature
+        The same for the rational choices and transitions alone, without hetoutputs or utility.
     moves_beta
         For each input that has been tested, whether a shock to it changes β.
     """
 
-    def __init__(
-        self, household: Household, inputs: Variables, options: Mapping[str, Any], key: bytes = b""
-    ) -> None:
+    def __init__(self, household: Household, inputs: Variables, options: Mapping[str, Any]) -> None:
         """Solve the rational steady state of ``household.block`` at `inputs`, with `options`.
 
-        `key` identifies this economy in caches. `moves_beta` starts empty, and will record for each
-        input whether a shock to it changes the discount factor.
+        The signatures are taken at once, before the user's code can change anything. `moves_beta`
+        starts empty, and will record for each input whether a shock to it changes β.
         """
         super().__init__(household.block, inputs, options)
         self.household = household
-        self.key = key
         self.moves_beta: dict[str, bool] = {}
+        self._shock_signatures: dict[str, Floats] = {}
+        self._marginals = self.expected_marginals(self.variables)
+        self._step_signatures = list(self._test_steps())
+        mass = self.distribution * self.distribution.size
+        self.signature = np.concatenate([signature([mass]), *self._step_signatures])
+        choices = [self.variables[name] for name in self.block.backward_fun.outputs]
+        self.choice_signature = signature([mass, self.transition_matrix(self.variables), *choices])
+
+    def step_signature(self, changes: Mapping[str, Any], belief: float = 1.0) -> Floats:
+        """Return the signature of all that one backward step gives, with `changes` to the inputs.
+
+        The step takes the steady state's expected marginal values times `belief`. The signature
+        covers the step's outputs, the hetoutputs, the grids, the transition matrix and the user's
+        utility. It is empty if the model fails there, which is as much a fact about it as a result.
+        """
+        utility = self.household.utility
+        marginals = {name: belief * x for name, x in self._marginals.items()}
+        try:
+            with np.errstate(all="ignore"):
+                results = self.step(self.shocked(changes), marginals)
+                arrays = [results[name] for name in self.columns]
+                arrays += [results[f"{name}_grid"] for name in self.assets]
+                arrays.append(self.transition_matrix(results))
+                if utility is not None:
+                    names = inspect.signature(utility).parameters.keys() & results.keys()
+                    arrays.append(utility(**{name: results[name] for name in names}))
+                return signature(arrays)
+        except Exception:  # A user's block can fail in any way.
+            return np.zeros(0)
+
+    def _test_steps(self) -> Iterator[Floats]:
+        """Yield the signatures of the rational step, and of two that only learners would take."""
+        return (self.step_signature({}, belief) for belief in _TEST_BELIEFS)
+
+    def renewed(self, inputs: Variables) -> "Economy | None":
+        """Return a copy of this economy that has `inputs`, if its solution is theirs; else None.
+
+        The hetinputs and the backward step are run again, and must give what they gave. The copy
+        shares the solution, but knows nothing about shocks: an input, or a global variable, can
+        matter to those and not to the steady state.
+        """
+        given = dict(inputs)
+        try:
+            with np.errstate(all="ignore"):
+                self.block.update_with_hetinputs(given)
+        except Exception:  # Solving at these inputs will show the user the error.
+            return None
+        variables = self.variables | given
+        economy = copy.copy(self)
+        economy.inputs, economy.variables, economy.ss = dict(inputs), variables, self.ss.copy()
+        if not all(map(matches, economy._test_steps(), self._step_signatures)):
+            return None
+        internals = self.ss.internals[self.block.name]
+        economy.ss.toplevel = {name: variables[name] for name in self.ss.toplevel}
+        economy.ss.internals[self.block.name] = {name: variables[name] for name in internals}
+        economy.moves_beta, economy._shock_signatures = {}, {}
+        return economy
+
+    def shock_signature(self, name: str) -> Floats:
+        """Return the signature of this steady state and of two shocks to the input `name`."""
+        if name not in self._shock_signatures:
+            level = max(float(np.abs(self.variables[name]).max()), 0.1)
+            steps = [self.step_signature({name: share * level}) for share in _TEST_SHOCKS]
+            self._shock_signatures[name] = np.concatenate([self.signature, *steps])
+        return self._shock_signatures[name]
+
+    def jacobian(self, inputs: Any, outputs: Any, horizon: int, options: Mapping[str, Any]) -> Any:
+        """Return sequence-jacobian's rational Jacobians, as ``{output: {input: matrix}}``.
+
+        Each matrix is (horizon, horizon). Those in the block's inputs are cached, by the shock's
+        signature, and only inputs for which some output is missing are computed.
+        """
+        known = {
+            name: self._known_jacobians(
+                self.shock_signature(name).tobytes(), horizon, *options.items()
+            )
+            if self.can_shock(name)
+            else {}
+            for name in inputs
+        }
+        missing = [name for name in inputs if any((o, name) not in known[name] for o in outputs)]
+        if missing:
+            output_set = self.block.make_ordered_set(list(outputs))
+            computed = self.block._jacobian(self.ss, missing, output_set, horizon, **options)
+            for name in missing:
+                known[name] |= {(o, name): computed[o][name] for o in outputs}
+        return {o: {name: known[name][o, name] for name in inputs} for o in outputs}
+
+    @cached(size=64)
+    def _known_jacobians(self, *key: Any) -> dict[tuple[str, str], Floats]:
+        """Return the matrices by (output, input) that `jacobian` has stored; at first, none."""
+        return {}
+
+    def can_shock(self, name: str) -> bool:
+        """Return whether `name` is an input, or a hetinput's output that households face."""
+        block = self.block
+        faced = {*block.backward_fun.inputs, *block.exogenous}
+        faced |= set(block.hetoutputs.inputs if block.hetoutputs else ())
+        return name in self.inputs or name in faced & self.hetinput_outputs
 
     @functools.cached_property
     def preferences(self) -> Preferences:

@@ -9,6 +9,10 @@ its noise. The rule is that a linear answer may rest only on Jacobians that foll
 - Those that the block itself gave out are dropped from ``Js=`` and computed again.
 - Any other entry for the block in ``Js=``, and any ``H_U_factored``, must differ between variants.
 - A nonlinear solver may be given anything, since its Jacobians only steer Newton's method.
+
+Other threads and processes do not inherit a variant, so work that `compute` hands to them would not
+vary either. A result is therefore used only if no learning block answered outside the variant, or
+was pickled, while it was being computed (`under_variant`).
 """
 
 import contextlib
@@ -27,6 +31,7 @@ from ...progress.tasks import track
 
 GROUPS = 16  # of households. They share no draws and no networks, so they are independent.
 RATIONAL = "rational"  # in place of a learner's name: households who do not learn
+_TRIES = 4  # at a call to `compute` during which no other thread uses a block
 
 
 @dataclass
@@ -39,6 +44,16 @@ class Usage:
     supplied: dict[bytes, tuple[int | None, str | None]] = field(default_factory=dict)
 
 
+@dataclass(eq=False)
+class Call:
+    """One call to a user's `compute`."""
+
+    disturbed: bool = False  # whether a block has answered meanwhile, without this call's variant
+
+
+_running: list[Call] = []  # in every thread
+
+
 class Variant(NamedTuple):
     """How learning blocks are to answer for now."""
 
@@ -47,6 +62,7 @@ class Variant(NamedTuple):
     usage: Usage | None = None  # None outside `standard_error` and `across_learners`
     in_newton: bool = False  # whether sequence-jacobian's nonlinear solver is running
     factored: tuple[Any, ...] = ()  # the ``H_U_factored`` of each linear solver that is running
+    call: Call | None = None  # the call to `compute` that this variant is for
 
 
 VARIANT: ContextVar[Variant] = ContextVar("variant", default=Variant())  # noqa: B039 (immutable)
@@ -60,6 +76,51 @@ def variant(**changes: Any) -> Iterator[None]:
         yield
     finally:
         VARIANT.reset(token)
+
+
+@contextlib.contextmanager
+def answering() -> Iterator[None]:
+    """Mark a ``with`` statement as work by a block, which a `compute` elsewhere may have asked for.
+
+    If this thread is not itself inside a running `compute`, the work disturbs each one that is
+    running both when it begins and when it ends, as one that waits for it would be.
+    """
+    earlier = [] if VARIANT.get().call in _running else list(_running)
+    try:
+        yield
+    finally:
+        for call in earlier:
+            call.disturbed = True
+
+
+def disturb_running() -> None:
+    """Note that a block is being pickled, perhaps by a `compute` that uses other processes."""
+    for call in list(_running):
+        call.disturbed = True
+
+
+def under_variant(compute: Callable[[], Any], **changes: Any) -> Any:
+    """Return ``compute()`` with the `changes` made to the current `Variant`.
+
+    If another thread used a learning block meanwhile, it may have done so for `compute`, without
+    the changes. It may also have been about its own business, so the call is repeated. After
+    `_TRIES` calls that were all disturbed, this raises `InputError`.
+    """
+    for _ in range(_TRIES):
+        call = Call()
+        _running.append(call)
+        try:
+            with variant(call=call, **changes):
+                result = compute()
+        finally:
+            _running.remove(call)
+        if not call.disturbed:
+            return result
+    raise InputError(
+        "a learning block was used in another thread, or pickled for another process, while "
+        "compute ran. Work done there does not follow the group left out or the learner in use. "
+        "Use a plain loop inside compute, and let other threads wait until it has finished"
+    )
 
 
 def group_mean(by_group: Floats) -> Floats:
@@ -90,11 +151,10 @@ def standard_error(compute: Callable[[], Any], simulates: bool) -> Any:
     earlier, and this raises `InputError` instead of reporting an error of zero.
     """
     _require_callable(compute)
-    compute()  # This makes the simulations, which the calls below then share.
+    under_variant(compute)  # This makes the simulations, which the calls below then share.
     usage, results = Usage(), []
     for group in track(range(GROUPS), "standard error"):
-        with variant(left_out=group, usage=usage):
-            results.append(compute())
+        results.append(under_variant(compute, left_out=group, usage=usage))
     varied = []
 
     def jackknife_error(stacked: Floats) -> Floats:
@@ -118,8 +178,7 @@ def across_learners(learners: Any, compute: Callable[[], Any]) -> dict[str, Any]
     _require_callable(compute)
     usage, results = Usage(), {}
     for name in track(learners, "learner"):
-        with variant(learner=name, usage=usage):
-            results[name] = compute()
+        results[name] = under_variant(compute, learner=name, usage=usage)
         if not usage.any_answer:
             raise _independent_result()
     return results

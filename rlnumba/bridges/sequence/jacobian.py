@@ -23,12 +23,13 @@ from ...progress.tasks import track
 from .budget import BudgetTerms
 from .cache import cached
 from .economy import Continuation, Economy, Period
-from .interpolation import MAX_RADIUS, Interpolator
+from .interpolation import Interpolator
 from .jackknife import group_mean, record_answer
 from .measurement import measure
 from .memory import Economies
 from .model import as_dense
 from .shock_sizes import DERIVATIVE_STEP, both_signs, check_input, linear_size, small_change
+from .signatures import Store, matches
 from .steady_state import SteadyStates, generation
 
 # Basis shocks
@@ -51,6 +52,7 @@ _UNSMOOTHED = 4  # the first dates, which stand as measured
 _NOISE_PERSISTENCE = 0.95  # the autocorrelation of the noise in a cumulative response
 _SHORT_WEIGHT = 4.0  # how many times less noise the short run has than the long one
 
+_RADIUS = 0.1  # of a node between which responses are interpolated, with 4,000 households
 _PROPORTION_TOLERANCE = 1e-7  # the relative error within which two derivatives are proportional
 
 
@@ -73,7 +75,7 @@ class Response(NamedTuple):
     shock is applied in every period. So it is the cumulative response S_k[t].
     """
 
-    basis: list[BasisShock]
+    basis: list[BasisShock]  # empty in a response from a file
     loadings: Floats  # L, by (distance, basis shock)
     short_run: Floats
     long_run: Floats | None  # A horizon of up to SHORT_RUN needs none.
@@ -132,22 +134,27 @@ class Jacobians:
         Whether households know the path of a shock.
     interpolator
         Gives the simulated economies whose responses stand for another's.
+    responses
+        The simulated responses, under the input's name and the signature of a shock to it.
     """
 
     def __init__(self, economies: Economies, steady_states: SteadyStates, foresight: bool) -> None:
         """Start with nothing simulated. `economies` solves the rational model at any inputs.
 
         Responses have other interpolation nodes than steady states, so that the first is simulated
-        exactly where it is asked for. They change slowly, so a node has the largest radius. The
-        three dicts are caches by (economy's key, input): the shock's size, the response, and the
-        (input, multiple) whose response is used for it.
+        exactly where it is asked for. The error of interpolating grows with the square of a node's
+        radius, and noise falls with the square root of the number of households. So the radius
+        falls with its fourth root, which keeps the error well below the noise. `_sizes` holds each
+        shock's size, and whether it moves β.
         """
         self.steady_states = steady_states
         self.foresight = foresight
-        self.interpolator = Interpolator(economies, lambda _: MAX_RADIUS, steady_states.reuse, 1e-8)
-        self._sizes: dict[tuple[bytes, str], float] = {}
-        self._responses: dict[tuple[bytes, str], Response] = {}
-        self._sources: dict[tuple[bytes, str], tuple[str, float]] = {}
+        radius = min(_RADIUS * (4000 / steady_states.settings.agents) ** 0.25, 2 * _RADIUS)
+        self.interpolator = Interpolator(
+            economies, lambda _: radius, steady_states.reuse, for_shocks=True
+        )
+        self.responses = Store[Response]()
+        self._sizes = Store[tuple[float, bool]]()
 
     def rational_part(self, matrix: Floats) -> Floats:
         """Return the rational part of a Jacobian, given sequence-jacobian's `matrix`.
@@ -209,14 +216,15 @@ class Jacobians:
 
         `check_input` finds how large a shock to the input `name` can be while its effects stay
         about linear, under an even mix of learners' and rational households' distributions. The
-        size is cached. It is found again for an economy that has been solved anew, since the same
-        check also records in the economy whether the input moves β.
+        same check finds whether the input moves β, which is recorded in ``economy.moves_beta``.
         """
-        key = (economy.key, name)
-        if key not in self._sizes or name not in economy.moves_beta:
+        known = self._sizes.get(economy.shock_signature(name), name)
+        if known is None:
             distribution = self.steady_states.run(economy).mixed_distribution
-            self._sizes[key] = check_input(economy, distribution, name)
-        return self._sizes[key]
+            known = check_input(economy, distribution, name), economy.moves_beta[name]
+            self._sizes.put(economy.shock_signature(name), known, name)
+        size, economy.moves_beta[name] = known
+        return size
 
     def response(self, economy: Economy, name: str, horizon: int) -> Response:
         """Return the responses to an input's basis shocks, simulating only what is not cached.
@@ -230,12 +238,14 @@ class Jacobians:
         If households cannot tell this input from a multiple of one that was simulated before
         (`_source`), that one's response is used, with its loadings scaled by the multiple.
         """
-        if (economy.key, name) not in self._sources:
-            self._sources[economy.key, name] = self._source(economy, name)
-        source, multiple = self._sources[economy.key, name]
+        source, multiple = self._source(economy, name)
+        self.shock_size(economy, source)  # This records whether it moves β.
         distribution = self.steady_states.run(economy).mixed_distribution
-        response = self._responses.get((economy.key, source))
-        if response is None:
+        response = self.responses.get(economy.shock_signature(source), source)
+        # A file keeps no basis shocks, so a long run cannot be added to its short one.
+        if response is None or (
+            horizon > SHORT_RUN and response.long_run is None and not response.basis
+        ):
             basis, loadings = basis_shocks(economy, source, distribution, self.foresight)
             streams = range(_SHORT_STREAM, _SHORT_STREAM + _SHORT_REPEATS[self.foresight])
             short_run = self._simulate(economy, source, basis, loadings, SHORT_RUN, streams)
@@ -245,7 +255,7 @@ class Jacobians:
             dates, streams = min(periods, _MAX_LONG_RUN), range(_LONG_STREAM, _LONG_STREAM + 1)
             run = self._simulate(economy, source, response.basis, response.loadings, dates, streams)
             response = response._replace(long_run=run)
-        self._responses[economy.key, source] = response
+        self.responses.put(economy.shock_signature(source), response, source)
         return response._replace(loadings=multiple * response.loadings)
 
     def _simulate(
@@ -300,8 +310,19 @@ class Jacobians:
         large as the one that `name` would get, in the same units, since the noise in a simulated
         derivative falls with the shock's size. If there is no such input, the result is (name, 1).
         """
-        if self.steady_states.reuse:
-            for other in [simulated for key, simulated in self._responses if key == economy.key]:
+
+        def simulated(other: str) -> bool:
+            return self.responses.get(economy.shock_signature(other), other) is not None
+
+        if self.steady_states.reuse and not simulated(name):
+            # A shock's signature begins with its steady state's.
+            length = len(economy.signature)
+            here = [
+                entry.label
+                for entry in self.responses.entries
+                if matches(entry.signature[:length], economy.signature, entry.tolerance)
+            ]
+            for other in filter(simulated, here):
                 multiple = equivalent_multiple(economy, name, other)
                 if multiple:
                     needed = abs(multiple) * self.shock_size(economy, name)
@@ -323,7 +344,7 @@ class Jacobians:
         # place. `up` and `down` are the budget's coefficients with the input a step higher and
         # lower, and their `consumption_effect` applies them to today's and yesterday's effects.
         step = small_change(economy, name)
-        up, down = (_shocked_budget(economy, name, x) for x in (step, -step))
+        up, down = _shocked_budgets(economy, name, step, economy.shock_signature(name).tobytes())
         if up.exact and down.exact:
             steady, terms = group_mean(self.steady_states.effect(economy)), economy.budget.terms
             change = up.consumption_effect(steady, steady) - down.consumption_effect(steady, steady)
@@ -334,10 +355,14 @@ class Jacobians:
 
 
 @cached(size=256)
-def _shocked_budget(economy: Economy, name: str, change: float) -> BudgetTerms:
-    """Return the budget's coefficients in a period in which the input `name` moves by `change`."""
+def _shocked_budgets(economy: Economy, name: str, step: float, key: bytes) -> list[BudgetTerms]:
+    """Return the budget's coefficients with the input `name` a `step` higher, and then lower.
+
+    `key` is the signature of a shock to that input, under which the result is cached.
+    """
     marginals = economy.steady.continuation.marginals
-    return economy.budget.fit(economy.step(economy.shocked({name: change}), marginals))
+    shocked = (economy.step(economy.shocked({name: x}), marginals) for x in (step, -step))
+    return [economy.budget.fit(variables) for variables in shocked]
 
 
 def basis_shocks(

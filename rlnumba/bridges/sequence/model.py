@@ -13,7 +13,7 @@ from sequence_jacobian.utilities.ordered_set import OrderedSet
 
 from ...model.checks import Floats
 from ...model.errors import InputError
-from .cache import Cache, cached
+from .cache import Cache
 
 Variables = dict[str, Any]  # all that the block took and returned at one date, by name
 Shocks = Mapping[str, Floats]  # inputs' deviations from the steady state, with dates on axis 0
@@ -54,6 +54,8 @@ class RationalModel:
     hetoutputs, columns, outputs
         Names. `columns` is all that the backward step and the hetoutputs return, in the order of
         every array of outcomes here. `outputs` leaves out the backward variables, such as ``Va``.
+    hetinput_outputs
+        The names of all that the hetinputs return, such as ``y``.
     cache
         Large results that can be computed again, and may be cleared at any time.
     """
@@ -78,6 +80,7 @@ class RationalModel:
         self.columns: list[str] = [*block.backward_fun.outputs, *self.hetoutputs]
         self.outputs = [name for name in self.columns if name not in block.backward]
         self._hetinputs = list(block.hetinputs.functions.values() if block.hetinputs else ())
+        self.hetinput_outputs = {name for f in self._hetinputs for name in f.outputs}
         self.cache = Cache()
 
     @functools.cached_property
@@ -135,16 +138,24 @@ class RationalModel:
     def shocked(self, changes: Mapping[str, Any]) -> Variables:
         """Return the steady state's variables with `changes` added to the named inputs.
 
-        Every hetinput that depends on a moved variable is computed again; choices are not. A block
-        made from a ``StageBlock`` lists in ``draws_after_choice`` the transition matrices that it
-        applies after the choice. We apply them at the start of the next period, which would misdate
-        a shock to one, so that is refused.
+        Every hetinput that depends on a moved input is computed again; choices are not. A change
+        to a hetinput's output reaches no other hetinput, as in sequence-jacobian's Jacobians.
+
+        A block made from a ``StageBlock`` lists in ``draws_after_choice`` the transition matrices
+        that it applies after the choice. We apply them at the start of the next period, which would
+        misdate a shock to one, so that is refused.
         """
-        moved = {name: self.variables[name] + by for name, by in changes.items() if np.any(by)}
+        changes = {name: by for name, by in changes.items() if np.any(by)}
+        moved = {
+            name: self.variables[name] + changes[name] for name in changes.keys() & self.inputs
+        }
         for function in self._hetinputs:
             if not moved.keys().isdisjoint(function.inputs):
                 moved |= function(self.variables | moved)
         variables = self.variables | moved
+        variables |= {
+            name: variables[name] + changes[name] for name in changes.keys() - self.inputs
+        }
         for name in getattr(self.block, "draws_after_choice", ()):
             if not np.array_equal(variables[name], self.variables[name]):
                 raise refusal(self.block, f"to shock {name}, put its stage before the choice")
@@ -190,25 +201,6 @@ class RationalModel:
         # False says not to assume that the savings policy is monotonic.
         self.block.forward_nonlinear(self.variables | {"Dbeg": start}, paths, transitions, False)
         return paths
-
-    def jacobian(self, inputs: Any, outputs: Any, horizon: int, options: Mapping[str, Any]) -> Any:
-        """Return sequence-jacobian's rational Jacobians, as ``{output: {input: matrix}}``.
-
-        Each matrix is (horizon, horizon). They are cached by horizon and solver `options`, and only
-        inputs for which some output is missing are computed.
-        """
-        known = self._known_jacobians(horizon, *options.items())
-        missing = [name for name in inputs if any((o, name) not in known for o in outputs)]
-        if missing:
-            output_set = self.block.make_ordered_set(list(outputs))
-            computed = self.block._jacobian(self.ss, missing, output_set, horizon, **options)
-            known |= {(o, name): computed[o][name] for o in outputs for name in missing}
-        return {o: {name: known[o, name] for name in inputs} for o in outputs}
-
-    @cached(size=8)
-    def _known_jacobians(self, horizon: int, *options: Any) -> dict[tuple[str, str], Floats]:
-        """Return the matrices by (output, input) that `jacobian` has stored; at first, none."""
-        return {}
 
 
 class _StageStep(ExtendedFunction):

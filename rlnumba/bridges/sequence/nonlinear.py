@@ -26,6 +26,8 @@ from .jacobian import Jacobians
 from .measurement import Measurement, Snapshot, measure
 from .model import Shocks, Variables, horizon_of
 from .shock_sizes import both_signs, check_input, largest_change, strength
+from .signatures import ROUNDING, Entry, Store, matches, signature
+from .starting import Edit, moved_panels
 
 PATH_STREAM = 300  # the stream of draws for every path
 _NEAR = 0.5  # Shocks that differ by less than this share of their size share a simulation.
@@ -58,21 +60,29 @@ class NonlinearPaths:
     def __init__(self, jacobians: Jacobians) -> None:
         """Start with nothing simulated, for the same learners as `jacobians`.
 
-        The two caches, of runs with shocks and of runs without, are keyed by the economy, the
-        economy whose stationary panel the run starts from, and the horizon.
+        `shocked` holds the effects of shocks, `_baselines` the runs without any, and `_edits` the
+        effects of edited starting distributions. Each is labelled by its horizon, and its signature
+        covers the economy and the households that the run starts from.
         """
         self.jacobians = jacobians
         self.steady_states = jacobians.steady_states
-        self._shocked: dict[tuple[bytes, bytes, int], list[PathEffect]] = {}
-        self._baselines: dict[tuple[bytes, bytes, int], Measurement] = {}
+        self.shocked = Store[PathEffect]()
+        self._baselines = Store[Measurement]()
+        self._edits = Store[PathEffect]()
 
     def impulse(
-        self, economy: Economy, shocks: Shocks, initial: Economy | None, internals: Sequence[str]
+        self,
+        economy: Economy,
+        shocks: Shocks,
+        initial: Economy | None,
+        internals: Sequence[str],
+        edit: Edit | None = None,
     ) -> Impulse:
         """Return the response to `shocks`, the inputs' paths, in deviations from the steady state.
 
-        Households start from the steady state of `initial`, or of `economy` if that is None. The
-        result has each output's aggregate, the learning effect by group, and the named `internals`.
+        Households start from the steady state of `initial`, or of `economy` if that is None, with
+        the user's `edit` to its distribution, if any. The result has each output's aggregate, the
+        learning effect by group, and the named `internals`.
         Those named ``anchor_*`` are the rational households'; the others are the learners' where
         learners have them. Without the control variate the rational aggregates get no weight.
         """
@@ -82,7 +92,9 @@ class NonlinearPaths:
         dates = list(economy.backward(shocks, self.jacobians.foresight))[::-1]
         names = [*outputs, *(name for name in internals if not name.startswith("anchor_"))]
         names += economy.columns if internals else []
-        rational = economy.forward(dates, (initial or economy).variables["Dbeg"], names)
+        moved_mass = 0 if edit is None else edit.after - edit.before
+        start = (initial or economy).variables["Dbeg"] + moved_mass
+        rational = economy.forward(dates, start, names)
         mass = rational["D"].reshape(len(dates), -1)
         aggregates = {}
         for o in outputs:
@@ -98,6 +110,11 @@ class NonlinearPaths:
 
         # Step 2: the learning effect.
         path = self._effect(economy, shocks, initial, bool(internals))
+        if edit is not None:
+            edited = self._edit_effect(economy, initial, edit, len(dates), bool(internals))
+            path = PathEffect(
+                shocks, path.effect + edited.effect, path.snapshots + edited.snapshots
+            )
         effect = group_mean(path.effect)
         record_answer(noisy=bool(effect.any()))
 
@@ -109,7 +126,7 @@ class NonlinearPaths:
         # Step 4: the learners' distributions and mean policies, made to match those aggregates.
         if internals:
             learners = self._internals(
-                economy, initial, dates, rational["Dbeg"], aggregates, path.snapshots
+                economy, initial, dates, rational["Dbeg"], aggregates, path.snapshots, moved_mass
             )
             internal_paths |= {name: learners[name] for name in internals if name in learners}
         return Impulse(aggregates, path.effect, internal_paths)
@@ -178,20 +195,30 @@ class NonlinearPaths:
         Otherwise this shock is simulated and cached. If snapshots are wanted and the chosen
         simulation has none, its shock is simulated again with them.
         """
-        cached = self._shocked.setdefault((economy.key, start.key, horizon_of(shocks)), [])
-        distances = [self._distance(economy, shocks, path.shocks) for path in cached]
+        entries, label = self.shocked.entries, str(horizon_of(shocks))
         tolerance = _NEAR if self.steady_states.reuse else 0.0
-        near = [n for n, distance in enumerate(distances) if distance <= tolerance]
-        if not near:
-            cached.append(self._simulate(economy, start, shocks, with_snapshots))
-            return cached[-1]
-        n = distances.index(0) if 0 in distances else near[-1]
-        # Snapshots are records of every household at each date. A simulation has (weight,
-        # snapshots) for each of its runs, and either all runs have them or none does.
-        _, first_snapshots = cached[n].snapshots[0]
-        if with_snapshots and not first_snapshots:
-            cached[n] = self._simulate(economy, start, cached[n].shocks, with_snapshots)
-        return cached[n]
+        setting = np.r_[economy.signature, start.signature]
+        distances = {
+            n: self._distance(economy, shocks, entry.result.shocks)
+            for n, entry in enumerate(entries)
+            if entry.label == label
+            and matches(entry.signature[: len(setting)], setting, entry.tolerance)
+        }
+        near = [n for n, distance in distances.items() if distance <= tolerance]
+        for n in sorted(near, key=lambda n: (distances[n] > 0, -n)):
+            entry, path = entries[n], entries[n].result
+            if matches(
+                entry.signature, _path_signature(economy, start, path.shocks), entry.tolerance
+            ):
+                # Snapshots are records of every household at each date. A simulation has (weight,
+                # snapshots) for each of its runs, and either all runs have them or none does.
+                if with_snapshots and not any(run for _, run in path.snapshots):
+                    path = self._simulate(economy, start, path.shocks, with_snapshots)
+                    entries[n] = entry._replace(result=path)
+                return path
+        path = self._simulate(economy, start, shocks, with_snapshots)
+        entries.append(Entry(label, _path_signature(economy, start, shocks), ROUNDING, path))
+        return path
 
     def _distance(self, economy: Economy, new: Shocks, old: Shocks) -> float:
         """Return the size of the difference between two sets of shocks, relative to `old`'s size.
@@ -283,11 +310,45 @@ class NonlinearPaths:
 
         It is cached, and made again only if snapshots are wanted and the cached run has none.
         """
-        key = (economy.key, start.key, horizon)
-        if key not in self._baselines or (with_snapshots and not self._baselines[key].snapshots):
-            periods = [economy.steady] * horizon
-            self._baselines[key] = self._run(economy, start, periods, with_snapshots)
-        return self._baselines[key]
+        key = np.r_[economy.signature, start.signature]
+        baseline = self._baselines.get(key, str(horizon))
+        if baseline is None or (with_snapshots and not baseline.snapshots):
+            baseline = self._run(economy, start, [economy.steady] * horizon, with_snapshots)
+            self._baselines.put(key, baseline, str(horizon))
+        return baseline
+
+    def _edit_effect(
+        self,
+        economy: Economy,
+        initial: Economy | None,
+        edit: Edit,
+        horizon: int,
+        with_snapshots: bool,
+    ) -> PathEffect:
+        """Return the learning effect of an edit to the starting distribution, at steady prices.
+
+        The households whom the `edit` moves are simulated from their new places and from their old
+        ones, with the same draws, and each with a rational twin who starts beside it. The effect,
+        by (group, date, output), is the difference between the two runs' learning effects, times
+        the share of households who move, smoothed. They come from the heaviest simulated economy
+        that stands for `initial` (or `economy`), and live in the heaviest for `economy`.
+        """
+        weights = self.jacobians.interpolator.weights
+        (_, node), (_, start) = weights(economy)[0], weights(initial or economy)[0]
+        change = (edit.after - edit.before) * edit.after.size
+        size = np.abs(change).mean()
+        # The size is apart from the shape, so that two tiny edits do not match.
+        key = np.r_[node.signature, start.signature, signature([change / size]), np.log(size)]
+        path = self._edits.get(key, str(horizon))
+        if path is None or (with_snapshots and not any(run for _, run in path.snapshots)):
+            shares, panels = moved_panels(node, self.steady_states.panel(start), edit)
+            periods, dates = [node.steady] * horizon, range(horizon) if with_snapshots else ()
+            old, new = (measure(node, panel, periods, PATH_STREAM, dates) for panel in panels)
+            effect = _smoothed(shares[:, None, None] * (new.effect - old.effect))
+            share = float(shares.mean())
+            path = PathEffect({}, effect, [(share, new.snapshots), (-share, old.snapshots)])
+            self._edits.put(key, path, str(horizon))
+        return path
 
     def _transition(
         self, economy: Economy, initial: Economy, horizon: int, with_snapshots: bool
@@ -347,6 +408,7 @@ class NonlinearPaths:
         rational_dbeg: Floats,
         aggregates: dict[str, Floats],
         snapshots: WeightedSnapshots,
+        moved_mass: Floats | float,
     ) -> Variables:
         """Return the paths of learners' mean policies, D and Dbeg, less their steady-state values.
 
@@ -354,14 +416,15 @@ class NonlinearPaths:
         The weighted sum of the runs' `snapshots` at a date is the change in the steady state's
         histogram. That gives the mean policies, and the next date's ``Dbeg``, both adjusted to
         match the aggregates; the shares of the income states come from `rational_dbeg`. The first
-        ``Dbeg`` is the steady state's of `initial`, or of `economy` if that is None.
+        ``Dbeg`` is the steady state's of `initial`, or of `economy` if that is None, plus the
+        `moved_mass` of the user's edit.
         """
         # A snapshot records every learner at one date, and `histogram` counts them by grid point,
         # without the group of households that a jackknife has left out.
         steady, counts = self.steady_states.solve(economy), self.steady_states.histogram(economy)
         left_out = VARIANT.get().left_out
         start = steady if initial is None else self.steady_states.solve(initial)
-        before_draw, rows = start.internals["Dbeg"], []
+        before_draw, rows = start.internals["Dbeg"] + moved_mass, []
         for t, variables in enumerate(dates):
             runs = [(w, histogram(economy, run[t : t + 1], left_out)) for w, run in snapshots]
             change = weighted_sum([(0.0, counts), *runs])  # The first gives zeros if no run does.
@@ -376,6 +439,19 @@ class NonlinearPaths:
                 closing = counts.closing + change.closing
                 before_draw = tilted_distribution(economy, closing, rational_dbeg[t + 1], means)
         return {x: np.array([row[x] for row in rows]) - steady.internals[x] for x in rows[0]}
+
+
+def _path_signature(economy: Economy, start: Economy, shocks: Shocks) -> Floats:
+    """Return the signature of `shocks` in `economy`, for households from `start`'s steady state.
+
+    Besides the two steady states, it covers a backward step at the dates of each shock's highest
+    and lowest value, since a model can change far from its steady state and not near it.
+    """
+    paths = [path.reshape(len(path), -1) for path in shocks.values()]
+    dates = {t for x in paths for t in (x.max(axis=1).argmax(), x.min(axis=1).argmin())}
+    changes = [{name: path[t] for name, path in shocks.items()} for t in sorted(dates)]
+    steps = [economy.step_signature(today) for today in changes]
+    return np.concatenate([economy.signature, start.signature, *steps])
 
 
 def _largest_by_date(path: Floats) -> Floats:

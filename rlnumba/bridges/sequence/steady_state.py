@@ -1,6 +1,7 @@
 """Step 7: the learners' steady state: the burn-in, and the aggregates that it gives."""
 
-from typing import NamedTuple
+import types
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from .belief_grid import from_cells
 from .economy import Economy
 from .internals import Histogram, histogram, steady_internals, weighted_sum
 from .interpolation import MAX_RADIUS, MIN_RADIUS, Interpolator, Weighted
-from .jackknife import VARIANT, group_error, group_mean, record_answer
+from .jackknife import GROUPS, VARIANT, group_error, group_mean, record_answer
 from .measurement import Snapshot, measure
 from .memory import Economies
 from .model import Variables
 from .panel import Panel, PanelSettings
+from .signatures import Store
 
 _MIN_GENERATION = 100  # periods
 _BURN_IN, _MAX_GENERATIONS = 3, 12  # generations
@@ -29,6 +31,30 @@ class SteadyRun(NamedTuple):
     final_effect: Floats  # the same at the last date, from which every shock starts
     snapshots: list[Snapshot]
     mixed_distribution: Floats  # an even mix of learners' and rational households' ``Dbeg``
+    households: int  # that were simulated
+    # A run from a file has no snapshots. It has their histogram, with a first axis for the group.
+    by_group: Histogram | None = None
+
+    def histogram(self, economy: Economy, left_out: int | None) -> Histogram:
+        """Return the learners' masses and outcomes by grid point, without the group `left_out`."""
+        if self.by_group is None:
+            return histogram(economy, self.snapshots, left_out)
+        included = np.arange(GROUPS) != left_out
+        return Histogram(*(field[included].mean(axis=0) for field in self.by_group))
+
+    def histogram_by_group(self) -> Histogram:
+        """Return each group's histogram, with a mass of 1, stacked on a first axis."""
+        if self.by_group is not None:
+            return self.by_group
+        # `histogram` asks the economy only for the size of its grid.
+        grid: Any = types.SimpleNamespace(distribution=self.mixed_distribution)
+        total = histogram(grid, self.snapshots)
+        # The total is the mean of the groups', so one group's is what leaving it out removes.
+        groups = [
+            weighted_sum([(GROUPS, total), (1 - GROUPS, histogram(grid, self.snapshots, group))])
+            for group in range(GROUPS)
+        ]
+        return Histogram(*map(np.array, zip(*groups, strict=True)))
 
 
 class SteadyState(NamedTuple):
@@ -73,7 +99,7 @@ def simulate_steady_state(economy: Economy, settings: PanelSettings) -> tuple[St
         previous = effect
     learners = from_cells(economy, histogram(economy, snapshots).closing)
     mixed = (learners + economy.variables["Dbeg"]) / 2
-    return SteadyRun(effect, by_date[:, -1], snapshots, mixed), panel
+    return SteadyRun(effect, by_date[:, -1], snapshots, mixed, settings.agents), panel
 
 
 class SteadyStates:
@@ -85,6 +111,8 @@ class SteadyStates:
         How the learners are simulated.
     reuse
         Whether to interpolate between simulations, instead of simulating every economy.
+    interpolator, runs
+        The nodes between which steady states are interpolated, and all the simulations.
     warned
         The kinds of warning that have been given, each of which is given only once.
     """
@@ -93,14 +121,14 @@ class SteadyStates:
         """Start with nothing simulated. `economies` solves the rational model at any inputs.
 
         With `reuse`, an economy is interpolated from nearby ones, within a radius that depends on
-        the noise. Runs and their final panels are kept by the economy's key.
+        the noise. Runs and their final panels are kept under the economy's signature.
         """
         self.settings = settings
         self.reuse = reuse
         self.warned: set[str] = set()
-        self._interpolator = Interpolator(economies, self._radius, reuse)
-        self._runs: dict[bytes, SteadyRun] = {}
-        self._panels: dict[bytes, Panel] = {}
+        self.interpolator = Interpolator(economies, self._radius, reuse)
+        self.runs = Store[SteadyRun]()
+        self._panels = Store[Panel]()
 
     def solve(self, economy: Economy) -> SteadyState:
         """Return the learners' aggregates, their standard errors and the internals in `economy`.
@@ -154,36 +182,39 @@ class SteadyStates:
         left_out = VARIANT.get().left_out
         return weighted_sum(
             [
-                (weight, histogram(node, self.run(node).snapshots, left_out))
+                (weight, self.run(node).histogram(node, left_out))
                 for weight, node in self._weights(economy)
             ]
         )
 
     def run(self, economy: Economy) -> SteadyRun:
         """Return the simulation of exactly this economy, making it if it is new."""
-        if economy.key not in self._runs:
+        if self.runs.get(economy.signature) is None:
             self.panel(economy)
-        return self._runs[economy.key]
+        return cast(SteadyRun, self.runs.get(economy.signature))
 
     def panel(self, economy: Economy) -> Panel:
         """Return the stationary panel of exactly this economy, from which every shock starts.
 
         Callers simulate a copy of it. Panels are large, so only the newest `_MAX_PANELS` are kept;
-        an older one is simulated again, with the same result. Its run is recorded too.
+        an older one is simulated again, with the same result. Its run is recorded too, unless one
+        was loaded from a file, whose answers must stand.
         """
-        key = economy.key
-        if key not in self._panels:
-            self._runs[key], self._panels[key] = simulate_steady_state(economy, self.settings)
-            if len(self._panels) > _MAX_PANELS:
-                del self._panels[next(iter(self._panels))]
-        return self._panels[key]
+        panel = self._panels.get(economy.signature)
+        if panel is None:
+            run, panel = simulate_steady_state(economy, self.settings)
+            earlier = self.runs.get(economy.signature) or run
+            self.runs.put(economy.signature, earlier._replace(final_effect=run.final_effect))
+            self._panels.put(economy.signature, panel)
+            del self._panels.entries[:-_MAX_PANELS]
+        return panel
 
     def free_panels(self) -> None:
         """Free the panels' memory. They can be simulated again, with the same result."""
-        self._panels.clear()
+        self._panels.entries.clear()
 
     def _weights(self, economy: Economy) -> Weighted:
-        return self._interpolator.weights(economy)
+        return self.interpolator.weights(economy)
 
     def _radius(self, economy: Economy) -> float:
         """Return the relative distance within which to interpolate around a simulated economy.
