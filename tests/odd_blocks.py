@@ -48,6 +48,22 @@ def greenwood_utility(goods, labour, eis, psi, nu):
 GENERAL, GREENWOOD = general.add_hetinputs(INCOME), greenwood.add_hetinputs(INCOME)
 
 
+def recursive_guess(a_grid, y):
+    V = y[:, None] + 0.05 * a_grid
+    Va = np.ones_like(V) / V
+    return Va, V
+
+
+@het("Pi", "a", ["Va", "V"], recursive_guess, INCOME)
+def recursive(Va_p, V_p, a_grid, y, r, beta, risk):
+    """Epstein-Zin utility U with a unit EIS. V is ``U^(1-risk)``, and Va its slope over 1-risk."""
+    cash = (1 + r) * a_grid + y[:, None]
+    a, c = save((1 - beta) * V_p / (beta * Va_p), cash, a_grid)
+    V = c ** ((1 - beta) * (1 - risk)) * interpolate.interpolate_y(a_grid, a, V_p) ** beta
+    Va = (1 + r) * (1 - beta) * V / c
+    return Va, V, a, c
+
+
 def houses(pay, bond, house):
     skill, _, Pi = grids.markov_rouwenhorst(0.9, 0.6, 3)
     y = pay * skill

@@ -6,7 +6,7 @@ import re
 import blocks
 import numpy as np
 import pytest
-from blocks import INCOME, INPUTS, INVESTORS, PORTFOLIO, SAVERS, near, quiet, staged, wrap
+from blocks import INCOME, INPUTS, INVESTORS, PORTFOLIO, SAVERS, WORKERS, near, quiet, staged, wrap
 from odd_blocks import (
     GENERAL,
     GREENWOOD,
@@ -16,6 +16,7 @@ from odd_blocks import (
     greenwood_utility,
     owner,
     owner_utility,
+    recursive,
 )
 from sequence_jacobian import JacobianDict
 from sequence_jacobian.blocks.het_block import HetBlock
@@ -28,6 +29,16 @@ from rlnumba.bridges.sequence.shock_sizes import check_input
 pytestmark = quiet
 
 SHIFTS, TOIL = blocks.shifts.add_hetinputs(INCOME), ODD | {"eis": 1, "toil": 0.4}
+
+
+@blocks.one_asset
+def renamed_labor(Va_p, a_grid, we, T, r, beta, eis, nu, psi):
+    Va, a, c, work = WORKERS.backward_fun.f(Va_p, a_grid, we, T, r, beta, eis, nu, psi)
+    return Va, a, c, work
+
+
+RENAMED_LABOR = renamed_labor.add_hetinputs(WORKERS.hetinputs.functions.values())
+RENAMED_LABOR.backward_init = WORKERS.backward_init
 
 
 def solved(household, inputs, utility=None, asset=None):
@@ -62,6 +73,11 @@ def test_choices_that_maximise_no_utility_are_refused(term):
             solved(GENERAL, ODD | {term: 0.01}, utility)
 
 
+def test_recursive_utility_is_refused():
+    with pytest.raises(rlnumba.InputError, match="are not those of"):
+        solved(recursive, ODD | {"risk": 0.9})
+
+
 @pytest.mark.parametrize("term", ["glow", "held"])
 def test_a_shock_that_switches_on_a_term_needs_it_in_the_utility(term):
     economy = solved(GENERAL, ODD)
@@ -94,6 +110,24 @@ def test_hours_under_any_names_have_the_value_of_their_utility(household, inputs
             period = economy.solve_period(economy.steady.continuation, {name: 0.01}, True)
             moves.append(period.value - economy.steady.value)
         near(*moves, 1e-3)
+
+
+@pytest.mark.slow
+def test_a_fitted_form_does_not_absorb_a_shock_that_it_lacks():
+    for household, inputs, name in [
+        (GREENWOOD, ODD, "eis"),
+        (blocks.ghh.add_hetinputs(INCOME), ODD | {"effort": 0.1}, "taste"),
+        (RENAMED_LABOR, ODD, "eis"),
+    ]:
+        economy = solved(household, inputs)
+        with pytest.raises(rlnumba.InputError, match=f"once {name} moves"):
+            check_input(economy, economy.distribution, name)
+
+
+@pytest.mark.slow
+def test_the_librarys_hours_are_recognised_under_other_names():
+    guessed, named = solved(RENAMED_LABOR, ODD | {"psi": 0.8, "nu": 0.5}), solved(WORKERS, ODD)
+    near(guessed.steady.value, named.steady.value, 1e-4)
 
 
 def test_the_advice_has_the_shape_of_the_model():
@@ -209,6 +243,7 @@ def test_a_method_replaced_on_an_instance_is_found():
         solved(household, ODD)
 
 
+@pytest.mark.slow
 def test_a_harmless_subclass_is_accepted_even_when_remapped():
     household = of_class(Counted).remap({"w": "pay", "A": "WEALTH"})
     ours = wrap(household, agents=32).steady_state(ODD | {"pay": ODD["w"]})

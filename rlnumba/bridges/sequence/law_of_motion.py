@@ -27,6 +27,11 @@ _HARMLESS = {
     *("add_hetinputs", "remove_hetinputs", "add_hetoutputs", "remove_hetoutputs"),
     *("process_hetinputs", "process_hetoutputs", "process_hetinputs_hetoutputs"),
 }
+# Only a steady state uses these, so replacing them cannot change a response to a shock.
+_STEADY = {
+    *("steady_state", "_steady_state", "initialize_backward"),
+    *("backward_steady_state", "forward_steady_state"),
+}
 _WAY_OUT = (
     "Learners keep what they save, draw their next state from the Markov chain, and are averaged. "
     "Write the change into the backward step, the chain or a hetoutput, or apply it to the wrapped "
@@ -183,6 +188,8 @@ def _response_comparisons(model: RationalModel, replaced: list[str]) -> Iterator
     if {"steady_state", "_steady_state", "update_with_hetinputs"} & set(replaced):
         inputs = block.M @ model.inputs
         yield "steady state", same(lambda b: b.steady_state(inputs, **model.options), 1e-5)
+    if _STEADY.issuperset(replaced):
+        return
     for name, value in (block.M @ model.inputs).items():
         if not isinstance(value, float | int) or isinstance(value, bool):
             continue

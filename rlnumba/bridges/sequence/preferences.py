@@ -381,5 +381,5 @@ def _largest(array: Floats) -> float:
     return float(np.fmax.reduce(np.abs(array), axis=None))
 
 
-def _three_digits(number: float) -> float:
+def _three_digits(number: Any) -> float:
     return float(f"{number:.3g}")
