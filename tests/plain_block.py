@@ -15,8 +15,8 @@ period(a, saved, gift) -> {name: array}
     `gift`, by (state, a, saved). Utility is -inf where that cannot be afforded.
 carried(saved) -> [(chance, assets), ...]
     What savings can become by next period.
-marginal_utility(income, hours) -> (states,)
-    The utility of a further unit of money to a household that spends `income` and works `hours`.
+marginal_utility(income, shares) -> float
+    u′ of money at a mean `income`, where `shares` are the states' probabilities.
 """
 
 import copy
@@ -59,8 +59,7 @@ class Rational:
         income = (mass * self.chosen("income")).sum(axis=1) / shares
         self.mean_income = shares @ income
         self.features = (np.log(income) - np.log(income).mean()) / np.log(income).std()
-        marginal = model.marginal_utility(self.mean_income, self.mean("hours"))
-        self.utility_scale = self.mean_income * shares @ marginal
+        self.utility_scale = self.mean_income * model.marginal_utility(self.mean_income, shares)
 
     def expect(self, value):
         """EV*(s, a') from next period's V*(s', a), over the income draw and the law of motion."""

@@ -109,9 +109,12 @@ class Model:
         """What the CRRA function is applied to."""
         return c - self.parameters.need - (self.cost(hours) if self.hours == "GHH" else 0)
 
-    def marginal_utility(self, income, hours):
-        surplus = self.surplus(income / self.price, hours)
-        return self.parameters.taste[:, 0] * surplus**-self.gamma / self.price
+    def marginal_utility(self, income, shares):
+        """The marginal utility of money that all states would share if they pooled `income`."""
+        hours = self.best_hours(self.unit * self.chain[0], 0) if self.hours == "GHH" else 0
+        surplus = np.sum(shares * self.surplus(income / self.price, hours))
+        weight = shares @ self.parameters.taste[:, 0] ** (1 / self.gamma)
+        return (surplus / weight) ** -self.gamma / self.price
 
     def best_hours(self, wage, other):
         """The hours of a household with `other` money to spend, by (state, a, saved)."""

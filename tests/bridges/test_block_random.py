@@ -14,6 +14,7 @@ from plain_block import Learners, Rational, mean_and_error
 from random_blocks import Model, random_model, written
 
 import rlnumba
+from rlnumba.bridges.sequence.economy import Economy, Household
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is noisy")
 
@@ -172,6 +173,17 @@ def test_deceptive_kinds_are_refused_or_match(kind, tmp_path):
 @pytest.mark.parametrize("seed", slow_after(2, SEEDS))
 def test_a_random_block_is_refused_or_matches(seed, tmp_path):
     verdict(random_model(seed), tmp_path)
+
+
+@pytest.mark.parametrize("kind", ["hours", "GHH", "told"])
+def test_learners_count_in_the_true_units(kind, tmp_path):
+    """A wrong ȳ or ȳu′(ȳ) acts as another learning rate, which noise would hide up to a third."""
+    model = replace(PLAIN[kind], states=2, gamma=2.0)
+    module, calibration = written(model, tmp_path)
+    household = Household(module.block, None, module.utility if model.told else None)
+    economy, plain = Economy(household, calibration(), {}), Rational(model)
+    true_units = plain.mean_income, plain.utility_scale
+    assert economy.scales(economy.steady) == pytest.approx(true_units, rel=0.01)
 
 
 @pytest.mark.slow
