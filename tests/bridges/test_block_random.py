@@ -1,7 +1,7 @@
 """A random block is refused, or its learners are those of a plain simulation of the true model.
 
 `random_blocks` draws the models, and `plain_block` simulates them. Set RLNUMBA_BLOCK_SEEDS to a
-range, such as 100:140, to try other draws under the slow mark.
+range, such as 100:140, to try other draws with `pytest -m ""`.
 """
 
 import os
@@ -33,20 +33,6 @@ class Mismatch(AssertionError):
 def compare(what, ours, our_error, plain, plain_error, slack):
     """Raise `Mismatch` unless two estimates are within their noise, plus `slack` for the grids."""
     allowed = ERRORS * np.hypot(our_error, plain_error) + slack
-    if os.environ.get("SHOW"):
-        print(
-            "\n   ",
-            what,
-            *(
-                np.round(x, 4)
-                for x in (
-                    ours,
-                    plain,
-                    allowed,
-                    (ours - plain) / (1e-12 + np.hypot(our_error, plain_error)),
-                )
-            ),
-        )
     if not np.all(np.abs(ours - plain) <= allowed):
         raise Mismatch(f"{what}: the block has {ours}, the plain simulation {plain} ± {allowed}")
 
@@ -108,7 +94,8 @@ class Trial:
         """Compare the learning effect on the response to a lump sum that lasts two periods.
 
         The plain one is a central difference, from five dates. Its newborns keep the steady
-        state's mean income, which the block's do not; few are born in two periods.
+        state's mean income, which the block's do not; few are born in two periods. The two take
+        derivatives with different shocks of a finite size, which is worth up to 1% of the gift.
         """
         output, unit = self.outputs["c"]
         effect = self.response[output] - self.own.impulse_linear(self.rational, self.shock)[output]
@@ -170,14 +157,14 @@ def test_deceptive_kinds_are_refused_or_match(kind, tmp_path):
     verdict(DECEPTIVE[kind], tmp_path)
 
 
-@pytest.mark.parametrize("seed", slow_after(2, SEEDS))
+@pytest.mark.parametrize("seed", slow_after(1, SEEDS))
 def test_a_random_block_is_refused_or_matches(seed, tmp_path):
     verdict(random_model(seed), tmp_path)
 
 
-@pytest.mark.parametrize("kind", ["hours", "GHH", "told"])
+@pytest.mark.parametrize("kind", slow_after(2, ["hours", "GHH", "told"]))
 def test_learners_count_in_the_true_units(kind, tmp_path):
-    """A wrong ȳ or ȳu′(ȳ) acts as another learning rate, which noise would hide up to a third."""
+    """A wrong ȳ or ȳu′(ȳ) acts as another learning rate, and noise would hide a small error."""
     model = replace(PLAIN[kind], states=2, gamma=2.0)
     module, calibration = written(model, tmp_path)
     household = Household(module.block, None, module.utility if model.told else None)
