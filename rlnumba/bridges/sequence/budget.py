@@ -1,5 +1,6 @@
 """Step 2, continued: the block's budget constraint, as a linear identity among its outputs."""
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -48,17 +49,36 @@ class Budget:
         self.model = model
         self.consumption = consumption
         self._asset_column = model.columns.index(asset)
-        excluded = (consumption, *model.assets, *model.block.backward)
+        self._steady = steady
+        self._regressors = self._search([slice(None)]) or []
+        self.terms = self.fit(steady)
+
+    def _search(self, groups: list[slice]) -> list[str] | None:
+        """Return the first set of regressors that gives an identity in each of `groups` of states.
+
+        Each group has its own coefficients. The result is None if no set does.
+        """
+        model, asset = self.model, self.model.columns[self._asset_column]
+        excluded = (self.consumption, *model.assets, *model.block.backward)
         others = [name for name in model.columns if name not in excluded]
         subsets = (subset for size in range(4) for subset in itertools.combinations(others, size))
-        negligible = 1e-6 * np.ptp(steady[consumption]) / np.ptp(model.grids[asset])
+        negligible = 1e-6 * np.ptp(self._steady[self.consumption]) / np.ptp(model.grids[asset])
         for subset in itertools.islice(subsets, 300):
-            # `fit` regresses consumption on these and on the assets held.
-            self._regressors = [*model.assets, *subset]
-            self.terms = self.fit(steady)
-            if self.terms.exact and self.terms.outputs[self._asset_column] < -negligible:
-                return
-        self.terms = self.terms._replace(exact=False)
+            regressors = [*model.assets, *subset]
+            fits = (self._regress(self._steady, regressors, states) for states in groups)
+            if all(fit.exact and fit.outputs[self._asset_column] < -negligible for fit in fits):
+                return regressors
+        return None
+
+    @functools.cached_property
+    def _states(self) -> list[slice]:
+        """Each exogenous state, as a group of its own."""
+        return [slice(e, e + 1) for e in range(np.prod(self.model.state_shape, dtype=int))]
+
+    @functools.cached_property
+    def _state_regressors(self) -> list[str] | None:
+        """The regressors of an identity whose coefficients, such as the wage, differ by state."""
+        return self._search(self._states)
 
     @property
     def price(self) -> float:
@@ -89,7 +109,14 @@ class Budget:
         return {x: float(f"{cost / costs[learned]:.10g}") for x, cost in costs.items()}
 
     def fit(self, variables: Variables) -> BudgetTerms:
-        """Regress consumption on the outputs in `_regressors` and on assets held, over the grid.
+        """Return the identity's terms at the date of `variables`; inexact if none was found."""
+        if not self._regressors:
+            outputs, returns = np.zeros((2, len(self.model.columns)))
+            return BudgetTerms(outputs, returns, False)
+        return self._regress(variables, self._regressors, slice(None))
+
+    def _regress(self, variables: Variables, names: list[str], states: slice) -> BudgetTerms:
+        """Regress consumption on the outputs `names` and on assets held, over the grid in `states`.
 
         Returns both sets of coefficients, placed by the model's columns, and whether the fit is
         exact at the date of `variables`. Each exogenous state's first grid point is subtracted,
@@ -98,9 +125,9 @@ class Budget:
         all in units of consumption, so no variable's units matter.
         """
         model, assets = self.model, self.model.assets
-        arrays = [variables[name] for name in (self.consumption, *self._regressors)]
+        arrays = [variables[name] for name in (self.consumption, *names)]
         arrays += [model.holdings(asset) for asset in assets]
-        table = np.stack([model.by_state(array) for array in arrays], -1)
+        table = np.stack([model.by_state(array)[states] for array in arrays], -1)
         rows = (table - table[:, :1]).reshape(-1, table.shape[-1])
         outputs, returns = np.zeros((2, len(model.columns)))
         if not np.isfinite(rows).all():
@@ -110,8 +137,8 @@ class Budget:
         consumption, regressors = rows[:, 0], rows[:, 1:]
         norms = np.linalg.norm(regressors, axis=0).clip(min=1e-300)
         slopes = np.linalg.lstsq(regressors / norms, consumption, rcond=None)[0] / norms
-        count = len(self._regressors)
-        outputs[[model.columns.index(name) for name in self._regressors]] = slopes[:count]
+        count = len(names)
+        outputs[[model.columns.index(name) for name in names]] = slopes[:count]
         returns[[model.columns.index(name) for name in assets]] = slopes[count:]
         terms = (np.abs(table) @ np.abs(np.r_[1, slopes]) / sizes).ravel()
         exact = bool(np.all(np.abs(regressors @ slopes - consumption) < _BUDGET_TOLERANCE * terms))
@@ -123,15 +150,26 @@ class Budget:
         With the exact budget ``c = terms.outputs @ outcomes + terms.returns @ assets held + rest``,
         it is consumption less the assets' terms, averaged over the state's stationary distribution
         and multiplied by consumption's price, which is -1 over the learned asset's coefficient.
-        Without one, it is what the state's poorest household consumes and adds to its assets.
+        If the budget is exact only state by state, as where each state has its own wage for hours,
+        each state's own terms are used. Failing that too, income is what the state's poorest
+        household consumes and adds to its assets.
         """
-        model, income = self.model, variables[self.consumption]
-        if not self.terms.exact:
+        model, consumption = self.model, variables[self.consumption]
+        if self.terms.exact:
+            fits = [terms] * len(self._states)
+        elif self._state_regressors:
+            fits = [self._regress(variables, self._state_regressors, e) for e in self._states]
+        else:
             added = sum(self._prices[x] * (variables[x] - model.holdings(x)) for x in model.assets)
-            return model.by_state(self.price * income + added)[:, 0]
+            return model.by_state(self.price * consumption + added)[:, 0]
+        # Both are by (state, column, 1), so that a column multiplies an array by (state, point).
+        outputs = np.array([fit.outputs for fit in fits])[..., None]
+        returns = np.array([fit.returns for fit in fits])[..., None]
+        income = model.by_state(consumption)
         for x in model.assets:
             n = model.columns.index(x)
-            income = income - terms.outputs[n] * variables[x] - terms.returns[n] * model.holdings(x)
+            saved, held = model.by_state(variables[x]), model.by_state(model.holdings(x))
+            income = income - outputs[:, n] * saved - returns[:, n] * held
         mass = model.by_state(model.distribution) + 1e-300  # A state may have no mass.
-        mean = (mass * model.by_state(income)).sum(axis=1) / mass.sum(axis=1)
-        return -mean / terms.outputs[self._asset_column]
+        mean = (mass * income).sum(axis=1) / mass.sum(axis=1)
+        return -mean / outputs[:, self._asset_column, 0]

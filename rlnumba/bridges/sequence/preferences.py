@@ -41,7 +41,7 @@ class Preferences:
     beta
         The discount factor in each exogenous state.
     gamma
-        Relative risk aversion.
+        Relative risk aversion, of mean consumption if it differs between states.
     scale
         What the user's or the default utility is divided by, to match the marginal values.
     prices
@@ -250,8 +250,8 @@ class Preferences:
         )
         consumption, chosen = probe.runs[0][c], actual.marginals[0]
         with np.errstate(all="ignore"):
-            self.gamma = round(float(medians(-np.log(high / low) / probe.log_change(c))), 4)
-            factor = float(medians(low * consumption**self.gamma))
+            curvature = -np.log(high / low) / probe.log_change(c)
+            self.gamma, factor = _pooled_marginal_utility(model, low, consumption, curvature)
             prices = {x: np.vdot(model.distribution, chosen[x] / chosen[liquid]) for x in chosen}
             prices[c] = medians(slope_in(utility, probe.runs[0], c, 1e-6 * consumption) / low)
         unit = _three_digits(prices[self.asset])
@@ -369,6 +369,26 @@ def _unexplained(model: RationalModel, y: Floats, x: Floats) -> float:
             slopes = np.linalg.lstsq(powers * roots[:, None], ys * roots, rcond=None)[0]
             total += roots**2 @ np.abs(ys - powers @ slopes)
     return total
+
+
+def _pooled_marginal_utility(
+    model: RationalModel, marginal: Floats, consumption: Floats, curvature: Floats
+) -> tuple[float, float]:
+    """Return γ and k such that ``k c^-γ`` is the marginal utility when mean consumption is c.
+
+    Under GHH preferences, or with a taste that differs by state, marginal utility is no function of
+    consumption alone. So we take the level λ that all states would share if they pooled c. The
+    arguments are on the grid: marginal utility, which is nearly the same everywhere, consumption,
+    and ``-dlog λ / dlog c``; NaN where no choice is interior. Each state's median γ_e gives its
+    consumption c_e at the median λ, and ``1 / γ`` is the mean of ``1 / γ_e``, weighted by shares of
+    consumption. Under CRRA this is the utility's own γ and k.
+    """
+    gammas, level = _filled(medians(model.by_state(curvature), 1)), float(medians(marginal))
+    at_level = consumption * (marginal / level) ** (1 / model.broadcast_states(gammas))
+    shares = model.by_state(model.distribution).sum(axis=1)
+    spending = shares * _filled(medians(model.by_state(at_level), 1))
+    gamma = round(float(spending.sum() / (spending / gammas).sum()), 4)
+    return gamma, level * float(spending.sum()) ** gamma
 
 
 def _filled(by_state: Floats) -> Floats:
