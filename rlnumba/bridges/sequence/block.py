@@ -35,8 +35,8 @@ solvers.watch_solvers(Block)
 
 
 # sequence-jacobian's public methods, which a user's subclass of a block may have replaced.
-_METHODS = ("steady_state", "jacobian", "partial_jacobians", "impulse_linear", "impulse_nonlinear")
-_METHODS += tuple(f"solve_{name}" for name in _METHODS if name != "partial_jacobians")
+_METHODS = ["steady_state", "jacobian", "partial_jacobians", "impulse_linear", "impulse_nonlinear"]
+_METHODS += [f"solve_{name}" for name in _METHODS if name != "partial_jacobians"]
 
 
 def _one_call(method: Callable[..., Any]) -> Callable[..., Any]:
