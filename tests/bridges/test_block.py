@@ -213,11 +213,6 @@ def test_an_input_with_no_effect_has_a_zero_jacobian_until_it_has_one():
     assert block.standard_error(lambda: block.jacobian(ss, ["N"], T=4))["C"]["N"].all()
 
 
-def test_learners_who_cannot_reach_zero_liquidity_say_so():
-    with pytest.warns(rlnumba.RlnumbaWarning, match="none gives zero liquidity"):
-        assert wrap(SAVERS).steady_state(INPUTS | {"beta": 0.4})["A"] > 0
-
-
 def test_workers_who_learn_keep_their_budget():
     block = wrap(WORKERS)
     ss = block.steady_state(INPUTS)

@@ -144,8 +144,8 @@ class Jacobians:
         Responses have other interpolation nodes than steady states, so that the first is simulated
         exactly where it is asked for. The error of interpolating grows with the square of a node's
         radius, and noise falls with the square root of the number of households. So the radius
-        falls with its fourth root, which keeps the error well below the noise. `_sizes` holds each
-        shock's size, and whether it moves β.
+        falls with its fourth root, which is meant to keep the error below the noise. `_sizes` holds
+        each shock's size, and whether it moves β.
         """
         self.steady_states = steady_states
         self.foresight = foresight
