@@ -59,8 +59,8 @@ def choose_all(
     and ``observed[i, j]``, which for the paper's learner is an income level. For an anchored one it
     is the number of a table of rational expected values in `settings`, whose shape tells the two
     apart, and which also holds the utility's curvature and the savings grid. Household i has the
-    network ``weights[i]``, which gives EV, and the discount factor ``beta[i]``. Its weights do not
-    change, but ``saved_segments[i]``, a cache of the network's linear segments, may be refreshed.
+    network ``weights[i]``, which gives EV, and the discount factor ``beta[i]``. The search starts
+    from a copy of ``saved_segments[i]``, the network's linear segments. Only `savings` is written.
     """
     for i in prange(len(weights)):
         choose_one(
