@@ -129,6 +129,7 @@ def worked(name, sizes):
         ("krusell_smith", "4, 40, 20, 256"),
         ("one_asset_hank", "4, 40, 20, 256"),
         ("two_asset_hank", "10, 16, 14, 32"),
+        ("by_wealth", "4, 40, 6, 320"),
         ("hark_life_cycle", "500"),
     ],
 )

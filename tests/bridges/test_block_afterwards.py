@@ -127,7 +127,13 @@ def multiples(c):
 
 
 def test_the_blocks_own_names_are_never_overwritten():
-    ss = wrap(SAVERS.add_hetoutputs([multiples]), agents=32).steady_state(INPUTS)
+    block = wrap(SAVERS.add_hetoutputs([multiples]), agents=32)
+    ss = block.steady_state(INPUTS)
+    path = block.impulse_nonlinear(ss, {"w": SHOCKS["w"][:3]}, internals=["hh"])
+    levels = (path + ss).internals["hh"]
+    assert np.vdot(levels["D"][0], levels["anchor_c"][0]) == pytest.approx(
+        (path + ss)["ANCHOR_C"][0]
+    )
     inner = ss.internals["hh"]
     for multiple, name in enumerate(["se", "ladder_end", "anchor_c", "solved"], 2):
         assert np.vdot(inner["D"], inner[name]) == pytest.approx(multiple * ss["C"], rel=0.01)

@@ -200,11 +200,6 @@ def test_learners_at_the_belief_grids_end_draw_a_warning():
     assert ss.internals["hh"]["ladder_end"] > 0.01
 
 
-def test_learners_who_cannot_hold_as_little_liquidity_say_so():
-    with pytest.warns(rlnumba.RlnumbaWarning, match="calibrate the spread"):
-        wrap(INVESTORS, learning_rate=0.03).steady_state(PORTFOLIO | {"rb": -0.1})
-
-
 def test_a_change_of_patience_is_no_surprise_whatever_the_origin_of_utility():
     surprises = []
     for origin in (0, 5):

@@ -558,17 +558,18 @@ class LearningBlock(Block):
         effect = self._simulations.jacobians.learning_effect(economy, name, T)
         if effect is None:
             return
-        agents = self._options.settings.agents
+        agents, rounding = self._options.settings.agents, diagnostics.rounding_error(economy, name)
         for output, row in matrices.items():
             column = economy.block.M_outputs.inv @ output
             n = economy.columns.index(column)
             row[name] = matrix = row[name] + effect.matrices[n]
             description = f"Jacobian of {self.M @ output} in {self.M @ name} in {self.name!r}"
             if column in (*economy.assets, economy.preferences.consumption):
-                diagnostics.warn_if_noisy(agents, description, matrix, effect.first_column[..., n])
+                by_group = effect.first_column[..., n]
+                diagnostics.warn_if_noisy(agents, description, matrix, by_group, rounding)
             if column in economy.assets and T > 2 * SHORT_RUN:
                 middle, sums = matrix[:, T // 2], effect.middle_sum[:, n]
-                diagnostics.warn_if_sum_is_noisy(agents, description, middle, sums)
+                diagnostics.warn_if_sum_is_noisy(agents, description, middle, sums, rounding)
 
     @_one_call
     def _impulse_linear(self, ss: Any, inputs: Any, outputs: Any, Js: Any, **options: Any) -> Any:

@@ -15,6 +15,7 @@ from scipy.interpolate import CubicSpline
 from ...model.checks import Floats
 from .economy import Economy, Period
 from .internals import (
+    added_name,
     histogram,
     mean_deviations,
     mean_policies,
@@ -90,7 +91,8 @@ class NonlinearPaths:
 
         # Step 1: the rational response, by sequence-jacobian's backward and forward passes.
         dates = list(economy.backward(shocks, self.jacobians.foresight))[::-1]
-        names = [*outputs, *(name for name in internals if not name.startswith("anchor_"))]
+        anchors = {added_name(economy.block, f"anchor_{x}"): x for x in economy.block.internals}
+        names = [*outputs, *(anchors.get(name, name) for name in internals)]
         names += economy.columns if internals else []
         moved_mass = 0 if edit is None else edit.after - edit.before
         start = (initial or economy).variables["Dbeg"] + moved_mass
@@ -102,7 +104,7 @@ class NonlinearPaths:
             aggregates[o] = settings.control_variate * (level - economy.ss[o.upper()])
         internal_paths = {}
         for name in internals:
-            plain_name = name.removeprefix("anchor_")
+            plain_name = anchors.get(name, name)
             internal_paths[name] = rational[plain_name] - economy.variables[plain_name]
         if not settings.simulates:
             record_answer(noisy=False)

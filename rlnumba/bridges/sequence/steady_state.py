@@ -113,8 +113,6 @@ class SteadyStates:
         Whether to interpolate between simulations, instead of simulating every economy.
     interpolator, runs
         The nodes between which steady states are interpolated, and all the simulations.
-    warned
-        The kinds of warning that have been given, each of which is given only once.
     """
 
     def __init__(self, economies: Economies, settings: PanelSettings, reuse: bool) -> None:
@@ -125,7 +123,6 @@ class SteadyStates:
         """
         self.settings = settings
         self.reuse = reuse
-        self.warned: set[str] = set()
         self.interpolator = Interpolator(economies, self._radius, reuse)
         self.runs = Store[SteadyRun]()
         self._panels = Store[Panel]()
