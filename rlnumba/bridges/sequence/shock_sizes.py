@@ -148,7 +148,7 @@ def both_signs(
     that the last size is used whatever its strength, and any error of the solver is raised.
     """
     for _ in range(_HALVINGS):
-        with contextlib.suppress(ValueError), np.errstate(all="ignore"):
+        with contextlib.suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
             sides = [periods_at(size), periods_at(-size)]
             if all(strength(economy, distribution, side) < 2 for side in sides):
                 return size, sides

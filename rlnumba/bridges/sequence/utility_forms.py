@@ -87,7 +87,8 @@ class StandardForms:
         if not rising:
             return []
         terms = Budget(model, c, model.assets[0], model.variables).terms
-        earns = any(terms.outputs[model.columns.index(name)] > 0 for name in rising)
+        # Hours may enter the budget through a hetoutput, such as effective hours.
+        earns = terms.outputs.max() > 0
         return rising if earns or not terms.exact else []
 
     @functools.cached_property
