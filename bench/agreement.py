@@ -10,7 +10,7 @@ from sequence_jacobian.examples import krusell_smith as ks
 from sequence_jacobian.hetblocks import hh_sim
 
 import rlnumba
-from rlnumba.bridges.sequence import nonlinear
+from rlnumba.bridges.sequence.learning import nonlinear
 
 T = 150
 SIZES = (0.002, -0.002, 0.01, -0.01, 0.05, -0.05)

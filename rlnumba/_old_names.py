@@ -19,6 +19,7 @@ OLD_NAMES = {
     "rlnumba.agents.population": {"Population": "rlnumba.agents.running.population"},
     "rlnumba.agents.rational": {"RationalSolution": "rlnumba.agents.solving.rational"},
     "rlnumba.agents.state": {"State": "rlnumba.agents.networks.state"},
+    "rlnumba.bridges.sequence.views": {"Results": "rlnumba.bridges.sequence.learning.jackknife"},
     "rlnumba.files.ids": {"Identified": "rlnumba.files.columns.ids"},
     "rlnumba.report.style": {"Shown": "rlnumba.report.common.style"},
 }

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..bridges.sequence.jackknife import RATIONAL, Usage, reduce_results, under_variant
+from ..bridges.sequence.learning.jackknife import RATIONAL, Usage, reduce_results, under_variant
 from ..model.errors import InputError
 from .common.style import BLUE, GREY, ORANGE, RC, panels, shade, with_legend
 

@@ -15,9 +15,9 @@ from sequence_jacobian.hetblocks import hh_sim
 
 import rlnumba
 from rlnumba.agents.networks.initial import anchored_network
-from rlnumba.bridges.sequence import nonlinear as nonlinear_paths
-from rlnumba.bridges.sequence.economy import Economy, Household
-from rlnumba.bridges.sequence.panel import Panel, PanelSettings
+from rlnumba.bridges.sequence.learning import nonlinear as nonlinear_paths
+from rlnumba.bridges.sequence.learning.panel import Panel, PanelSettings
+from rlnumba.bridges.sequence.rational.economy import Economy, Household
 from rlnumba.kernels.block.panel import ASSETS, STATE
 
 pytestmark = quiet

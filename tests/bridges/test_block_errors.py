@@ -7,7 +7,7 @@ from sequence_jacobian import JacobianDict, create_model, simple
 
 import rlnumba
 from rlnumba.bridges.options import LEARNERS
-from rlnumba.bridges.sequence.panel import Panel
+from rlnumba.bridges.sequence.learning.panel import Panel
 
 pytestmark = quiet
 

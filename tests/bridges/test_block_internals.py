@@ -17,7 +17,7 @@ from blocks import (
 )
 
 import rlnumba
-from rlnumba.bridges.sequence import measurement
+from rlnumba.bridges.sequence.learning import measurement
 
 pytestmark = quiet
 CUT = INPUTS | {"cutoff": 0.5}

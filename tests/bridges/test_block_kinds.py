@@ -21,8 +21,8 @@ from sequence_jacobian import grids, het
 from sequence_jacobian.blocks.support.stages import Continuous1D, ExogenousMaker, LogitChoice
 
 import rlnumba
-from rlnumba.bridges.sequence import diagnostics
-from rlnumba.bridges.sequence.economy import Economy, Household
+from rlnumba.bridges.sequence.learning import diagnostics
+from rlnumba.bridges.sequence.rational.economy import Economy, Household
 
 pytestmark = quiet
 

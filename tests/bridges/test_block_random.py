@@ -14,7 +14,7 @@ from plain_block import Learners, Rational, mean_and_error
 from random_blocks import Model, random_model, written
 
 import rlnumba
-from rlnumba.bridges.sequence.economy import Economy, Household
+from rlnumba.bridges.sequence.rational.economy import Economy, Household
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is noisy")
 

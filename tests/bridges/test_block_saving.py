@@ -11,7 +11,7 @@ from blocks import INPUTS, SAVERS, near, quiet, slope, wrap
 from sequence_jacobian.examples import krusell_smith as ks
 
 import rlnumba
-from rlnumba.bridges.sequence.panel import Panel
+from rlnumba.bridges.sequence.learning.panel import Panel
 
 pytestmark = quiet
 SMALL = INPUTS | {"nA": 20, "nS": 2}

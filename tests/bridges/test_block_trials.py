@@ -9,7 +9,7 @@ from scipy import optimize
 from sequence_jacobian import simple
 
 import rlnumba
-from rlnumba.bridges.sequence import diagnostics
+from rlnumba.bridges.sequence.learning import diagnostics
 from rlnumba.model.errors import note
 
 SMALL = INPUTS | {"nA": 60}

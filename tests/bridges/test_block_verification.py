@@ -23,8 +23,8 @@ from sequence_jacobian.blocks.het_block import HetBlock
 from sequence_jacobian.blocks.stage_block import StageBlock
 
 import rlnumba
-from rlnumba.bridges.sequence.economy import Economy, Household
-from rlnumba.bridges.sequence.shock_sizes import check_input
+from rlnumba.bridges.sequence.learning.shock_sizes import check_input
+from rlnumba.bridges.sequence.rational.economy import Economy, Household
 
 pytestmark = quiet
 

@@ -6,9 +6,9 @@ from blocks import INPUTS, SAVERS, SHOCKS, WORKERS, near, quiet, wrap
 from sequence_jacobian.examples import krusell_smith as ks
 
 import rlnumba
-from rlnumba.bridges.sequence import jacobian, panel
-from rlnumba.bridges.sequence.economy import Economy, Household
-from rlnumba.bridges.sequence.jacobian import equivalent_multiple
+from rlnumba.bridges.sequence.learning import jacobian, panel
+from rlnumba.bridges.sequence.learning.jacobian import equivalent_multiple
+from rlnumba.bridges.sequence.rational.economy import Economy, Household
 from rlnumba.kernels.block import panel as kernel
 from rlnumba.progress import displays
 

@@ -3,23 +3,17 @@
 Every answer is the wrapped block's rational answer plus a *learning effect*: the mean outcome of
 simulated learners less that of rational twins who get the same income draws.
 
-Users call `wrap.sequence_block`, which returns a `block.LearningBlock`. Each other module is one
-step of the method, in the order of docs/block-method.md:
+The method's steps are numbered as in docs/block-method.md, and are in two folders, each of which
+lists its files in its ``__init__.py``:
 
-1. `model`: the wrapped block at a steady state, whose backward step is the only solver.
-2. `preferences`: its discount factor, utility and budget, inferred from that step.
-3. `economy`: the rational value function, in the steady state and at each date of a shock.
-4. `belief_grid`: the block's choices under a range of beliefs about the value of saving.
-5. `panel`: the perpetual-youth panel of learners and twins, who choose on that grid.
-6. `measurement`: the learning effect on each output, hetoutputs included.
-7. `steady_state`: the burn-in, the steady state's aggregates, and its internals.
-8. `shock_sizes`: how large a shock to simulate.
-9. `jacobian`: the Jacobian, all of it in `Jacobians.learning_effect`.
-10. `nonlinear`: nonlinear paths, and with `starting` those from an edited distribution.
-11. `interpolation`: local-linear interpolation between simulated steady states, for solvers.
-12. `jackknife`: standard errors, and results under other learners.
-13. `diagnostics`: warnings, and the check against sequence-jacobian.
+- `rational`, steps 1 to 3, reads and verifies the wrapped model. It knows nothing of learners.
+- `learning`, steps 4 to 13, simulates them. The whole Jacobian is in `learning.jacobian`.
 
-What a block remembers is in `simulations`. Rational solutions are in `memory`, with their large
-arrays in `cache`. Simulated results are kept under `signatures`, and written by `saving`.
+The files here are the interface to sequence-jacobian, and neither folder imports them:
+
+- `wrap`: `sequence_block`, which users call.
+- `block`: the `LearningBlock` that it returns, which receives sequence-jacobian's calls.
+- `solvers` and `calibration`: which solver is running, and what to do at its trial points.
+- `households`: the table that `LearningBlock.panel` returns.
+- `simulations` and `saving`: all that a block remembers, and its file.
 """

@@ -7,7 +7,6 @@ sequence-jacobian's public methods, such as ``jacobian``, translate remapped nam
 import contextlib
 import copy
 import functools
-import importlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -20,13 +19,15 @@ from ...files.storing.atomic import PathLike
 from ...model.errors import InputError, note, unknown
 from ...progress.tasks import showing, track
 from ...runtime.scope import running
-from . import diagnostics, jackknife, saving, solvers, starting
-from .economy import Economy
-from .internals import added_name, published_internals
-from .jackknife import VARIANT, digest, record_answer, require_made_inside
-from .jacobian import SHORT_RUN
-from .model import Variables, as_het_block, with_stage_internals
-from .signatures import matches
+from . import households, saving, solvers
+from .calibration import hint_on_failure, trial_point
+from .learning import diagnostics, jackknife, starting
+from .learning.internals import published_internals
+from .learning.jackknife import VARIANT, digest, record_answer, require_made_inside
+from .learning.jacobian import SHORT_RUN
+from .rational.economy import Economy
+from .rational.model import as_het_block, with_stage_internals
+from .rational.signatures import matches
 from .simulations import Memory, Options, Simulations
 
 __all__ = ["LearningBlock", "Options"]
@@ -151,7 +152,6 @@ class LearningBlock(Block):
         A row for each household and period, with `agent`, `period`, its income `state`, its `age`
         in periods, and the block's assets and outputs by their names.
         """
-        households = importlib.import_module(".households", __package__)
         with self._memory.in_use(), self._working("panel"):
             return households.panel(self, ss, shock, periods)
 
@@ -350,17 +350,13 @@ class LearningBlock(Block):
         )
         return block
 
-    def _solved(self, ss: Any) -> Variables:
-        """Return the record of how learners' `ss` was solved; empty for any other steady state."""
-        return ss.internals.get(self.name, {}).get(added_name(self, "solved"), {})
-
     def _economy(self, ss: Any, options: Any = None, ignored: Any = ()) -> Economy:
         """Return the rational economy at the inputs in `ss`, which has the block's original names.
 
         With the solver's `options`, `ss` is a calibration. Without them it is a solved steady
-        state, whose internals record the options and the learner used. It is then checked by
-        `_check_internals`, but for the arrays named in `ignored`, and this warns if
-        `across_learners` is using it with a learner that did not solve it.
+        state, whose internals record the options and the learner used. Its arrays are then checked
+        for edits, but for those named in `ignored`, and this warns if `across_learners` is using it
+        with a learner that did not solve it.
         """
         self._require_het_block()
         available = dict(ss.internals.get(self.name, {})) | ss.toplevel  # Pi is internal.
@@ -369,14 +365,14 @@ class LearningBlock(Block):
         if missing:
             raise InputError(f"the block {self.name!r} needs the inputs {missing}")
         inputs = {name: available[name] for name in names}
-        solved, economies = self._solved(ss), self._memory.economies
+        solved, economies = starting.solved_record(self, ss), self._memory.economies
         stored_options = solved.get("options", self.steady_state_options)
         economy = economies(inputs, stored_options if options is None else options)
         if self._simulates:
             economies.fix_asset(economy)
         if options is not None:
             return economy
-        self._check_internals(ss, economy, ignored)
+        starting.check_internals(self, self._wrapped, ss, economy, ignored)
         learner = VARIANT.get().learner
         if learner and solved.get("learner") != learner and self._simulates:
             note(
@@ -385,48 +381,6 @@ class LearningBlock(Block):
             )
         return economy
 
-    def _check_internals(self, ss: Any, economy: Economy, ignored: Any) -> None:
-        """Warn if `ss` is no longer the steady state of its inputs, and refuse edited internals.
-
-        The block answers for `economy`, which was solved from the inputs alone, so an edit to an
-        array would be lost. Inputs that are kept among the internals, such as a transition matrix,
-        may be edited, and so may the arrays named in `ignored`.
-        """
-        internals, solved = ss.internals.get(self.name, {}), self._solved(ss)
-        rational = economy.ss.internals[economy.block.name]
-        if not solved:
-            rational = with_stage_internals(self._wrapped, economy.block, rational)
-        if not self._has_policy_of(ss, economy):
-            note(
-                f"the inputs of {self.name!r} have changed since this steady state was solved. "
-                "The block answers for the steady state of the new ones"
-            )
-            rational = {}  # Every array differs, so an edit cannot be told.
-        edited = starting.edited_names(internals, solved, rational)
-        edited = [x for x in edited if x not in economy.inputs and x not in ignored]
-        if edited:
-            raise InputError(
-                f"{', '.join(edited)} in the internals of {self.name!r} changed after the steady "
-                "state was solved, and learners cannot follow that. Change the block's inputs and "
-                "solve again. To start a nonlinear path from another distribution, edit Dbeg in a "
-                "copy of the steady state, and pass that as ss_initial"
-            )
-
-    def _has_policy_of(self, ss: Any, economy: Economy) -> bool:
-        """Return whether the rational savings stored in `ss`, if any are, are those of `economy`.
-
-        Learners' internals keep them as ``anchor_*``. A rational steady state has them under the
-        asset's name, which for a ``StageBlock`` is inside a stage's dict.
-        """
-        arrays = starting.flat_arrays(ss.internals.get(self.name, {}))
-        for asset in economy.assets:
-            policy = economy.variables[asset]
-            name = added_name(self, f"anchor_{asset}") if self._solved(ss) else asset
-            stored = next((x for n, x in arrays.items() if n.split(".")[-1] == name), policy)
-            if stored.shape != policy.shape or not np.allclose(stored, policy, 1e-4, 1e-4):
-                return False
-        return True
-
     def _start(self, ss: Any, economy: Economy | None) -> tuple[Economy, starting.Edit | None]:
         """Return the economy of `ss`, from which a path starts, and any edit to its ``Dbeg``.
 
@@ -434,14 +388,14 @@ class LearningBlock(Block):
         an initial steady state, so edits to its other arrays are ignored too. But a ``StageBlock``
         has its distributions in its stages, where an edit alone is refused.
         """
-        internals, solved = ss.internals.get(self.name, {}), self._solved(ss)
+        internals, solved = ss.internals.get(self.name, {}), starting.solved_record(self, ss)
         if economy is None:
             arrays = starting.flat_arrays(internals)
             has_edit = bool(solved) and "Dbeg" in starting.edited_names(internals, solved, {})
             economy = self._economy(
                 ss, ignored=[x for x in arrays if has_edit or not x.endswith(".D")]
             )
-        if not (solved or self._has_policy_of(ss, economy)):
+        if not (solved or starting.has_policy_of(self, ss, economy)):
             return economy, None
         return economy, starting.starting_edit(internals, solved, economy)
 
@@ -451,7 +405,7 @@ class LearningBlock(Block):
         A steady state of learners is solved again by the wrapped block, at the same inputs, and any
         edit to its ``Dbeg`` is added to the rational one. Any other is returned as it is.
         """
-        if not self._solved(ss):
+        if not starting.solved_record(self, ss):
             return ss
         economy, edit = self._start(ss, self._economy(ss, ignored=("D", "Dbeg")))
         rational = self._rational_block()._steady_state(
@@ -462,7 +416,7 @@ class LearningBlock(Block):
             internals["Dbeg"] = internals["Dbeg"] + edit.after - edit.before
         return ss | rational
 
-    @solvers.trial_point
+    @trial_point
     @_one_call
     def _steady_state(self, calibration: Any, **options: Any) -> Any:
         """Return the learners' steady state at `calibration`, with the solver's `options`.
@@ -483,6 +437,9 @@ class LearningBlock(Block):
             economy = self._economy(calibration, options)
             steady = steady_states.solve(economy)
         diagnostics.warn_about_steady_state(steady_states, self.name, economy, steady.effect)
+        hint = diagnostics.liquidity_hint(self.name, economy, steady.effect)
+        if hint and steady_states.settings.control_variate:  # Without twins, the effect is a level.
+            hint_on_failure(self.name, hint)
         totals = {o.upper(): total for o, total in steady.aggregates.items()}
         solved = {"options": options, "learner": VARIANT.get().learner, "totals": totals}
         records = {
@@ -645,7 +602,7 @@ class LearningBlock(Block):
                 impulse.effect[..., economy.columns.index(consumption)],
             )
         paths = {o: impulse.aggregates[economy.block.M_outputs.inv @ o] for o in outputs}
-        for o, total in self._solved(ss).get("totals", {}).items():
+        for o, total in starting.solved_record(self, ss).get("totals", {}).items():
             if o in paths and o in ss:
                 paths[o] = paths[o] + (total - ss[o])
         return ImpulseDict(paths, {self.name: impulse.internals}, inputs.T)

@@ -11,15 +11,15 @@ from ...kernels.block.panel import AGE, OPENING_ASSETS, STATE
 from ...model.checks import MAX_PERIODS, Floats, integer
 from ...model.errors import InputError, unknown
 from ...runtime.memory import require_memory
-from .belief_grid import kernel_assets
-from .diagnostics import warn_about_carried_values
-from .economy import Economy, Period
-from .internals import free_name
-from .jackknife import GROUPS, VARIANT, record_answer
-from .measurement import own_outcomes, simulate
-from .model import Shocks
-from .nonlinear import PATH_STREAM
-from .panel import Panel
+from .learning.belief_grid import kernel_assets
+from .learning.diagnostics import warn_about_carried_values
+from .learning.internals import free_name
+from .learning.jackknife import GROUPS, VARIANT, record_answer
+from .learning.measurement import own_outcomes, simulate
+from .learning.nonlinear import PATH_STREAM
+from .learning.panel import Panel
+from .rational.economy import Economy, Period
+from .rational.model import Shocks
 
 _AGE_STREAM = 301  # the stream of draws for the ages of households who do not learn
 

@@ -16,15 +16,15 @@ from ...files.storing.atomic import PathLike
 from ...model.checks import Floats
 from ...model.config import flatten
 from ...model.errors import InputError
-from .economy import Economy
-from .internals import Histogram
-from .interpolation import Axis, Node
-from .jackknife import GROUPS, RATIONAL
-from .jacobian import SHORT_RUN, Response
-from .nonlinear import PathEffect
-from .signatures import PORTABLE, Entry, Store, matches, numeric
+from .learning.internals import Histogram
+from .learning.interpolation import Axis, Node
+from .learning.jackknife import GROUPS, RATIONAL
+from .learning.jacobian import SHORT_RUN, Response
+from .learning.nonlinear import PathEffect
+from .learning.steady_state import SteadyRun
+from .rational.economy import Economy
+from .rational.signatures import PORTABLE, Entry, Store, matches, numeric
 from .simulations import Memory, Simulations
-from .steady_state import SteadyRun
 
 FORMAT_VERSION = 1
 _KIND = "saved block"

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ...model.config import Config
-from .economy import Household
-from .jackknife import RATIONAL, answering, disturb_running
-from .jacobian import Jacobians
-from .memory import Economies
-from .nonlinear import NonlinearPaths
-from .panel import PanelSettings
-from .steady_state import SteadyStates
+from .learning.jackknife import RATIONAL, answering, disturb_running
+from .learning.jacobian import Jacobians
+from .learning.nonlinear import NonlinearPaths
+from .learning.panel import PanelSettings
+from .learning.steady_state import SteadyStates
+from .rational.economy import Household
+from .rational.memory import Economies
 
 
 class Options(NamedTuple):

@@ -5,10 +5,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from .calibration import calibrating, trial_point
-from .jackknife import VARIANT, variant
-
-__all__ = ["trial_point", "watch_solvers"]
+from .calibration import calibrating
+from .learning.jackknife import VARIANT, variant
 
 
 def watch_solvers(block_class: Any) -> None:

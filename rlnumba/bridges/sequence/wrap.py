@@ -85,9 +85,9 @@ def sequence_block(
     except ImportError as error:
         raise ImportError('this needs the extra: pip install ".[jacobian]" in a clone') from error
     from .block import LearningBlock, Options
-    from .jackknife import GROUPS
-    from .law_of_motion import verify_stages
-    from .panel import PanelSettings
+    from .learning.jackknife import GROUPS
+    from .learning.panel import PanelSettings
+    from .rational.law_of_motion import verify_stages
 
     if not isinstance(household, HetBlock | StageBlock):
         has_blocks = hasattr(household, "blocks") or hasattr(household, "block")

@@ -17,19 +17,19 @@ import numpy as np
 from scipy.linalg import hankel, toeplitz
 from scipy.signal import fftconvolve
 
-from ...agents.sample import pick
-from ...model.checks import Floats
-from ...progress.tasks import track
-from .budget import BudgetTerms
-from .cache import cached
-from .economy import Continuation, Economy, Period
+from ....agents.sample import pick
+from ....model.checks import Floats
+from ....progress.tasks import track
+from ..rational.budget import BudgetTerms
+from ..rational.cache import cached
+from ..rational.economy import Continuation, Economy, Period
+from ..rational.memory import Economies
+from ..rational.model import as_dense
+from ..rational.signatures import Store, matches
 from .interpolation import Interpolator
 from .jackknife import group_mean, record_answer
 from .measurement import measure
-from .memory import Economies
-from .model import as_dense
 from .shock_sizes import DERIVATIVE_STEP, both_signs, check_input, linear_size, small_change
-from .signatures import Store, matches
 from .steady_state import SteadyStates, generation
 
 # Basis shocks

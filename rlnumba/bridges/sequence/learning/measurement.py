@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from ...agents.sample import pick
-from ...kernels.block.belief_search import RATIONAL_INDEX
-from ...kernels.block.panel import ASSETS, OPENING_ASSETS, STATE
-from ...model.checks import Floats, Ints
-from ...model.errors import DivergenceError
+from ....agents.sample import pick
+from ....kernels.block.belief_search import RATIONAL_INDEX
+from ....kernels.block.panel import ASSETS, OPENING_ASSETS, STATE
+from ....model.checks import Floats, Ints
+from ....model.errors import DivergenceError
+from ..rational.cache import cached
+from ..rational.economy import Economy, Period
+from ..rational.model import Variables, refusal
 from .belief_grid import from_cells, kernel_grids, stacked_belief_grids, step_with_belief, to_cells
-from .cache import cached
-from .economy import Economy, Period
 from .jackknife import GROUPS
-from .model import Variables, refusal
 from .panel import Chunk, Panel
 
 _TEST_CELLS = 12  # cells at which a hetoutput is tested, of each of two kinds

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.checks import Floats
+from ....model.checks import Floats
+from ..rational.economy import Economy
+from ..rational.model import Variables
 from .belief_grid import from_cells
-from .economy import Economy
 from .jackknife import GROUPS, VARIANT
 from .means import Internals, learner_means
 from .measurement import Lottery, Snapshot, carried_values
-from .model import Variables
 
 _PRIOR = 1e-5  # the mass of rational households that fills in where few learners were observed
 

@@ -13,16 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.networks.initial import network_pool
-from ...agents.networks.state import aligned
-from ...agents.sample import pick
-from ...kernels.block import panel as kernel
-from ...kernels.block.belief_search import N_BELIEFS
-from ...kernels.tools.simd import ROW
-from ...model.checks import Floats, Ints
-from ...model.config import Config
-from ...model.errors import DivergenceError
-from ...runtime.memory import require_memory
+from ....agents.networks.initial import network_pool
+from ....agents.networks.state import aligned
+from ....agents.sample import pick
+from ....kernels.block import panel as kernel
+from ....kernels.block.belief_search import N_BELIEFS
+from ....kernels.tools.simd import ROW
+from ....model.checks import Floats, Ints
+from ....model.config import Config
+from ....model.errors import DivergenceError
+from ....runtime.memory import require_memory
+from ..rational.economy import Economy, Period
 from .belief_grid import (
     BeliefGrid,
     kernel_assets,
@@ -31,7 +32,6 @@ from .belief_grid import (
     steady_belief_grid,
     to_cells,
 )
-from .economy import Economy, Period
 from .jackknife import GROUPS
 
 _MAX_NETWORKS = 256  # in each group, for newborns to draw from

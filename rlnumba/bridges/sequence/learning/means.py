@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.errors import note
+from ....model.errors import note
 
 _NOT_A_POLICY = (
     "the arrays of choices in internals are means over learners with different beliefs, and are "

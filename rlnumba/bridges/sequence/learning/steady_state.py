@@ -5,18 +5,18 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ...model.checks import Floats
-from ...progress.tasks import track
+from ....model.checks import Floats
+from ....progress.tasks import track
+from ..rational.economy import Economy
+from ..rational.memory import Economies
+from ..rational.model import Variables
+from ..rational.signatures import Store
 from .belief_grid import from_cells
-from .economy import Economy
 from .internals import Histogram, histogram, steady_internals, weighted_sum
 from .interpolation import MAX_RADIUS, MIN_RADIUS, Interpolator, Weighted
 from .jackknife import GROUPS, VARIANT, group_error, group_mean, record_answer
 from .measurement import Snapshot, measure
-from .memory import Economies
-from .model import Variables
 from .panel import Panel, PanelSettings
-from .signatures import Store
 
 _MIN_GENERATION = 100  # periods
 _BURN_IN, _MAX_GENERATIONS = 3, 12  # generations

@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.block import panel as kernel
-from ...model.checks import Floats, Ints
-from ...model.errors import InputError
+from ....kernels.block import panel as kernel
+from ....model.checks import Floats, Ints
+from ....model.errors import InputError, note
+from ..rational.economy import Economy
+from ..rational.model import Variables, with_stage_internals
+from ..rational.signatures import numeric
 from .belief_grid import kernel_grids, steady_belief_grid, to_cells
-from .economy import Economy
+from .internals import added_name
 from .jackknife import GROUPS
-from .model import Variables
 from .panel import Panel
-from .signatures import numeric
 
 _SOLVER_ERROR = 1e-4  # Two rational solutions at the same inputs may differ by this much.
 _MASS_ERROR = 1e-6  # in the total of a distribution, and in the total of its negative entries
@@ -73,6 +74,56 @@ def edited_names(internals: Variables, solved: Variables, rational: Variables) -
             and np.allclose(arrays[name], array, _SOLVER_ERROR, _SOLVER_ERROR, equal_nan=True)
         )
     ]
+
+
+def solved_record(block: Any, ss: Any) -> Variables:
+    """Return the learning `block`'s record of how it solved `ss`; empty if it did not solve it."""
+    return ss.internals.get(block.name, {}).get(added_name(block, "solved"), {})
+
+
+def check_internals(block: Any, wrapped: Any, ss: Any, economy: Economy, ignored: Any) -> None:
+    """Warn if `ss` is no longer the steady state of its inputs, and refuse edited internals.
+
+    The learning `block`, which wraps the rational block `wrapped`, answers for `economy`. That was
+    solved from the inputs alone, so an edit to an array would be lost. Inputs that are kept among
+    the internals, such as a transition matrix, may be edited, and so may the arrays in `ignored`.
+    """
+    internals, solved = ss.internals.get(block.name, {}), solved_record(block, ss)
+    rational = economy.ss.internals[economy.block.name]
+    if not solved:
+        rational = with_stage_internals(wrapped, economy.block, rational)
+    if not has_policy_of(block, ss, economy):
+        note(
+            f"the inputs of {block.name!r} have changed since this steady state was solved. "
+            "The block answers for the steady state of the new ones"
+        )
+        rational = {}  # Every array differs, so an edit cannot be told.
+    edited = edited_names(internals, solved, rational)
+    edited = [x for x in edited if x not in economy.inputs and x not in ignored]
+    if edited:
+        raise InputError(
+            f"{', '.join(edited)} in the internals of {block.name!r} changed after the steady "
+            "state was solved, and learners cannot follow that. Change the block's inputs and "
+            "solve again. To start a nonlinear path from another distribution, edit Dbeg in a "
+            "copy of the steady state, and pass that as ss_initial"
+        )
+
+
+def has_policy_of(block: Any, ss: Any, economy: Economy) -> bool:
+    """Return whether the rational savings that `ss` holds for `block`, if any, are `economy`'s.
+
+    Learners' internals keep them as ``anchor_*``. A rational steady state has them under the
+    asset's name, which for a ``StageBlock`` is inside a stage's dict.
+    """
+    arrays = flat_arrays(ss.internals.get(block.name, {}))
+    for asset in economy.assets:
+        policy = economy.variables[asset]
+        name = added_name(block, f"anchor_{asset}") if solved_record(block, ss) else asset
+        stored = next((x for n, x in arrays.items() if n.split(".")[-1] == name), policy)
+        same_shape = stored.shape == policy.shape
+        if not (same_shape and np.allclose(stored, policy, _SOLVER_ERROR, _SOLVER_ERROR)):
+            return False
+    return True
 
 
 def starting_edit(internals: Variables, solved: Variables, economy: Economy) -> Edit | None:

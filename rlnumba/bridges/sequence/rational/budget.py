@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.checks import Floats
+from ....model.checks import Floats
 from .model import RationalModel, Variables
 
 _BUDGET_TOLERANCE = 1e-8  # the largest relative residual of an exact budget identity

@@ -12,7 +12,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...model.checks import Floats
+from ....model.checks import Floats
 
 ROUNDING = 1e-12  # Signatures from one machine match within this,
 PORTABLE = 1e-7  # and those from a file within this, since another machine rounds differently.

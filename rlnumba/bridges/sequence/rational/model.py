@@ -11,8 +11,8 @@ from sequence_jacobian.utilities.function import ExtendedFunction
 from sequence_jacobian.utilities.misc import make_tuple
 from sequence_jacobian.utilities.ordered_set import OrderedSet
 
-from ...model.checks import Floats
-from ...model.errors import InputError
+from ....model.checks import Floats
+from ....model.errors import InputError
 from .cache import Cache
 
 Variables = dict[str, Any]  # all that the block took and returned at one date, by name

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.checks import Floats
+from ....model.checks import Floats
 from .budget import Budget
 from .model import RationalModel, Variables, refusal
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.block.belief_search import N_BELIEFS, RATIONAL_INDEX
-from ...model.checks import Floats, Ints
-from .cache import cached
-from .economy import Economy, Period
-from .model import Variables
+from ....kernels.block.belief_search import N_BELIEFS, RATIONAL_INDEX
+from ....model.checks import Floats, Ints
+from ..rational.cache import cached
+from ..rational.economy import Economy, Period
+from ..rational.model import Variables
 
 BELIEFS = 2 * np.sinh(6 * np.linspace(-1, 1, N_BELIEFS)) / np.sinh(6)  # from -2 to 2, dense near 0
 _ROUNDING = 1e-10  # Savings that differ by less than this share of mean income are equal.

@@ -15,7 +15,7 @@ from sequence_jacobian.blocks.het_block import HetBlock
 from sequence_jacobian.blocks.stage_block import StageBlock
 from sequence_jacobian.blocks.support import stages
 
-from ...model.checks import Floats
+from ....model.checks import Floats
 from .model import RationalModel, refusal
 
 _ROUNDING = 1e-9  # Arrays agree if they differ by less than this share of their largest entry.

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from sequence_jacobian import ImpulseDict
 
-from ...model.checks import MAX_PERIODS, Floats, integer
-from ...model.errors import InputError, note
-from ...progress.tasks import track
-from .calibration import hint_on_failure
-from .economy import Economy
+from ....model.checks import MAX_PERIODS, Floats, integer
+from ....model.errors import InputError, note
+from ....progress.tasks import track
+from ..rational.economy import Economy
 from .jackknife import VARIANT, group_error
 from .means import NOT_RECEIVED
 from .measurement import carried_values, measure
@@ -107,29 +106,8 @@ def warn_about_steady_state(
     `name`. Its last entry is the share of learners at an end of the belief grid, the range of
     beliefs about the value of saving for which the block was solved. The messages hold no numbers,
     so Python shows each once, however many steady states a script asks for.
-
-    Learners may also hold over twice the rational liquidity (assets above the borrowing limit),
-    where impatience cannot be relied on to undo that: with two assets, or with almost no rational
-    liquidity. That steady state is right, so it is mentioned only if a solver then fails. Finding
-    it needs the control variate, without which `effect` is a level.
     """
     asset = economy.preferences.asset
-    rational, extra = economy.liquidity(asset), effect[economy.columns.index(asset)]
-    two_assets = len(economy.assets) > 1
-    hard_to_offset = two_assets or rational < 0.01 * economy.mean_income
-    if steady_states.settings.control_variate and hard_to_offset and extra > rational:
-        remedy = (
-            "calibrate the spread between the two returns"
-            if two_assets
-            else "leave them room to borrow"
-        )
-        hint_on_failure(
-            name,
-            f"at one calibration, learners in {name!r} hold {rational + extra:.2g} of {asset} "
-            f"above the limit, and rational households {rational:.2g}. They save the rest on "
-            "mistaken beliefs, however little reason they have. So there may be no calibration "
-            f"for a much lower target, and none gives zero liquidity. Aim higher, or {remedy}",
-        )
     if effect[-1] > _MAX_SHARE_AT_END:
         _warn(
             f"over {_MAX_SHARE_AT_END:.0%} of the learners in {name!r} are at an end of the belief "
@@ -139,6 +117,32 @@ def warn_about_steady_state(
         )
     if steady_states.settings.config.learning.rate != 0:
         warn_about_carried_values(name, economy)
+
+
+def liquidity_hint(name: str, economy: Economy, effect: Floats) -> str | None:
+    """Return why a calibration of the block `name` may have no solution, or None if nothing shows.
+
+    `effect` is the learners' mean less rational households', for each output (column). Learners may
+    hold over twice the rational liquidity (assets above the borrowing limit), where impatience
+    cannot be relied on to undo that: with two assets, or with almost no rational liquidity. That
+    steady state is right, so the caller mentions it only if a solver then fails.
+    """
+    asset, two_assets = economy.preferences.asset, len(economy.assets) > 1
+    rational, extra = economy.liquidity(asset), effect[economy.columns.index(asset)]
+    hard_to_offset = two_assets or rational < 0.01 * economy.mean_income
+    if not (hard_to_offset and extra > rational):
+        return None
+    remedy = (
+        "calibrate the spread between the two returns"
+        if two_assets
+        else "leave them room to borrow"
+    )
+    return (
+        f"at one calibration, learners in {name!r} hold {rational + extra:.2g} of {asset} "
+        f"above the limit, and rational households {rational:.2g}. They save the rest on "
+        "mistaken beliefs, however little reason they have. So there may be no calibration "
+        f"for a much lower target, and none gives zero liquidity. Aim higher, or {remedy}"
+    )
 
 
 def warn_about_carried_values(name: str, economy: Economy) -> None:

@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ...model.checks import Floats
-from .economy import Economy, Period
+from ....model.checks import Floats
+from ..rational.economy import Economy, Period
+from ..rational.model import Shocks, Variables, horizon_of
+from ..rational.signatures import ROUNDING, Entry, Store, matches, signature
 from .internals import (
     added_name,
     histogram,
@@ -25,9 +27,7 @@ from .internals import (
 from .jackknife import VARIANT, group_mean, record_answer
 from .jacobian import Jacobians
 from .measurement import Measurement, Snapshot, measure
-from .model import Shocks, Variables, horizon_of
 from .shock_sizes import both_signs, check_input, largest_change, strength
-from .signatures import ROUNDING, Entry, Store, matches, signature
 from .starting import Edit, moved_panels
 
 PATH_STREAM = 300  # the stream of draws for every path

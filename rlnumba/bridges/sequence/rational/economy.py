@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.solving.anchor import state_features
-from ...model.checks import Floats
-from ...model.errors import InputError
+from ....agents.solving.anchor import state_features
+from ....model.checks import Floats
+from ....model.errors import InputError
 from .budget import Budget
 from .cache import cached
 from .model import RationalModel, Shocks, Variables, horizon_of, refusal

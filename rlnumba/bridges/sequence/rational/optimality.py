@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model.checks import Floats
+from ....model.checks import Floats
 from .model import RationalModel, Variables
 from .probes import Probe, asset_axis, midpoints
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...model.checks import Floats
-from .economy import Economy, Period
+from ....model.checks import Floats
+from ..rational.economy import Economy, Period
 
 DERIVATIVE_STEP = 1e-4  # the relative size of a step that measures a derivative
 # A shock has strength 1 when it reaches the first of these four bounds.

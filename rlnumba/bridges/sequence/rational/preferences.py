@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from ...model.checks import Floats
-from ...model.errors import InputError
+from ....model.checks import Floats
+from ....model.errors import InputError
 from .budget import Budget
 from .law_of_motion import verify_law_of_motion
 from .model import RationalModel, Variables, refusal

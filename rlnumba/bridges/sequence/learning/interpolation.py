@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.checks import Floats
-from .economy import Economy
+from ....model.checks import Floats
+from ..rational.economy import Economy
+from ..rational.memory import Economies
+from ..rational.model import Variables
+from ..rational.signatures import PORTABLE, matches, numeric
 from .jackknife import VARIANT
-from .memory import Economies
-from .model import Variables
 from .shock_sizes import largest_change, small_change
-from .signatures import PORTABLE, matches, numeric
 
 MIN_RADIUS, MAX_RADIUS = 0.12, 0.5  # of a node, as a `distance`
 _ROUNDING = 1e-7  # of a small change. A model that computes an input again moves it by less.

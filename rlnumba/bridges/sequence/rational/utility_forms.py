@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import boxcox
 
-from ...model.checks import Floats
-from ...model.errors import InputError, unknown
+from ....model.checks import Floats
+from ....model.errors import InputError, unknown
 from .budget import Budget
 from .model import RationalModel, Variables
 from .optimality import Utility

@@ -25,9 +25,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...model.checks import Floats
-from ...model.errors import InputError
-from ...progress.tasks import track
+from ....model.checks import Floats
+from ....model.errors import InputError
+from ....progress.tasks import track
 
 GROUPS = 16  # of households. They share no draws and no networks, so they are independent.
 RATIONAL = "rational"  # in place of a learner's name: households who do not learn
