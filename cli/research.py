@@ -48,12 +48,12 @@ def _parse_grid(assignments: tuple[str, ...]) -> dict[str, list[Any]]:
 @shared.seed
 @shared.threads
 def sweep(run: Run, vary: tuple[str, ...], seeds: int, seed: int, **options: Any) -> None:
-    """Run a grid of settings and seeds. Writes sweep.csv.
+    """Run a grid of settings and seeds. Writes sweep.csv and tables/.
 
     Each combination of the --vary values and a seed is a cell. Finished cells are kept in the
     folder cells, so running the same command again resumes an interrupted sweep. The command prints
-    each cell's settings and seed, its two MPCs and its scarring coefficient, and fails only if
-    every cell did.
+    each cell's settings and seed, its two MPCs and its scarring coefficient, and with several
+    seeds their means and standard errors. It fails only if every cell did.
     """
     all_seeds: Sequence[int] = range(seed, seed + seeds)
     folder = run.out / "cells"
@@ -61,8 +61,6 @@ def sweep(run: Run, vary: tuple[str, ...], seeds: int, seed: int, **options: Any
     # The table has a row for each cell, whose `error` is empty if it succeeded.
     if (table["error"] != "").all():
         raise Refusal(f"every cell failed; the first: {table['error'].iloc[0]}")
-    # This writes sweep.csv and its figure.
-    run.publish({"sweep": table})
     # The table starts with a column for each varied setting, and then one for the seed.
     printed_columns = [
         *table.columns[: len(vary) + 1],
@@ -74,7 +72,10 @@ def sweep(run: Run, vary: tuple[str, ...], seeds: int, seed: int, **options: Any
         table[printed_columns].to_string(
             index=False, max_rows=40, na_rep="–", float_format="{:.4g}".format
         )
+        + "\n" * (seeds > 1)
     )
+    # This writes sweep.csv, its figure and the means over seeds, which one seed would only repeat.
+    run.publish({"sweep": table}, ["sweep_means"] if seeds > 1 else [])
 
 
 @example("rlnumba estimate --preset anchored --parameter rate")

@@ -70,10 +70,10 @@ def line_styles(agents: Iterable[str]) -> dict[str, dict[str, Any]]:
     `LINES` has those of the built-in kinds. Every other name in `agents`, which is a user's class,
     gets a solid line in the next of four colours that the built-in kinds do not use.
     """
-    others = [name for name in dict.fromkeys(agents) if name not in LINES]
+    others = [name for name in dict.fromkeys(agents) if name not in KINDS]
     colours = itertools.cycle(["#8C510A", "#762A83", "#01665E", "#B2182B"])
     # Matplotlib leaves a label out of the legend if it starts with an underscore.
-    return LINES | {
+    return {name: LINES[name] for name in KINDS} | {
         name: {"color": colour, "linestyle": "-", "label": name.lstrip("_")}
         for name, colour in zip(others, colours, strict=False)
     }

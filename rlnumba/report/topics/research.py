@@ -49,6 +49,62 @@ def draw_sweep(table: pd.DataFrame) -> Figure:
     return with_legend(figure)
 
 
+def _over_seeds(table: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
+    """Return a row for each combination of `settings` in a sweep, with its statistics over seeds.
+
+    `table` has a row for each combination and `seed`, with the statistics after that column. The
+    result has the settings, the number of `seeds` that ran and of those that `failed`, and for each
+    statistic its mean, ``<name>_se`` = s/√n and ``<name>_n`` = n. Here n counts the seeds on which
+    it is defined, and s is their sample standard deviation. A repeated seed counts once.
+    """
+    table = table.reset_index(drop=True)
+    statistics = table.loc[:, "seed":].columns.drop(["seed", "error"], errors="ignore")
+    # A setting's value may be a list, which cannot be grouped on, so its text is used.
+    texts = [repr(row) for row in table[settings].to_numpy(dtype=object).tolist()]
+    combination = pd.Series(texts)
+    table = table[~pd.DataFrame({"settings": combination, "seed": table["seed"]}).duplicated()]
+    combination = combination[table.index]
+    failed = table.get("error", pd.Series("", table.index)).fillna("") != ""
+    counts = pd.DataFrame({"seeds": ~failed, "failed": failed}).groupby(combination, sort=False)
+    groups = table[statistics].astype(float).groupby(combination, sort=False)
+    measures = {"": groups.mean(), "_se": groups.sem(), "_n": groups.count()}
+    columns = {name + end: measures[end][name] for name in statistics for end in measures}
+    parts = [table.loc[~combination.duplicated(), settings], counts.sum(), pd.DataFrame(columns)]
+    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+
+
+def sweep_table(table: pd.DataFrame) -> DisplayTable:
+    """Return the means and standard errors over seeds, for each combination of a sweep's settings.
+
+    `table` has a row for each run, and its columns before `seed` are the settings that were varied.
+    Four headline statistics are shown, as "mean (standard error)". The CSV has every statistic.
+    """
+    settings = table.columns[: table.columns.get_loc("seed")].tolist()
+    summary = _over_seeds(table, settings)
+    # By position, since a user's parameter may have the name of one of the other columns.
+    values, measured = summary.iloc[:, : len(settings)], summary.iloc[:, len(settings) :]
+    rows = []
+    for combination, row in zip(
+        values.to_numpy(dtype=object), measured.to_dict("records"), strict=True
+    ):
+        seeds = f"{row['seeds']}" + (f" of {row['seeds'] + row['failed']}" if row["failed"] else "")
+        estimates = [
+            rounded(row[name], 4)
+            + ("" if pd.isna(row[f"{name}_se"]) else f" ({rounded(row[f'{name}_se'], 4)})")
+            for name in STATISTIC_LABELS
+        ]
+        rows.append([*map(str, combination), seeds, *estimates])
+    return DisplayTable(
+        "Means over seeds",
+        "Standard errors over seeds are in parentheses, and need two seeds. Seeds that failed, or "
+        "on which a statistic is undefined, are left out. Combinations share their seeds, so their "
+        "errors are not independent.",
+        [*settings, "Seeds", *STATISTIC_LABELS.values()],
+        rows,
+        summary,
+    )
+
+
 def estimates_table(table: pd.DataFrame) -> DisplayTable:
     """Return the table of estimated parameters, one for each row of `table`.
 
@@ -120,6 +176,7 @@ SECTION = Section(
         Exhibit(
             "sweep", "sweep", draw_sweep, "Headline numbers over the sweep; small dots are seeds."
         ),
+        Exhibit("sweep_means", "sweep", sweep_table),
         Exhibit("estimates", "estimates", estimates_table),
         Exhibit("fit", "fit", fit_table),
         Exhibit(
