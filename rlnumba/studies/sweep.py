@@ -2,6 +2,7 @@
 
 A cell is one combination of settings and a seed. Each finished cell is saved in its own JSON file,
 named by a hash of everything that determines its result, so a stale result is never reused.
+A user's class enters that hash by its fingerprint, a hash of its loaded code and values.
 """
 
 import contextlib
@@ -9,6 +10,7 @@ import functools
 import itertools
 import json
 import math
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path
@@ -19,7 +21,6 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ..agents.kinds.catalogue import Agent, Kind, kind
-from ..agents.kinds.custom import code_digest
 from ..agents.networks.pretraining import pretrain
 from ..experiments.scarring import AS_PUBLISHED
 from ..files.storing.atomic import PathLike, write_json
@@ -33,6 +34,9 @@ from ..runtime.cluster import as_finished, executor_for
 from ..runtime.scope import running, scoped
 from ..runtime.threads import parallel_map
 from .ensemble import MAX_REPLICATIONS, run_replications
+from .fingerprint import confirm_unchanged, fingerprint, has_fingerprint
+from .known_code import UnknownDependenceError
+from .thread_safety import USER_CLASS_LOCK, needs_calling_thread
 
 MAX_CELLS = 100_000
 FORMAT_VERSION = 1
@@ -41,13 +45,21 @@ Result = dict[str, Any]  # a cell's `RESULT_COLUMNS`, or else its "error"
 
 
 class _CellArguments(NamedTuple):
-    """The arguments of `run_cell`, in order."""
+    """The arguments of `run_cell`, in order, and the client's fingerprint of a user's class."""
 
     config: Config
     seed: int
     household_kind: Kind
     replications: int
     code_version: str
+    fingerprint: str | None
+
+
+class _Outcome(NamedTuple):
+    """What running a cell gave."""
+
+    result: Result
+    verified: bool  # whether the code that ran is known to be the code in the cell's key
 
 
 def _code_version() -> str:
@@ -79,6 +91,58 @@ def run_cell(
     draws["fit_error"] = network.fit["error"] if network else math.nan
     means = {name: float(draws[name].mean()) for name in RESULT_COLUMNS}
     return {name: None if math.isnan(mean) else mean for name, mean in means.items()}
+
+
+def _run_verified(cell: _CellArguments, on_worker: bool) -> _Outcome:
+    """Run a cell, and return its result and whether the expected code produced it.
+
+    A user's class must have the client's fingerprint, in the process that runs it, both before
+    and after the run. A scheduler's worker whose copy of the class differs returns an empty result
+    without running it. A process runs one such cell at a time, since the class may not be
+    thread-safe.
+    """
+    simulate = functools.partial(run_cell, *cell[:-1])
+    user_class, expected = cell.household_kind.user_class, cell.fingerprint
+    if user_class is None:
+        return _Outcome(simulate(), True)
+    with USER_CLASS_LOCK:
+        same = has_fingerprint(user_class, expected)
+        if on_worker and not same:
+            return _Outcome({}, False)
+        try:
+            result = simulate()
+        finally:  # Even a run that fails may have compiled the class's functions.
+            same = same and confirm_unchanged(user_class, expected)
+    return _Outcome(result, same)
+
+
+def _identify(
+    household_kind: Kind, folder: PathLike | None, scheduler: Any
+) -> tuple[str | None, PathLike | None, Any]:
+    """Return the fingerprint of a user's class, and the `folder` and `scheduler` that are safe.
+
+    A fingerprint is a hash of the class's loaded code and values. Without one, neither a saved
+    cell nor a worker's copy can be checked against the class, so all three are None, and one
+    warning says why. A built-in kind needs none, nor does a sweep that uses neither of the two.
+    """
+    user_class, name = household_kind.user_class, household_kind.name
+    if user_class is None or (folder is None and scheduler is None):
+        return None, folder, scheduler
+    try:
+        with USER_CLASS_LOCK:
+            identity = fingerprint(user_class)
+    except UnknownDependenceError as reason:
+        effects = ["cells are not kept"] * (folder is not None)
+        effects += ["the sweep runs here and not on the scheduler"] * (scheduler is not None)
+        note(
+            f"{' and '.join(effects)}, since what {name} depends on cannot be checked: it {reason}"
+        )
+        return None, None, None
+    module = sys.modules.get(user_class.__module__)
+    if folder is not None and getattr(module, user_class.__qualname__, None) is not user_class:
+        folder = None
+        note(f"cells are not kept, since {name} is not at the top level of a file or notebook")
+    return identity, folder, scheduler
 
 
 def _load_cell(path: Path) -> Result | None:
@@ -123,6 +187,8 @@ def _checked_axes(
             raise InputError(f"give a list of values for {name}, not {values!r}")
         values = itertools.islice(values, MAX_CELLS + 1)
         if household_kind.owns(name):
+            if name in ("seed", "error", *RESULT_COLUMNS):
+                raise InputError(f"a sweep's table has its own column {name}; rename the parameter")
             axes[name] = [number(name, value) for value in values]
         else:
             axes[check_setting(name)] = [np.asarray(v, dtype=object).tolist() for v in values]
@@ -150,8 +216,12 @@ def sweep(
     """Return the paper's headline statistics at every combination of settings and seeds.
 
     Each combination is a cell, and cells run in parallel. A saved cell is reused only for the same
-    settings, seed, kind of household, number of replications and source code. A cell whose settings
+    settings, seed, kind of household, number of replications and code. A cell whose settings
     are invalid, or whose run fails, records the error and does not stop the others.
+
+    A user's class runs on the calling thread, or on those of the scheduler's workers that have the
+    same class. If all that it depends on cannot be checked, as when it reads a file, it runs on
+    the calling thread, no cell is kept, and a warning says why.
 
     Parameters
     ----------
@@ -172,7 +242,8 @@ def sweep(
     -------
     DataFrame
         A row for each cell: its settings, `seed`, the statistics, and an `error` if it failed.
-        Failed cells are tried again on the next call.
+        Failed cells are tried again on the next call. ``write_report({"sweep": table}, folder)``
+        writes the means and standard errors over seeds.
 
     Examples
     --------
@@ -185,14 +256,10 @@ def sweep(
     household_kind = kind(agent)
     # A list of values for each setting, with the seeds as a last axis called "seed".
     axes = _checked_axes(grid, seeds, household_kind)
-    # One of our kinds is identified by its name, and a user's class by a hash of its source.
-    kind_id: str | None = household_kind.name
-    if not isinstance(household_kind.maker, str):
-        kind_id = code_digest(household_kind.maker)
-    if kind_id is None and folder is not None:
-        folder = None
-        note(f"cells are not kept, since {household_kind.name} is not at the top level of a file")
     replications = integer("replications", replications, 1, MAX_REPLICATIONS)
+    # One of our kinds is identified by its name, and a user's class by a hash of its loaded code.
+    identity, folder, scheduler = _identify(household_kind, folder, scheduler)
+    kind_id = identity or household_kind.name
     cells = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
     keys = []  # one for each cell; equal cells share a key, and so run once
@@ -215,7 +282,9 @@ def sweep(
             if folder is not None and (saved := _load_cell(Path(folder, f"{key}.json"))):
                 results[key] = saved
             else:
-                to_run[key] = _CellArguments(cell_config, seed, cell_kind, replications, version)
+                to_run[key] = _CellArguments(
+                    cell_config, seed, cell_kind, replications, version, identity
+                )
         keys.append(key)
     if to_run:
         # This simulates the cells, and saves each success in `folder` as it finishes.
@@ -235,44 +304,63 @@ def _run_cells(
     """Run the cells, and return by key each one's statistics, or ``{"error": message}``.
 
     A cell is one combination of settings and a seed in a sweep, and its key is a hash that names
-    its file. `cells` holds the arguments of `run_cell`, which simulates one. They run on local
-    threads if `scheduler` is None, and otherwise on its executor. Each success is saved in
-    `folder`, if there is one, as soon as it arrives, so that a killed sweep loses only the cells
-    under way. If the wait is interrupted, cells still queued on the scheduler are cancelled.
+    its file. Cells go to the executor of `scheduler`, if there is one. Those that remain run here:
+    all of them without a scheduler, and otherwise those for which a worker did not have the user's
+    class as we have it. Each success is saved in `folder`, if there is one, as soon as it arrives,
+    so that a killed sweep loses only the cells under way. If the wait is interrupted, cells still
+    queued on the scheduler are cancelled.
     """
     results: dict[str, Result] = {}
+    unverified: set[str] = set()  # the cells that may have been run by other code than their key's
+    household_kind = next(iter(cells.values())).household_kind
 
-    def record(key: str, get_result: Callable[[], Result]) -> None:
-        """Call `get_result`, which runs or waits for cell `key`, and put its outcome in `results`.
+    def record(key: str, get_outcome: Callable[[], _Outcome]) -> None:
+        """Call `get_outcome`, which runs or waits for cell `key`, and put its result in `results`.
 
         A failure is recorded as an "error" message and not raised, so that the other cells go on.
-        Only a success is saved in `folder`, so a failed cell is tried again by the next sweep.
+        Only a verified success is saved in `folder`, so any other is run again by the next sweep.
         """
         try:
-            results[key] = get_result()
+            results[key], verified = get_outcome()
         except CancelledError:
             results[key] = {"error": "the scheduler cancelled this cell or went away"}
         except Exception as error:
             results[key] = {"error": _error_message(error)}
         else:
-            if folder is not None:
+            if not verified:
+                unverified.add(key)
+            elif folder is not None:
                 cell = cells[key]
                 _save_cell(Path(folder, f"{key}.json"), cell.config, cell.seed, results[key])
 
     def run_locally(key: str) -> None:
-        record(key, functools.partial(run_cell, *cells[key]))
+        record(key, functools.partial(_run_verified, cells[key], False))
 
-    if scheduler is None:
-        # Each cell limits BLAS too, but cells that overlap would restore each other's limits.
-        with threadpool_limits(1, "blas"):
-            parallel_map(run_locally, cells, "Cells")
-        return results
-    with executor_for(scheduler) as executor:
-        key_of = {executor.submit(run_cell, *arguments): key for key, arguments in cells.items()}
-        try:
-            for future in track(as_finished(key_of), "Cells", len(key_of)):
-                record(key_of[future], future.result)
-        finally:
-            for future in key_of:
-                future.cancel()
+    remaining = list(cells)
+    if scheduler is not None:
+        with executor_for(scheduler) as executor:
+            key_of = {executor.submit(_run_verified, cells[key], True): key for key in cells}
+            try:
+                for future in track(as_finished(key_of), "Cells", len(key_of)):
+                    record(key_of[future], future.result)
+            finally:
+                for future in key_of:
+                    future.cancel()
+        remaining = [key for key in cells if key in unverified]
+        if not remaining:
+            return results
+        unverified.clear()
+        note(
+            f"{len(remaining)} of {len(cells)} cells run here, since the workers' copy of "
+            f"{household_kind.name} differs from this process's, or changes as it runs. Set its "
+            "values in its file, and restart the workers with the same libraries"
+        )
+    # Each cell limits BLAS too, but cells that overlap would restore each other's limits.
+    with threadpool_limits(1, "blas"):
+        parallel_map(run_locally, remaining, "Cells", needs_calling_thread(household_kind))
+    if unverified and folder is not None:
+        note(
+            f"{len(unverified)} of {len(cells)} cells are not kept, since the attributes or "
+            f"globals of {household_kind.name} changed during the sweep. Keep what changes on self"
+        )
     return results

@@ -1,13 +1,11 @@
 """Kinds of household that users define. Their classes, and all that they return, are checked."""
 
 import inspect
-import sys
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from ...files.storing.cache import digest
 from ...model.checks import Floats, Ints, number
 from ...model.config import Config, check_setting
 from ...model.errors import DivergenceError, InputError
@@ -87,34 +85,6 @@ def free_ranges(user_class: type[Households]) -> dict[str, tuple[float, float]]:
             raise InputError(f"{where} must give {name} a low end under its high one, not {ends!r}")
         ranges[name] = (low, high)
     return ranges
-
-
-def code_digest(user_class: type) -> str | None:
-    """Return a hash that changes when a user's class changes, for keying cached results.
-
-    It covers every class from `user_class` up to, but without, `Households`: the source of its
-    whole module, and the present values of the numbers, strings, containers and arrays in the class
-    and the module, which may have been set at run time. Arrays are hashed as lists, since their
-    repr is abbreviated. The result is None if a class is not found under its name at the top of its
-    module, or has no source (as in a notebook), since a change could then go unnoticed.
-    """
-    ingredients = []
-    for base in user_class.__mro__[: user_class.__mro__.index(Households)]:
-        module = sys.modules.get(base.__module__)
-        if module is None or getattr(module, base.__qualname__, None) is not base:
-            return None
-        try:
-            ingredients.append([base.__qualname__, inspect.getsource(module)])
-        except (OSError, TypeError):
-            return None
-        data_types = (int, float, str, tuple, list, dict, np.ndarray, np.number)
-        for namespace in (vars(base), vars(module)):
-            ingredients += [
-                [name, repr(value.tolist() if isinstance(value, np.ndarray) else value)]
-                for name, value in namespace.items()
-                if isinstance(value, data_types) and not name.startswith("__")
-            ]
-    return digest(ingredients)
 
 
 class Checked(Stepping):
