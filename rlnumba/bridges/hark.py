@@ -15,10 +15,11 @@ from ..agents.solving.rational import utility
 from ..kernels.loops.lockstep import choose_all, learn_grown_all
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer
 from ..model.config import Config
-from ..model.errors import DivergenceError, InputError
+from ..model.errors import DivergenceError, InputError, note
 from ..progress.tasks import track
 from ..runtime.memory import require_memory
 from ..runtime.scope import scoped
+from .hark_accepted import require_accepted
 from .hark_problem import anchors, birth, stages
 from .options import learner_config, matched_configs
 
@@ -43,6 +44,9 @@ class HarkLearners:
     # By household: `_weights`, `_moments` (Adam's), `_age`, `_stage`, `_cash` and `_permanent`.
     # The simulation: `_rng` and `_period`.
 
+    # The age from which HARK's own simulation leaves its solution. Older pickles do not store it.
+    _restart_age: float = np.inf
+
     def __init__(
         self, agent: Any, config: Config, count: int, seed: int, matched: Mapping[str, Config]
     ) -> None:
@@ -56,7 +60,9 @@ class HarkLearners:
         `config` holds the learner's settings, and `matched` those of the other learners that
         `across_learners` runs. `seed` fixes the initial networks and all draws.
         """
+        require_accepted(agent)
         self._life = stages(agent)
+        self._restart_age = agent.T_cycle if agent.cycles else np.inf
         self._gamma = float(agent.CRRA)
         policies = [solution.cFunc for solution in agent.solution]
         self._anchors, self._annuities = anchors(self._life, policies, self._gamma)
@@ -111,7 +117,8 @@ class HarkLearners:
 
         `threads` is the number of threads, by default all. A long run shows its progress, unless
         `progress` is False. A panel that would not fit in memory, at about 130 bytes a row, is
-        refused.
+        refused. A warning says if households in a finite life outlive its first cycle, since HARK's
+        own simulation then leaves the solution that they follow.
         """
         # `@scoped` applies `threads` and `progress`, so the body does not use them.
         rows = len(self) * integer("periods", periods, 1, MAX_PERIODS)
@@ -122,6 +129,13 @@ class HarkLearners:
             name: np.column_stack([record[name] for record in records]).ravel()
             for name in records[0]
         }
+        if columns["age"].max() >= self._restart_age:
+            note(
+                f"from age {self._restart_age} on, this panel will differ from HARK's own. With "
+                "cycles != 0, HARK's simulate() goes back to the first period's policy after "
+                "T_cycle periods, whereas learners follow the solution to its terminal period and "
+                f"then die. For HARK's panel, set T_age = {self._restart_age} or cycles = 0"
+            )
         return pd.DataFrame(columns)
 
     def across_learners(self, compute: Callable[["HarkLearners"], Result]) -> dict[str, Result]:
@@ -273,7 +287,8 @@ def from_hark(
     ----------
     agent
         A solved consumer: infinite-horizon, life-cycle or cyclical. It is read once, and not
-        changed.
+        changed. One that overrides HARK's simulation, or has a setting that learners do not
+        follow, is refused by name.
     learning_rate
         By default the anchored preset's. At 0 they follow HARK's own policy.
     agents

@@ -49,21 +49,14 @@ def stages(agent: Any) -> list[Stage]:
 
     A stage holds a period's borrowing limit and discounting, and the return and income risk that
     follow it. With ``cycles = 0`` the `T_cycle` periods repeat for ever. Otherwise there are
-    ``cycles * T_cycle`` periods and then a terminal one. Raise `InputError` unless `agent` is an
-    ``IndShockConsumerType`` with such a solution, under the true probabilities.
+    ``cycles * T_cycle`` periods and then a terminal one. Raise `InputError` unless `agent`, which
+    has passed `require_accepted`, has such a solution.
 
     Unless there is exactly one cycle, HARK solves period t with the parameters at index t + 1 but
     simulates it with those at t. We follow the solver, and warn (`note`) if the return or income
     risk varies over the cycle, since only then can the two differ in those. `_parameter` reads a
     parameter at an index, and `_income_outcomes` the arrays of the shocks.
     """
-    solver = getattr(getattr(agent, "solve_one_period", None), "__name__", None)
-    if solver != "solve_one_period_ConsIndShock":
-        raise InputError(f"agent must be an IndShockConsumerType, not a {type(agent).__name__}")
-    if not getattr(agent, "solution", None):
-        raise InputError("the agent has no solution; call agent.solve() first")
-    if getattr(agent, "neutral_measure", False):
-        raise InputError("learners learn from the shocks they meet, so neutral_measure must be off")
     if agent.cycles and agent.pseudo_terminal:
         raise InputError(
             "the agent's solution leaves out its terminal policy, which learners need; set "
@@ -91,6 +84,8 @@ def stages(agent: Any) -> list[Stage]:
         solution = agent.solution[t]
         terminal = bool(agent.cycles) and t == count - 1
         survival = 0.0 if terminal else float(_parameter(agent, "LivPrb", t + offset))
+        if not terminal:
+            _require_rising(solution, t)
         discount = _parameter(agent, "DiscFac", t + offset) * survival
         return Stage(
             float(solution.mNrmMin),
@@ -113,6 +108,23 @@ def stages(agent: Any) -> list[Stage]:
             "for, so their panel will differ from HARK's own"
         )
     return life_cycle
+
+
+def _require_rising(solution: Any, t: int) -> None:
+    """Raise `InputError` unless a concave value of savings can explain period `t`'s policy.
+
+    Learners choose by such a value, so they could not follow a `cFunc` that was edited into another
+    shape. From the least cash on hand, `mNrmMin`, to about 30 above it, consumption must start at 0
+    and have a slope from 0 to 1. The margins allow for HARK's cubic interpolation.
+    """
+    above_limit = _KNOTS[1:600]
+    consumption = solution.cFunc(solution.mNrmMin + above_limit)
+    slopes = np.diff(consumption, prepend=0) / np.diff(above_limit, prepend=0)
+    if not (slopes.min() > -0.01 and slopes.max() < 1.05):
+        raise InputError(
+            f"the agent's cFunc in period {t} must rise from 0 at mNrmMin, with an MPC from 0 to "
+            "1; call agent.solve() again, with a finer aXtraGrid, and leave its solution as it is"
+        )
 
 
 def _parameter(agent: Any, name: str, t: int) -> Any:
@@ -206,7 +218,7 @@ def birth(agent: Any, floor: float) -> Birth:
     """Return the distributions from which the HARK consumer `agent` draws its newborns.
 
     As in HARK's simulation, a newborn draws assets and permanent income (`_discretised` gives the
-    pair of probabilities and values), earns the return of the cycle's last period, and meets the
+    pair of probabilities and values), earns the last return in `Rfree`, and meets the
     income shock of period 0. Its transitory income is 1 unless `NewbornTransShk` is set.
 
     Raise `InputError` if permanent income can be 0 or less, or if the poorest newborn's cash on
@@ -215,7 +227,7 @@ def birth(agent: Any, floor: float) -> Birth:
     """
     assets = _discretised(agent, "kNrmInitDstn")
     permanent = _discretised(agent, "pLvlInitDstn")
-    gross_rate = float(_parameter(agent, "Rfree", -1))
+    gross_rate = float(np.ravel(agent.Rfree)[-1])
     probabilities, growth, income = _income_outcomes(agent, 0)
     income = income if agent.NewbornTransShk else np.ones(len(income))
     poorest = assets[1].min()  # [1] is the values of the pair (probabilities, values).

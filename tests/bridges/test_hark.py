@@ -12,6 +12,9 @@ from HARK.interpolation import LinearInterp, MargValueFuncCRRA
 import rlnumba
 from rlnumba.bridges.options import LEARNERS, learner_config
 
+# Several tests follow a life to its terminal period. test_hark_accepted.py tests the warning.
+pytestmark = pytest.mark.filterwarnings("ignore:from age .* this panel will differ")
+
 CONSUMERS = {
     "for ever": {"cycles": 0},
     "log utility and debt": {"cycles": 0, "CRRA": 1.0, "BoroCnstArt": None},
