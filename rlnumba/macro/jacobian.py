@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..agents.kinds.catalogue import KINDS, Agent, Kind, kind
+from ..agents.networks.default_config import SIMULATION, warns_of_default_config
 from ..agents.networks.network import Network
 from ..agents.networks.pretraining import pretrain_many
 from ..agents.running.lives import alternatives, steady_prices
@@ -205,6 +206,7 @@ def _jacobian_table(
     return pd.concat(tables, ignore_index=True)
 
 
+@warns_of_default_config(SIMULATION)
 @scoped
 def jacobian(
     config: Config = PAPER,
@@ -252,7 +254,8 @@ def jacobian(
     networks
         How many independent networks the households are spread over.
     network
-        One network for all, in place of those.
+        One network for all, in place of those. Pass the `config` that made it too: the default is
+        the paper's, with a warning if the two differ.
 
     Returns
     -------

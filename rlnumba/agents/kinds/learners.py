@@ -1,5 +1,6 @@
 """Households who each carry a network and learn by temporal differences."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ from ...kernels.tools.launch import Parallel, thread_count
 from ...model.checks import Floats, Ints
 from ...model.config import Config
 from ...model.errors import InputError
-from ..networks.network import Network
+from ..networks.network import Network, recorded_settings
 from ..networks.state import aligned, blank_paths, copies, newborn
 from ..sample import Sample
 from .stepping import Stepping, branch_periods
@@ -112,8 +113,12 @@ class Learners(Stepping):
             self.beta[indices] = beta
 
     def own_network(self, i: int) -> Network:
-        """Return a copy of household `i`'s network as it is now."""
-        return self.network.with_weights(self.weights[i])
+        """Return a copy of household `i`'s network as it is now.
+
+        It records the settings that it has learned with, on top of those that it was made with.
+        """
+        settings = (self.network.settings or {}) | recorded_settings(self.config)
+        return dataclasses.replace(self.network.with_weights(self.weights[i]), settings=settings)
 
     def choose(self, states: Ints, cash: Floats) -> Floats:
         """Return the savings on the grid that maximise u(cash - savings) + β EV(state, savings).

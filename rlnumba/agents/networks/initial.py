@@ -10,7 +10,7 @@ from ...model.config import Config
 from ...model.errors import InputError
 from ..solving.anchor import Anchor, economy
 from ..solving.policy_value import rational_anchor
-from .network import Network, calibration, pack, require_settings
+from .network import Network, calibration, pack, recorded_settings, require_settings
 
 # Nothing is fitted, so nothing is missed.
 _NO_FIT = ("error", "policy_error", "mean_policy_error", "epochs", "attempts", "steps")
@@ -86,4 +86,5 @@ def anchored_network(
         fit=dict.fromkeys(_NO_FIT, 0.0),
         adam={},
         anchor=anchor,
+        settings=recorded_settings(config),
     )

@@ -13,11 +13,12 @@ from ...files.storing.atomic import PathLike
 from ...kernels.network import layout
 from ...kernels.network.supervised import predict
 from ...model.checks import Floats, floats, integer, state_indices
-from ...model.config import MAX_HIDDEN, Config
+from ...model.config import MAX_HIDDEN, Config, departures
 from ...model.errors import InputError
 from ..solving.anchor import Anchor, economy, header, read_off
 
-FORMAT_VERSION = 2  # Version 2 adds the anchor; a network without one is still written as 1.
+# Version 2 adds the anchor, and 3 the settings. A file has the lowest version that can hold it.
+FORMAT_VERSION = 3
 LEARNED = ("w1", "b1", "w2", "b2", "w3", "b3")
 ARRAYS = (*LEARNED, "input_mean", "input_scale")
 
@@ -44,6 +45,11 @@ def calibration(config: Config) -> dict[str, Any]:
         "grid.min_assets": config.grid.min_assets,
         "grid.max_assets": config.grid.max_assets,
     }
+
+
+def recorded_settings(config: Config) -> dict[str, Any]:
+    """Return the settings that differ from the paper's, by name, as a file would give them back."""
+    return dict(json.loads(json.dumps(departures(config))))
 
 
 def padded_shape(hidden: int) -> tuple[int, int]:
@@ -113,6 +119,9 @@ class Network:
     calibration, fit, adam, anchor
         Filled in by `pretrain`: the settings that it was made for, its errors, its Adam moments,
         and any `Anchor`.
+    settings
+        Those of its config that differ from the paper's, by name. None if they are not known. A
+        function that is given the network and no `config` warns of them.
 
     Examples
     --------
@@ -133,6 +142,7 @@ class Network:
     fit: dict[str, float] = field(default_factory=dict)
     adam: dict[str, Floats] = field(default_factory=dict, repr=False)  # both moments, by array
     anchor: Anchor | None = None
+    settings: dict[str, Any] | None = None  # A plain default also serves pickles that lack it.
 
     def __post_init__(self) -> None:
         """Store each array as finite floats, and refuse shapes that do not fit the length of b1.
@@ -207,7 +217,8 @@ class Network:
 
     def save(self, path: PathLike) -> None:
         """Write it to an ``.npz`` file, which later releases will read."""
-        write_archive(path, FORMAT_VERSION if self.anchor else 1, network_arrays(self))
+        version = FORMAT_VERSION if self.settings else 2 if self.anchor else 1
+        write_archive(path, version, network_arrays(self))
 
     @staticmethod
     def load(path: PathLike) -> "Network":
@@ -222,9 +233,11 @@ def network_arrays(network: Network) -> dict[str, Any]:
     They are its weights and input scaling (`ARRAYS`), any Adam moments under "adam_" and the
     weight's name, its calibration and fit statistics, and any anchor (the fixed expected value that
     the network's output is added to): its tables as an array, and the other attributes as JSON.
+    Any settings that differ from the paper's are JSON too.
     """
     arrays = {name: getattr(network, name) for name in ARRAYS}
     arrays |= {f"adam_{name}": pair for name, pair in network.adam.items()}
+    arrays |= {"settings": json.dumps(network.settings)} if network.settings else {}
     anchor = network.anchor
     if anchor is not None:
         description = {name: value for name, value in vars(anchor).items() if name != "tables"}
@@ -235,9 +248,9 @@ def network_arrays(network: Network) -> dict[str, Any]:
 def network_from_arrays(stored: dict[str, Any]) -> Network:
     """Return the `Network` that the contents of an ``.npz`` file describe.
 
-    `stored` must have the weights and input scaling (`ARRAYS`). It may have the calibration and fit
-    statistics as JSON, Adam's moments for all the trained arrays (`LEARNED`) under "adam_" and
-    their names, and an anchor: its tables as an array, and its other attributes as JSON.
+    `stored` must have the weights and input scaling (`ARRAYS`). It may have the calibration, fit
+    statistics and settings as JSON, Adam's moments for the trained arrays (`LEARNED`) under "adam_"
+    and their names, and an anchor: its tables as an array, and its other attributes as JSON.
     """
     anchor = None
     if "anchor" in stored:
@@ -249,6 +262,7 @@ def network_from_arrays(stored: dict[str, Any]) -> Network:
         fit=dict(json.loads(str(stored.get("fit", "{}")))),
         adam={name: stored[f"adam_{name}"] for name in LEARNED if "adam_w1" in stored},
         anchor=anchor,
+        settings=dict(json.loads(str(stored["settings"]))) if "settings" in stored else None,
     )
 
 

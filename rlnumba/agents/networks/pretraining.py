@@ -30,7 +30,7 @@ from ..solving.rational import solve
 from .attempts import Target, best_attempt, to_single_precision
 from .curves import asset_points, learner_consumption
 from .initial import anchored_network
-from .network import Network, calibration, packed, padded_shape
+from .network import Network, calibration, packed, padded_shape, recorded_settings
 from .state import kernel_settings
 
 MAX_NETWORKS = 10_000
@@ -276,4 +276,7 @@ def _checked_fit(config: Config, network: Network, rational: bool) -> Network:
         fitted = learner_consumption(config, packed(network), kernel_settings(config), points)
         gaps = np.abs(fitted - solve(config).consumption(points))
         fit |= {"policy_error": float(gaps.max()), "mean_policy_error": float(gaps.mean())}
-    return dataclasses.replace(network, calibration=calibration(config), fit=fit)
+    # The settings are recorded here and not in the cache, where one fit serves many configs.
+    return dataclasses.replace(
+        network, calibration=calibration(config), fit=fit, settings=recorded_settings(config)
+    )

@@ -12,6 +12,7 @@ from ...model.config import PAPER, Config
 from ...model.errors import InputError
 from ...runtime.memory import require_memory
 from ..solving.anchor import for_kernels
+from .default_config import LEARNING, warns_of_default_config
 from .network import Network, pack, packed, require_calibration
 
 
@@ -175,6 +176,7 @@ def blank_paths(weights: Array, keep: bool) -> Array:
     return segments
 
 
+@warns_of_default_config(LEARNING)
 def allocate(network: Network, households: int, config: Config = PAPER) -> State:
     """Give each of `households` its own copy of `network` and of Adam's state.
 
@@ -184,6 +186,10 @@ def allocate(network: Network, households: int, config: Config = PAPER) -> State
         From `pretrain`.
     households
         How many.
+    config
+        The settings by which they choose and learn: the savings grid, the precision, and all of
+        ``learning.*`` but the rate, which you pass to the kernels. Give the config that made the
+        network. The default is the paper's, with a warning if the network was made with others.
 
     Returns
     -------

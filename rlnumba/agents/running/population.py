@@ -14,10 +14,12 @@ from ...model.config import PAPER, Config
 from ...model.errors import InputError, note
 from ..kinds.anchored_learners import AnchoredLearners, learning
 from ..kinds.learners import Learners
+from ..networks.default_config import LEARNING, warns_of_default_config
 from ..networks.network import Network, network_arrays, network_from_arrays, only_type
 from .cohort import Cohort, read_only
 
-FORMAT_VERSION = 2  # Version 2 adds the anchor and the types.
+# Version 2 adds the anchor and the types. Version 3 is written if the network records settings.
+FORMAT_VERSION = 3
 
 
 class Population(Cohort):
@@ -38,6 +40,9 @@ class Population(Cohort):
         Each household's, before interest.
     states : (n,) or scalar
         Indices into ``config.income.levels``.
+    config
+        Give the one that made the network. The default is the paper's, with a warning if the
+        network was made with other settings.
     beta, learning_rate : (n,) or scalar
         By default the configured ones. Anchored households get the rational anchor for their own
         beta.
@@ -56,6 +61,7 @@ class Population(Cohort):
 
     _households: Learners
 
+    @warns_of_default_config((*LEARNING, "income.levels", "income.transition"))
     def __init__(
         self,
         network: Network,
@@ -153,7 +159,8 @@ class Population(Cohort):
             arrays |= {"types": learners.types} if isinstance(learners, AnchoredLearners) else {}
             arrays |= {} if self._savings is None else {"savings": self._savings}
             arrays["config"] = json.dumps(self._config.to_dict())
-            write_archive(path, FORMAT_VERSION, arrays | network_arrays(learners.network))
+            version = FORMAT_VERSION if learners.network.settings else 2
+            write_archive(path, version, arrays | network_arrays(learners.network))
 
     @classmethod
     def load(cls, path: PathLike, *, threads: int | None = None) -> "Population":

@@ -17,6 +17,7 @@ from ...progress.tasks import task
 from ...runtime.memory import require_memory
 from ...runtime.scope import scoped
 from ..kinds.catalogue import Agent, kind
+from ..networks.default_config import SIMULATION, warns_of_default_config
 from ..networks.network import Network
 from ..networks.pretraining import pretrain
 from ..sample import BELOW_LIMIT, Sampler, assets_within_grid, checked_assets, checked_history
@@ -130,6 +131,7 @@ def plan(
     return Plan(Sampler(config, integer("seed", seed), assets, shares, history), n_agents, periods)
 
 
+@warns_of_default_config(SIMULATION)
 @scoped
 def simulate(
     config: Config = PAPER,
@@ -157,7 +159,8 @@ def simulate(
         The kind of household, such as "learner", "rational" or a subclass of `Households`. One seed
         gives every kind the same initial assets and income draws.
     network
-        The network at birth; by default ``pretrain(config, seed)``.
+        The network at birth; by default ``pretrain(config, seed)``. Pass the `config` that made it
+        too: the default is the paper's, with a warning if the two differ.
     initial_assets : (n,), optional
         In model units. Household i gets entry i if there is one for each and no `asset_weights`.
         Otherwise households draw from them. If these and `income_history` were read from tables
