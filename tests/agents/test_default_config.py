@@ -2,16 +2,17 @@
 
 import copy
 import pickle
-from pathlib import Path
+import runpy
 
 import numpy as np
 import pytest
+from helpers import ROOT
 
 import rlnumba
 from rlnumba.model.config import PAPER
 
 pytestmark = pytest.mark.filterwarnings("error::rlnumba.RlnumbaWarning")
-DATA = Path(__file__).parents[1] / "data"
+DATA = ROOT / "tests/data"
 TOY = PAPER.replace({"network": {"hidden": 4, "epochs": 2, "points": 20, "tolerance": 100.0}})
 MINE = TOY.replace({"learning.decay": 0.0, "grid.choices": 200})
 NAMES = "other values of grid.choices, learning.decay\\. "
@@ -27,7 +28,9 @@ CALLS = {
 }
 
 
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize(
+    "name", ["allocate", "Population", "simulate", pytest.param("jacobian", marks=pytest.mark.slow)]
+)
 def test_only_a_config_that_is_left_out_draws_the_warning(name):
     call, network = CALLS[name], rlnumba.pretrain(MINE)
     with pytest.warns(rlnumba.RlnumbaWarning, match=f"^{name} .*{NAMES}") as caught:
@@ -70,3 +73,18 @@ def test_another_economy_is_still_refused():
     network = rlnumba.pretrain(MINE.replace({"household.beta": 0.9}))
     with pytest.raises(rlnumba.InputError, match="another calibration"):
         rlnumba.allocate(network, 1)
+
+
+@pytest.mark.slow
+def test_the_manuals_loop_replaces_a_household_as_a_population_does(tmp_path):
+    page = (ROOT / "docs/embedding.md").read_text(encoding="utf-8")
+    section = page.split("### Replacing a household that dies")[1]
+    (tmp_path / "loop.py").write_text(section.split("```python")[1].split("```")[0], "utf-8")
+    names = runpy.run_path(str(tmp_path / "loop.py"))
+    states = (names["income"] < 1).astype(int)
+    people = rlnumba.Population(names["network"], np.ones(50), states[:, 0], names["config"])
+    for t in range(39):
+        people.choose()
+        people.learn(states[:, t + 1])
+        people.replace(names["dies"][:, t], assets=1.0)
+        np.testing.assert_allclose(people.assets, names["assets"][:, t + 1], atol=1e-9)
