@@ -1,5 +1,6 @@
 """Commands for the paper's experiments."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -133,7 +134,11 @@ def _regressions(
             raise
         failure = f"only the paper's regressions are shown: {error}"
     try:
-        results["scarring"] = rlnumba.scarring(table, config, **arguments)
+        with warnings.catch_warnings():
+            # The user's regression has the weights. The paper's table says that it ignores them.
+            if specification.weights:
+                warnings.filterwarnings("ignore", ".* is not used; households count equally")
+            results["scarring"] = rlnumba.scarring(table, config, **arguments)
     except InputError as error:
         if not model:
             raise

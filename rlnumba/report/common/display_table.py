@@ -3,32 +3,13 @@
 import math
 import re
 import textwrap
-import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{mark: f"{{{mark}}}" for mark in "[]*"},  # After \\ these would be read as arguments.
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "\n": " ",
-    "−": "$-$",
-    "–": "--",
-    "±": r"$\pm$",
-    "×": r"$\times$",
-    "²": "$^2$",
-    "√": r"$\surd$",
-    "†": r"\dag{}",
-    "β": r"$\beta$",
-    "λ": r"$\lambda$",
-}
+from .latex import escape
+
 _LONGEST_UNWRAPPED = 24  # In LaTeX, a column of words wraps if a cell is longer than this.
 
 
@@ -100,25 +81,6 @@ class DisplayTable:
                 "\\end{table}\n",
             ]
         )
-
-
-def escape(text: str) -> str:
-    """Return LaTeX source that prints `text` literally under pdfLaTeX.
-
-    A hyphen that starts a number becomes a minus sign. `_LATEX` replaces LaTeX's special characters
-    and our few symbols. Other characters from the space to U+00FF pass unchanged. The rest, which
-    pdfLaTeX may lack, are printed as their Unicode names in brackets.
-    """
-    text = re.sub(r"(?<![\w])-(?=\d)", "−", text)
-    return "".join(
-        _LATEX.get(character)
-        or (
-            character
-            if " " <= character < "\u0100"
-            else f"({unicodedata.name(character, '?').lower()})"
-        )
-        for character in text
-    )
 
 
 def rounded(value: Any, digits: int = 3, missing: str = "–") -> str:
