@@ -1,7 +1,7 @@
 """Least squares through statsmodels, with results that depend on no column's unit.
 
 statsmodels solves by a pseudo-inverse, which would drop a dummy that stands beside dollars squared.
-So every regression here is fitted, by `_fit`, on columns of comparable size, and its results are
+So every regression here is fitted on columns of comparable size, and its results are
 converted back to the user's units.
 """
 
@@ -14,11 +14,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
 
 from ..model.checks import Floats, Ints
 from ..model.errors import InputError
+from .effects import Effects
 from .least_squares import (
+    CHUNK_CELLS,
     FIT_STATISTICS,
     DesignRows,
     Fit,
@@ -50,8 +51,16 @@ def _fit(outcome: Floats, columns: Floats, weights: Floats, clusters: Ints | Non
 
 
 def _weighted_triangle(columns: Floats, weights: Floats) -> Any:
-    """Return R of the QR factorisation of sqrt(W) X, so that R'R = X'WX. X is `columns`."""
-    return np.linalg.qr(columns * np.sqrt(weights)[:, None], mode="r")
+    """Return R of the QR factorisation of sqrt(W) X, so that R'R = X'WX. X is `columns`.
+
+    Each block of rows is stacked under the factor so far, so that X is never copied whole.
+    """
+    triangle: Any = np.empty((0, columns.shape[1]))
+    step = max(CHUNK_CELLS // columns.shape[1], columns.shape[1])
+    for start in range(0, len(columns), step):
+        block = columns[start : start + step] * np.sqrt(weights[start : start + step])[:, None]
+        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+    return triangle
 
 
 def redundant_columns(columns: Floats, weights: Floats, spreads: Floats) -> dict[int, list[int]]:
@@ -126,63 +135,33 @@ def clustered_regression(
     outcome: pd.Series,
     design: pd.DataFrame,
     weights: Floats,
+    whitened: tuple[Floats, Floats],
     clusters: Ints,
-    nested: int = 0,
-    crossed: int = 0,
+    effects: Effects,
+    absorbed: int,
+    largest_log: float | None,
 ) -> Any:
     """Return statsmodels' results for weighted least squares, with errors clustered by `clusters`.
 
-    `design` is n by k, and its first column is the constant. Fixed effects may already have been
-    removed from the data: `nested` counts those nested within clusters, and `crossed` the others.
-    Both reduce the residual degrees of freedom, but only `crossed` enters the variance's
-    correction, whose n - k becomes n - k - crossed, as in Stata's ``xtreg, fe``.
-
-    The fit is made on ``design @ basis``, which is orthonormal, so that no column's unit matters.
-    Since `basis` is triangular, the first column stays the constant, and the F test that all the
-    others are zero is the same in either basis. F is NaN if there are too few clusters for it. The
-    results are then rebuilt for `design` itself: coefficients b become ``basis @ b``, and a
-    covariance V becomes ``basis @ V @ basis.T``. The model is given the attributes that its `fit`
-    would have set.
+    `design` is n by k, and its first column is the constant. `whitened` has the outcome and the
+    design net of the fixed `effects`, times the square roots of `weights`. `absorbed` counts the
+    identified effects besides the constant. `largest_log` is the largest log income, or None in
+    levels. It is an `InputError` if the design is singular.
     """
-    n, k = design.shape
-    cluster_count = len(np.unique(clusters))
-    solution = _fit_orthonormal(outcome.to_numpy(), design.to_numpy(), weights, clusters)
-    if solution is None:
+    basis = invert_triangle(_weighted_triangle(whitened[1], np.broadcast_to(1.0, len(design))))
+    if basis is None:
         raise InputError(
             "the terms are too nearly collinear to fit. Centre any control whose mean is far "
             "larger than its spread"
         )
-    fit, basis = solution
-    # statsmodels has no argument for absorbed effects, so its stored covariance is rescaled.
-    fit._results.cov_params_default *= (n - k) / (n - k - crossed)
-    params = fit.params
-    inverse_gram = fit.normalized_cov_params
-    covariance = fit.cov_params()
-    absorbed = nested + crossed
-    # Left to statsmodels, F would depend on the units, and adjusted R² would ignore the effects.
-    f = math.nan
-    if cluster_count >= k and np.linalg.matrix_rank(covariance[1:, 1:]) == k - 1:
-        f = float(fit.f_test(np.eye(k)[1:]).fvalue)
-    adjusted_r2 = 1 - (n - 1 - absorbed) / (n - k - absorbed) * (1 - fit.rsquared)
-    pseudo_inverse = basis @ fit.model.pinv_wexog
-    del fit, solution  # They hold three copies of the design.
-    linear_model = _statsmodels()
-    model = linear_model.WLS(outcome, design, weights, hasconst=True)
-    model.df_model = float(k - 1 + absorbed)
-    model.df_resid = float(n - k - absorbed)
-    model.rank = k
-    model.pinv_wexog = pseudo_inverse
-    model.wexog_singular_values = np.linalg.svd(np.linalg.inv(basis), compute_uv=False)
-    results = linear_model.RegressionResults(
-        model, basis @ params, basis @ inverse_gram @ basis.T, **_covariance_options(clusters)
-    )
-    results.cov_params_default = basis @ covariance @ basis.T
-    # statsmodels computes these three lazily, and returns what its cache already holds. `fdtrc` is
-    # the upper tail of the F distribution.
-    results._cache.update(
-        fvalue=f, f_pvalue=fdtrc(k - 1, cluster_count - 1, f), rsquared_adj=adjusted_r2
-    )
-    return linear_model.RegressionResultsWrapper(results)
+    _statsmodels()  # This imports it without leaving its filters of warnings.
+    from .within_model import WithinWLS
+    from .within_results import cluster_by_household
+
+    model = WithinWLS(outcome, design, weights, whitened, basis, effects, absorbed, largest_log)
+    results = model.fit()
+    cluster_by_household(results._results, clusters)
+    return results
 
 
 def statsmodels_least_squares(

@@ -22,12 +22,13 @@ from ..model.errors import InputError, note
 from ..model.unemployment import FIRST_EXPERIENCE_AGE, experience_index_with_gaps
 from ..runtime.memory import require_memory
 from ..runtime.scope import scoped
-from .effects import absorb, singletons
+from .effects import Effects, singletons
 from .regression import clustered_regression, redundant_columns
+from .term_names import INCOME, LOG_INCOME
 
 Names = str | Sequence[str]
 PANEL_EFFECTS = ("agent", "period")
-_COPIES = 10  # of the design, at the peak of a fit
+_COPIES = 6  # of the design, at the peak of a fit
 
 
 @dataclass(frozen=True)
@@ -123,9 +124,10 @@ def scarring_model(
     `panel` is a DataFrame or file with a row for each household and period, and the columns
     `agent`, `period`, `state`, `income`, `assets` and `consumption`. The result is statsmodels'
     `RegressionResults`, with errors clustered by household. Its terms are `constant`,
-    `experience`, `income`, `assets` and the controls. With effects, R² is the within R², and
-    errors follow Stata's ``xtreg, fe`` on the rows that are not singletons. Warnings count the
-    rows, and name the terms, that cannot be used.
+    `experience`, `income` (or `log income`), `assets` and the controls. Residuals and fitted values
+    carry a DataFrame's own index, or a file's row numbers. With effects, R² is the within R², and
+    errors follow Stata's ``reghdfe``. Warnings count the rows, and name the terms, that cannot be
+    used.
 
     The experience index is computed first, from each household's whole history. Only then are rows
     left out: by the filters, for having no index yet, for unusable values, and as singletons.
@@ -202,7 +204,8 @@ def scarring_model(
     # Each fixed effect's level in each row. Singletons are dropped here.
     factors = _effect_levels(sample, specification, reader.column_of["agent"])
     del reader  # It refers to the table's text, which the fit frees.
-    return _fit(sample, specification, factors)
+    index = panel.index if isinstance(panel, pd.DataFrame) else None
+    return _fit(sample, specification, Effects(list(factors.values())), index)
 
 
 def _all_rows(
@@ -299,10 +302,11 @@ def _regressors(sample: Sample, specification: Specification) -> dict[str, Float
     suffix " (control)". Collinear terms are later dropped from the right, so with experience last,
     a control that explains it is reported as an error and is not silently omitted.
     """
-    regressors = {role: sample.arrays[role] for role in ("income", "assets")}
+    income = LOG_INCOME if specification.log else INCOME
+    regressors = {income: sample.arrays["income"], "assets": sample.arrays["assets"]}
     for control in dict.fromkeys(map(normalised_name, specification.controls)):
         for name, values in terms(sample.table, control):
-            while name in (*regressors, "experience", "constant"):
+            while name in (*regressors, INCOME, "experience", "constant"):
                 name += " (control)"
             regressors[name] = values
     return regressors | {"experience": sample.arrays["experience"]}
@@ -336,68 +340,79 @@ def _estimable_terms(
     return [experience, *controls]
 
 
-def _fit(sample: Sample, specification: Specification, factors: dict[str, Ints]) -> Any:
+def _fit(
+    sample: Sample, specification: Specification, effects: Effects, index: pd.Index | None
+) -> Any:
     """Fit the regression on `sample`, and return statsmodels' results, clustered by household.
 
-    `factors` has each fixed effect's level in each row. The sample is emptied as it is used, to
-    save memory. `data` has the regressors, with experience last, and then consumption.
-
-    1. Weights are scaled to a mean of 1, and the columns are centred. `spreads`, their weighted
-    norms (exactly 0 for a constant column), are the scale for judging collinearity.
-    2. The effects are removed. `nested` counts the household effects beyond the constant, and
-    `crossed` the other effects that are identified. Without household effects, all rows form one
-    group.
-    3. Redundant regressors are omitted, and experience is put first. Too few rows, or an outcome
-    that no longer varies, is an `InputError`.
-    4. The means are added back, so that the constant is the mean effect, as in Stata's ``xtreg,
-    fe``.
+    `index` labels all the rows of the user's DataFrame. For a file it is None, and row numbers
+    serve. Weights are scaled to a mean of 1. The sample is emptied as it is used, to save memory.
+    `within` has the constant, the regressors that can be estimated and then consumption, net of the
+    fixed `effects`. Times the square roots of the weights, it is what statsmodels calls whitened.
     """
     regressors = _regressors(sample, specification)
-    households = sample.arrays["agent"]
-    # Free the table's cells, which have all been read. Its row numbers are kept.
-    sample.release()
-    names = list(regressors)
+    households, consumption = sample.arrays["agent"], sample.arrays["consumption"]
     n = len(households)
-    household_count = len(np.unique(households))
-    if household_count < 2:
-        raise InputError("errors clustered by household need at least 2 households, and 1 is left")
-    advice = "Use fewer households, or pass categories as effects"
-    require_memory(8 * _COPIES * n * (len(names) + 1), "this regression", advice)
     weights = sample.arrays.get("weight", np.ones(n))
     weights = weights / weights.mean()
-    data = np.column_stack([*regressors.values(), sample.arrays["consumption"]])
-    regressors.clear()
+    sample.release()  # The table's cells have all been read. Its row numbers are kept.
     sample.arrays.clear()
-    means = weights @ data / n
-    varies = np.ptp(data, axis=0) > 0
-    data -= means
-    spreads = np.sqrt(weights @ data**2) * varies
-    nested = crossed = 0
-    if factors:
-        other_factors = [codes for name, codes in factors.items() if name != "agent"]
-        # `absorb` replaces `data`, in place, by its residuals on the effects.
-        crossed = absorb(data, weights, factors.get("agent", np.zeros(n, np.int64)), other_factors)
-        nested = household_count - 1 if "agent" in factors else 0
-    # The keys are the indices of the regressors that earlier ones, or the effects, explain.
-    spanned = redundant_columns(data[:, :-1], weights, spreads[:-1])
-    if n <= 1 + len(names) - len(spanned) + nested + crossed:
-        raise InputError(f"{n:,} rows are too few for these terms and effects")
-    kept = _estimable_terms(names, spanned, bool(factors))
-    # A lone column is redundant only if it is zero, so this tests whether the outcome varies.
-    if redundant_columns(data[:, -1:], weights, spreads[-1:]):
-        raise InputError("consumption does not vary" + (", given the effects" if factors else ""))
-    data += means
-    rows = pd.Index(sample.table.row_numbers, name="row")
+    if np.ptp(households) == 0:
+        raise InputError("errors clustered by household need at least 2 households, and 1 is left")
+    advice = "Use fewer households, or pass categories as effects"
+    require_memory(8 * _COPIES * n * (len(regressors) + 1), "this regression", advice)
+    names, within, absorbed = _net_of_effects(regressors, consumption, weights, effects)
+    within *= np.sqrt(weights)[:, None]
+    numbers = sample.table.row_numbers  # A DataFrame's rows are numbered from 1.
+    rows = pd.Index(numbers, name="row", copy=False) if index is None else index[numbers - 1]
+    largest_log = float(regressors[LOG_INCOME].max()) if specification.log else None
+    columns = np.ones((n, 1 + len(names)), order="F")
+    for i, name in enumerate(names, 1):
+        columns[:, i] = regressors.pop(name)
+    design = pd.DataFrame(columns, rows, ["constant", *names], copy=False)
+    # The outcome is copied, since in levels it may be the user's own column.
     outcome_name = "log consumption" if specification.log else "consumption"
-    outcome = pd.Series(data[:, -1], rows, name=outcome_name, copy=True)
-    design = pd.DataFrame(
-        np.column_stack([np.ones(n), data[:, kept]]),
-        rows,
-        ["constant", *(names[i] for i in kept)],
-        copy=False,
+    outcome = pd.Series(consumption, rows, name=outcome_name, copy=True)
+    del consumption
+    whitened = within[:, -1], within[:, :-1]
+    return clustered_regression(
+        outcome, design, weights, whitened, households, effects, absorbed, largest_log
     )
-    del data
-    return clustered_regression(outcome, design, weights, households, nested, crossed)
+
+
+def _net_of_effects(
+    regressors: dict[str, Floats], outcome: Floats, weights: Floats, effects: Effects
+) -> tuple[list[str], Floats, int]:
+    """Return the estimable regressors' names, the data net of `effects`, and the effects' number.
+
+    The data's columns are the constant, those regressors with experience first, and the outcome.
+    The number counts identified effects besides the constant. `weights` have a mean of 1.
+
+    1. The columns are centred. `spreads`, their weighted norms (exactly 0 for a constant column),
+    are the scale for judging collinearity.
+    2. The effects are removed, and redundant regressors are omitted. Too few rows, or an outcome
+    that no longer varies, is an `InputError`.
+    3. The means are added back, so that the constant is the mean effect, as in Stata's ``reghdfe``.
+    """
+    n, names, has_effects = len(outcome), list(regressors), bool(effects.factors)
+    data = np.array([np.broadcast_to(1.0, n), *regressors.values(), outcome], float).T
+    variables = data[:, 1:]  # a view
+    means = weights @ variables / n
+    varies = np.ptp(variables, axis=0) > 0
+    variables -= means
+    spreads = np.sqrt([weights @ column**2 for column in variables.T]) * varies
+    absorbed = effects.absorb(variables, weights)
+    # The keys are the indices of the regressors that earlier ones, or the effects, explain.
+    spanned = redundant_columns(variables[:, :-1], weights, spreads[:-1])
+    if n <= 1 + len(names) - len(spanned) + absorbed:
+        raise InputError(f"{n:,} rows are too few for these terms and effects")
+    kept = _estimable_terms(names, spanned, has_effects)
+    # A lone column is redundant only if it is zero, so this tests whether the outcome varies.
+    if redundant_columns(variables[:, -1:], weights, spreads[-1:]):
+        given = ", given the effects" if has_effects else ""
+        raise InputError(f"consumption does not vary{given}")
+    variables += means
+    return [names[i] for i in kept], data.T[[0, *(i + 1 for i in kept), -1]].T, absorbed
 
 
 def tabulated(fit: Any, specification: Specification) -> pd.DataFrame:
@@ -406,10 +421,13 @@ def tabulated(fit: Any, specification: Specification) -> pd.DataFrame:
     The constant is the first term of `fit`. Each row has the estimate, its standard error and
     p-value, and the 95% interval `low` to `high`. The sample's size, R² and the options in
     `specification` are repeated in every row, so that the saved table says which regression it was.
+    Income's row is called "income" in logs too, so that every such table has the same keys.
     """
     low, high = fit.conf_int().to_numpy().T
     table = pd.DataFrame({"estimate": fit.params, "se": fit.bse, "p": fit.pvalues})
     table = table.assign(low=low, high=high).iloc[np.roll(np.arange(len(table)), -1)]
+    if specification.log:
+        table = table.rename(index={LOG_INCOME: INCOME})
     return table.reset_index(names="term").assign(
         observations=int(fit.nobs),
         households=fit.n_groups,

@@ -110,7 +110,7 @@ def test_experience_carries_across_gaps(recency):
     np.testing.assert_allclose(carried.reshape(7, 12)[:, 3:], experience_index(jobless, recency))
     fit = model(config=rlnumba.Config().replace({"experiment.recency": recency}))
     expected = by_definition(SURVEY, recency).dropna()
-    assert list(fit.model.data.row_labels - 1) == list(expected.index)
+    assert list(fit.model.data.row_labels) == list(expected.index)
     np.testing.assert_allclose(fit.model.exog[:, 1], expected, atol=1e-12)
 
 
@@ -230,7 +230,9 @@ def test_the_command_leads_with_the_users_regression(tmp_path):
     SURVEY.rename(columns={"kids": name}).to_csv(tmp_path / "p.csv", index=False)
     panel = ["scarring", "--panel", tmp_path / "p.csv", *FLAGS]
     options = ["--log", "--control", name, "--effect", "agent", "--weights", "wgt"]
-    printed = succeeded(cli(*panel, *options, "--where", "age>=25", "--out", tmp_path / "a")).stdout
+    result = succeeded(cli(*panel, *options, "--where", "age>=25", "--out", tmp_path / "a"))
+    printed = result.stdout
+    assert "count equally" not in result.stderr
     assert printed.startswith("Log consumption on") and "for comparison only" in printed
     table = pd.read_csv(tmp_path / "a/data/scarring_model.csv", index_col="term")
     fit = model(log=True, controls="kids", effects="agent", weights="wgt", where="age>=25")
