@@ -1,15 +1,53 @@
 """Sending tasks to a scheduler that the user supplies, such as a Dask cluster."""
 
 import contextlib
+import importlib
+import pickle
 import queue
+import uuid
+import weakref
 from collections.abc import Collection, Iterator
 from concurrent.futures import Executor, Future
-from typing import Any
+from typing import Any, ClassVar
 
 from ..model.errors import InputError, note
 
 CONNECT_SECONDS = 10
 _WAKE_SECONDS = 0.2
+
+
+class Pickled:
+    """A task's argument, which is unpickled only when a worker in another process calls `value`.
+
+    Dask unpickles a task's arguments in the client too. For a class from a notebook, that replaces
+    the class's methods by copies that no longer see the notebook's globals. Bytes are left alone.
+    """
+
+    _originals: ClassVar[weakref.WeakValueDictionary[str, Any]] = weakref.WeakValueDictionary()
+
+    def __init__(self, value: Any) -> None:
+        self._value, self._key, self._bytes = value, uuid.uuid4().hex, b""
+        self._originals[self._key] = self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return what is sent: the key, and the value's pickle, which is empty if it has none."""
+        if self._key in self._originals and not self._bytes:
+            try:  # Dask installs cloudpickle, which can send a class that has no file.
+                pickler = importlib.import_module("cloudpickle")
+            except ImportError:
+                pickler = pickle
+            with contextlib.suppress(Exception):
+                self._bytes = pickler.dumps(self._originals[self._key]._value)
+        return {"_key": self._key, "_bytes": self._bytes}
+
+    def value(self) -> Any:
+        """Return the value itself in its own process, a copy elsewhere, or None if that fails."""
+        if self._key in self._originals:
+            return self._originals[self._key]._value
+        try:
+            return pickle.loads(self._bytes)
+        except Exception:  # Unpickling imports the user's modules, which may raise anything.
+            return None
 
 
 def as_finished(futures: Collection[Future[Any]]) -> Iterator[Future[Any]]:

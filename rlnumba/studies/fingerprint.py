@@ -224,7 +224,7 @@ def _members(user_class: type) -> Iterator[tuple[str, Any]]:
     for name, member in sorted(vars(user_class).items()):
         function = getattr(member, "__func__", member)
         if inspect.isfunction(function):
-            generated = inspect.unwrap(function).__code__.co_filename == "<string>"
+            generated = inspect.unwrap(function).__code__.co_qualname.startswith("__create_fn__")
             if function.__globals__.get("__name__") == "collections" or (
                 name in ("__repr__", "__hash__")
                 and generated

@@ -30,7 +30,7 @@ from ..model.config import PAPER, Config, check_setting, flatten
 from ..model.errors import InputError, RlnumbaError, note
 from ..model.published import HEADLINE
 from ..progress.tasks import showing, track
-from ..runtime.cluster import as_finished, executor_for
+from ..runtime.cluster import Pickled, as_finished, executor_for
 from ..runtime.scope import running, scoped
 from ..runtime.threads import parallel_map
 from .ensemble import MAX_REPLICATIONS, run_replications
@@ -114,6 +114,19 @@ def _run_verified(cell: _CellArguments, on_worker: bool) -> _Outcome:
         finally:  # Even a run that fails may have compiled the class's functions.
             same = same and confirm_unchanged(user_class, expected)
     return _Outcome(result, same)
+
+
+def _run_on_worker(sent: _CellArguments | Pickled) -> _Outcome:
+    """Run a cell on a scheduler's worker, or return an empty result if it lacks the user's class.
+
+    A cell of a user's class comes pickled. Unpickling may set the class's attributes, so it waits
+    until no other thread is running the class.
+    """
+    if not isinstance(sent, Pickled):
+        return _run_verified(sent, True)
+    with USER_CLASS_LOCK:
+        cell = sent.value()
+        return _Outcome({}, False) if cell is None else _run_verified(cell, True)
 
 
 def _identify(
@@ -338,8 +351,9 @@ def _run_cells(
 
     remaining = list(cells)
     if scheduler is not None:
+        sent = {k: Pickled(cell) if household_kind.is_custom else cell for k, cell in cells.items()}
         with executor_for(scheduler) as executor:
-            key_of = {executor.submit(_run_verified, cells[key], True): key for key in cells}
+            key_of = {executor.submit(_run_on_worker, sent[key]): key for key in cells}
             try:
                 for future in track(as_finished(key_of), "Cells", len(key_of)):
                     record(key_of[future], future.result)
@@ -352,8 +366,8 @@ def _run_cells(
         unverified.clear()
         note(
             f"{len(remaining)} of {len(cells)} cells run here, since the workers' copy of "
-            f"{household_kind.name} differs from this process's, or changes as it runs. Set its "
-            "values in its file, and restart the workers with the same libraries"
+            f"{household_kind.name} differs from ours, is missing, or changes as it runs. Set "
+            "its values in its file, and restart the workers with that file and the same libraries"
         )
     # Each cell limits BLAS too, but cells that overlap would restore each other's limits.
     with threadpool_limits(1, "blas"):

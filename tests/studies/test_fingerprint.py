@@ -186,3 +186,19 @@ def test_workers_never_run_another_copy_of_the_class(load, tmp_path, kind, recwa
         with pytest.warns(rlnumba.RlnumbaWarning, match="workers' copy of Thumb differs"):
             assert share(load(share="0.6"), scheduler=pool, folder=cells) == 0.6
     assert len(list(cells.iterdir())) == 4
+
+
+@pytest.mark.slow
+def test_a_notebooks_class_goes_to_dask_and_still_sees_its_globals(recwarn):
+    """`built` gives a class with no importable module, which is sent by value as a notebook's."""
+    thumb = built(
+        "X = 0.3\n@dataclasses.dataclass(frozen=True)\nclass T:\n    x: int = 0", "X-T().x"
+    )
+    with Client(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    ) as pool:
+        notebook = thumb.choose.__globals__
+        for notebook["X"] in (0.3, 0.5):
+            found = share(types.SimpleNamespace(Thumb=thumb), scheduler=pool, seeds=range(2))
+            assert found == notebook["X"]
+    assert not [note for note in recwarn if note.category is rlnumba.RlnumbaWarning]
