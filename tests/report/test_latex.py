@@ -16,6 +16,7 @@ from rlnumba.report.common.latex import escape
         ("over €20k", r"over \texteuro{}20k"),
         ("Łódź", r"\L{}ód\'{z}"),
         ("cafe\u0301", "café"),
+        ("Việt", r"Vi\d{\^{e}}t"),
         ("age ≥ 65", r"age $\geq$ 65"),
         ("a--b", "a-{}-b"),
         ("25-34, -1", "25-34, $-$1"),

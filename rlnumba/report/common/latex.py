@@ -90,7 +90,8 @@ def _character(character: str) -> str:
     first, rest = parts[0], parts[1:]
     if rest and first.isascii() and all(mark in _ACCENTS for mark in rest):
         source = _character(first)
-        for mark in rest:
+        # TeX centres an accent only over a bare letter, so marks below the letter come last.
+        for mark in sorted(rest, key=unicodedata.combining, reverse=True):
             source = f"{_ACCENTS[mark]}{{{source}}}"
         return _IN_T1 % source if "\u0328" in rest else source  # Only T1 has the ogonek.
     if parts != character and all(part.isascii() or part in _SYMBOLS for part in parts):
