@@ -44,6 +44,7 @@ PARTS = {
     "regressions": lambda _: regressions.report(),
     "startup": lambda _: scale.start_up(),
     "scale": lambda _: scale.large_panels(),
+    "panel-memory": lambda _: scale.panel_memory(),
     "million": lambda _: scale.million(),
 }
 # The environment in which Numba, PyTorch, MKL and JAX use no instructions beyond AVX2.

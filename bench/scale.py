@@ -94,6 +94,15 @@ def large_panels() -> None:
         )
 
 
+def panel_memory() -> None:
+    """Print the seconds and peak memory of ``rlnumba scarring --panel`` on 5 million CSV rows."""
+    print("\nrlnumba scarring --panel, on 5 million CSV rows")
+    with tempfile.TemporaryDirectory() as folder:
+        command("simulate", "--agent=rational", "--agents=100000", "--format=csv", "--out", folder)
+        seconds, peak, _ = command("scarring", f"--panel={folder}/panel.csv", f"--out={folder}/fit")
+    print(f"  {seconds:.0f} s, peak {peak / 1e3:.2f} GB")
+
+
 def million() -> None:
     """Print the median seconds a quarter, and the peak memory, of a million anchored households."""
     _, peak, seconds = measured("-c", _MILLION)

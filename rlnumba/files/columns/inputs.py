@@ -7,7 +7,7 @@ from ...model.checks import Floats, Ints, number
 from ...model.config import PAPER, Config
 from ...model.errors import InputError, note
 from ...runtime.scope import scoped
-from ..parsing.table import Table
+from ..parsing.table import Table, plain_name
 from . import periods
 from .ids import identified
 from .ordering import read_runs
@@ -84,7 +84,7 @@ def read_initial_assets(
     # A column with a usual name for ids or weights is not the assets, even if its role is off.
     # ``ALIASES[role][0]`` holds the likeliest other names for the role's column.
     not_assets = {weight, agent, "agent", "weight", *ALIASES["agent"][0], *ALIASES["weight"][0]}
-    others = [name for name in table.data_columns() if name not in not_assets]
+    others = [name for name in table.data_columns() if not {name, plain_name(name)} & not_assets]
     if "assets" not in named and not reader.candidates("assets") and len(others) == 1:
         reader.column_of["assets"] = others[0]
     name = reader.column_of.get("assets") or reader.require("assets")

@@ -1,6 +1,6 @@
 """Putting a panel's rows in order, and finding each household's longest unbroken run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...model.checks import Ints, integer
 from ...model.errors import InputError, note
-from ..parsing.table import count_with_noun, normalised_name
+from ..parsing.table import count_with_noun, plain_name
 from .periods import Periods, read_periods
 from .roles import TableReader, comma_list
 
@@ -123,7 +123,32 @@ def read_order(reader: TableReader, spacing: int | None, unbalanced: bool) -> Or
             f"households lack a period between {periods.label(first)} and {periods.label(last)}. "
             "To go on with what there is, pass --unbalanced, or unbalanced=True in Python",
         )
+    _name_by_role(reader, periods)
     return Order(ids, order, households, counts, periods)
+
+
+def _name_by_role(reader: TableReader, periods: Periods) -> None:
+    """Add to the reader's table the columns "agent" and "period", if they are wanted and absent.
+
+    A filter can then call the household and the period what a fixed effect calls them. Each is a
+    second name for the user's column. If `periods` came from a year and a quarter, in two columns,
+    it is text such as "2016Q1".
+    """
+    table, column_of = reader.table, reader.column_of
+    for role in ("agent", "period"):
+        if role in reader.extra_columns and role not in table.cells:
+            name = column_of.get(role) or column_of.get("quarter") or column_of["year"]
+            column, labels = table.cells[name], table.value_labels.get(name, {})
+            if role == "period" and column_of.get("year", name) != name:
+                codes, counts = pd.factorize(periods.counts)
+                quarters = [periods.label(count) for count in counts]
+                column, labels = pd.Series(pd.Categorical.from_codes(codes, quarters)), {}
+            table = replace(
+                table,
+                cells={**table.cells, role: column},
+                value_labels={**table.value_labels, role: labels},
+            )
+    reader.table = table
 
 
 def read_runs(reader: TableReader, spacing: int, unbalanced: bool) -> Runs:
@@ -150,7 +175,7 @@ def read_runs(reader: TableReader, spacing: int, unbalanced: bool) -> Runs:
     if len(longest) < len(begins):
         rows = rows[np.repeat(np.isin(np.arange(len(begins)), longest), lengths)]
     unit = order.periods.unit
-    named_wave = not unit and normalised_name(order.periods.heading) == "wave"
+    named_wave = not unit and plain_name(order.periods.heading) == "wave"
     quarterly = spacing == 1 and unit != "years" and not named_wave
     period_count = int(counts.max()) + 1
     return Runs(order.ids, rows, counts[begins[longest]], lengths[longest], period_count, quarterly)
@@ -198,7 +223,7 @@ def _checked_spacing(reader: TableReader, periods: Periods, spacing: int) -> int
             f"({examples}){contrast}. To take each as one period, pass --spacing {step}, or "
             f"spacing={step} in Python"
         )
-    if spacing > 1 or reader.column_of.get("period") == "year":
+    if spacing > 1 or plain_name(reader.column_of.get("period")) == "year":
         apart = f"{spacing} {periods.unit}".strip() if spacing > 1 else "a year"
         note(f"{reader.source}: waves {apart} apart are taken as successive model periods")
     return spacing

@@ -102,7 +102,9 @@ def read_panel(
         )
     arrays["jobless"] = jobless[runs.rows].astype(np.float64)
     reader.summary.append(f"{arrays['jobless'].mean():.1%} unemployed")
-    reader.log_summary(unweighted=True)
+    reader.log_summary(
+        unweighted=True, analysis="" if "mpc" in roles else "the paper's regressions"
+    )
     del reader
     release_text()
     return Panel(arrays, runs)

@@ -15,7 +15,7 @@ import pandas as pd
 
 from ...model.checks import Ints
 from ...model.errors import InputError, note
-from ..parsing.table import Table, as_text
+from ..parsing.table import Table, as_text, plain_name
 from .roles import TableReader
 
 ROLES = ("period", "year", "quarter")
@@ -105,7 +105,7 @@ def _from_year_and_quarter(table: Table, year_column: str, name: str) -> Periods
     quarter = np.array([int(match[1]) for match in matches if match])[codes]
     years = _from_one_column(table, year_column)
     are_waves = len(np.unique(4 * years.counts + quarter)) == len(values)
-    if years.unit == "quarters" or (are_waves and name not in ("quarter", "qtr")):
+    if years.unit == "quarters" or (are_waves and plain_name(name) not in ("quarter", "qtr")):
         return None
     heading = table.heading(name)
     counts = 4 * years.counts + quarter - 1
@@ -216,23 +216,35 @@ def _from_packed_digits(heading: str, numbers: Ints, scale: int) -> Periods | No
     return dated if scale > 10 else None
 
 
-def quarter_of(text: str) -> int | None:
-    """Return 4 × year + quarter - 1 if `text` is a quarter or a date, and otherwise None.
+def days_of(text: str) -> tuple[datetime.date, datetime.date] | None:
+    """Return the first and last days of the date, month, quarter or half-year `text`, or None.
 
     The patterns cover such forms as 2016Q1, Q1 2016, 2016-03-31, 2016m3, 2016h1 and 31mar2016. Each
     has a year, and a quarter, a half-year, or a month (a number or three letters) with perhaps a
-    day. A half-year counts as its first quarter, 1 or 3. An impossible date gives None.
+    day. A time of day is ignored. An impossible date gives None.
     """
     for pattern in (*_QUARTERS, *_DATES):
         if match := re.fullmatch(pattern, text.casefold()):
             fields = match.groupdict()
-            year, month = int(fields["year"]), fields.get("month", "")
-            if not month:
-                return 4 * year + int(fields.get("quarter") or 2 * int(fields["half"]) - 1) - 1
+            year, month, day = int(fields["year"]), fields.get("month"), fields.get("day")
             with contextlib.suppress(ValueError):
-                number = int(month) if month.isdigit() else _MONTHS.index(month) + 1
-                return _quarter_of_date(year, number, int(fields.get("day") or 1))
+                if month:
+                    first = last = int(month) if month.isdigit() else _MONTHS.index(month) + 1
+                else:
+                    months = 3 if "quarter" in fields else 6
+                    last = months * int(fields.get("quarter") or fields["half"])
+                    first = last - months + 1
+                start = datetime.date(year, first, int(day or 1))
+                return start, datetime.date(
+                    year, last, int(day or calendar.monthrange(year, last)[1])
+                )
     return None
+
+
+def quarter_of(text: str) -> int | None:
+    """Return 4 × year + quarter - 1 for the first day of the date or quarter `text`, or None."""
+    days = days_of(text)
+    return None if days is None else _quarter_of_date(days[0].year, days[0].month, days[0].day)
 
 
 def _quarter_of_date(year: int, month: int, day: int) -> int:

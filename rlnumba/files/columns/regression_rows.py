@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ...model.checks import Floats
-from ...model.errors import InputError
+from ...model.errors import InputError, note
+from ..parsing.missing import MISSING
 from ..parsing.table import Table, count_with_noun, normalised_name, release_text
-from .filters import Filter
+from .filters import Filter, passing
 from .inputs import HISTORY_ROLES
+from .kinds import holds_categories, missing_words
 from .roles import Columns, Source, load_table
 
 AMOUNTS = ("consumption", "income", "assets")
@@ -76,11 +76,24 @@ class Sample:
         release_text()
 
     def drop_incomplete(self, names: Sequence[str]) -> None:
-        """Leave out the rows that lack a value in any of `names`, with a warning for each."""
+        """Leave out the rows that lack a value in any of `names`, with a warning for each.
+
+        An infinite amount, such as the log of zero, is no value either. Text such as "NA" that is
+        kept as an answer draws a warning, since it may be left over from a text file.
+        """
         for name in names:
-            self.drop(
-                self.table.is_missing(name), f"in which {self.table.heading(name)} is missing"
-            )
+            heading, words = self.table.heading(name), missing_words(self.table, name)
+            self.drop(self.table.is_missing(name, words), f"in which {heading} is missing")
+            if not holds_categories(self.table, name):
+                self.drop(self.table.is_infinite(name), f"in which {heading} is infinite")
+            elif self.table.cells[name].dtype != "category":
+                doubtful = self.table.is_missing(name, set(MISSING) - {"none"})
+                if doubtful.any():
+                    note(
+                        f"{self.table.source}: {heading} holds the text "
+                        f"{self.table.cell_text(name, doubtful.argmax())!r}, which is taken as an "
+                        "answer. If it means no answer, blank those cells"
+                    )
 
     def filter(self, filters: Sequence[Filter]) -> None:
         """Keep the rows that pass all the `filters`, comparisons such as ``age>=25``.
@@ -90,7 +103,7 @@ class Sample:
         """
         self.drop_incomplete([normalised_name(condition.column) for condition in filters])
         if filters:
-            passed = np.logical_and.reduce([condition.passes(self.table) for condition in filters])
+            passed = passing(self.table, filters)
             self.keep(passed, f"that fail {' or '.join(condition.text for condition in filters)}")
 
     def weigh(self, name: str) -> None:

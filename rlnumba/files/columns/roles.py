@@ -15,8 +15,16 @@ import pandas as pd
 
 from ...model.checks import Ints
 from ...model.errors import InputError, note, suggestion, unknown
-from ..parsing.table import Table, as_numbers, count_with_noun, from_frame, normalised_name
+from ..parsing.table import (
+    Table,
+    as_numbers,
+    count_with_noun,
+    from_frame,
+    normalised_name,
+    plain_name,
+)
 from ..storing.atomic import PathLike
+from .kinds import is_typed_text, missing_words
 
 
 class ArrowTable(Protocol):
@@ -132,18 +140,15 @@ class TableReader:
             source, what, roles, [*self.user_columns.values(), *extra_columns], narrow
         )
         self.source = self.table.source
-        self._claimed = {
-            normalised_name(name) for name in self.user_columns.values() if name is not None
-        }
+        self._claimed: set[str] = set()
         for role, name in self.user_columns.items():
-            if name is not None and normalised_name(name) not in self.table.cells:
-                raise self.no_column_error(role, str(name))
+            if name is not None:
+                if not self.table.matching(name):
+                    raise self.no_column_error(role, str(name))
+                self._claimed.update(self.table.matching(name))
         self.extra_columns = list(dict.fromkeys(map(normalised_name, extra_columns)))
-        for name in extra_columns:  # Punctuation counts here, or "-age" would be taken for "age".
-            normalised = normalised_name(name)
-            if normalised not in self.table.cells or _punctuation(name) != _punctuation(
-                self.table.heading(normalised)
-            ):
+        for name in extra_columns:  # `read_order` supplies "agent" and "period".
+            if normalised_name(name) not in (*self.table.cells, "agent", "period"):
                 raise self.no_column_error(name, name)
 
     def no_column_error(self, role: str, name: str | None = None) -> InputError:
@@ -172,15 +177,11 @@ class TableReader:
         table gives them. Columns that the user named for other roles (`_claimed`) are passed over.
         """
         if role in self.user_columns:
-            return (
-                []
-                if self.user_columns[role] is None
-                else [normalised_name(self.user_columns[role])]
-            )
+            named = self.user_columns[role]
+            return [] if named is None else self.table.matching(named)
         for group in _usual_names(role):
-            names = [
-                name for name in group if name in self.table.cells and name not in self._claimed
-            ]
+            found = (name for usual in group for name in self.table.matching(usual))
+            names = [name for name in found if name not in self._claimed]
             if names:
                 return names
         return []
@@ -236,7 +237,7 @@ class TableReader:
         """Return a code for each row, such that two columns that group the rows alike give the
         same.
         """
-        return self.table.factorize(name)[0]
+        return self.table.factorize(name, missing_words(self.table, name))[0]
 
     def households(self, name: str) -> tuple[Ints, pd.Index]:
         """Return each row's household as an index into the sorted, distinct ids, and those ids.
@@ -246,28 +247,33 @@ class TableReader:
         such as "1" and "1.0", so the distinct values are ranked again; `codes` gives each row's
         index into them.
         """
-        codes, ids = self.table.factorize(name)
+        codes, ids = self.table.factorize(name, missing_words(self.table, name))
         if not pd.api.types.is_numeric_dtype(ids):
-            ids = _numeric_ids(ids, f"{self.source}: {self.table.heading(name)}")
+            column = f"{self.source}: {self.table.heading(name)}"
+            ids = _numeric_ids(ids, column, typed=is_typed_text(self.table, name))
         if ids.dtype.kind == "f" and (ids % 1 == 0).all() and abs(ids).max() < 2**63:
             ids = ids.astype(np.int64)
         ranks, ids = pd.factorize(ids, sort=True)
         return ranks[codes], ids
 
-    def log_summary(self, unweighted: bool = False) -> None:
+    def log_summary(self, unweighted: bool = False, analysis: str = "") -> None:
         """Log the table's size and the columns used, and warn of any that seem to be overlooked.
 
         An unused column draws a warning if its name matches the pattern in `_LOOKALIKES` for one of
         this table's roles, unless the user named that role's column. If `unweighted`, the caller
         takes no survey weights, and a column that looks like weights draws a warning that says so.
+        It names the `analysis`, if given, since another in the same run may be weighted.
         `column_of` maps each role to its column, and `summary` holds phrases about the data.
         """
         table, used = self.table, {*self.column_of.values(), *self.extra_columns}
         unused = [name for name in table.data_columns() if name not in used]
         for role, pattern in _LOOKALIKES.items():
-            alike = [table.heading(name) for name in unused if re.search(pattern, name)]
+            alike = [table.heading(name) for name in unused if re.search(pattern, plain_name(name))]
             if role == "weight" and unweighted and alike:
-                note(f"{self.source}: {alike[0]!r} is not used; households count equally")
+                problem = f"{alike[0]!r} is not used; households count equally"
+                if analysis:
+                    problem = f"{analysis} count households equally, whatever their {alike[0]!r}"
+                note(f"{self.source}: {problem}")
             elif role in self.roles and role not in self.user_columns and alike:
                 instead = (
                     f" {table.heading(self.column_of[role])!r} is."
@@ -318,23 +324,20 @@ def _in_memory(source: Any, what: str) -> Table:
     return from_frame(source, what)
 
 
-def _punctuation(name: str) -> str:
-    return re.sub(r"[\w\s]", "", name)
-
-
 def _usual_names(role: str) -> Iterable[Sequence[str]]:
     """Return the usual names for a role's column in groups, with the likeliest first."""
     return [(role,), *ALIASES.get(role, [])]
 
 
-def _numeric_ids(ids: pd.Index, column: str) -> pd.Index:
+def _numeric_ids(ids: pd.Index, column: str, typed: bool) -> pd.Index:
     """Return distinct text `ids` as numbers, so that 9 sorts before 10, or unchanged if that is
     unsafe.
 
     A spreadsheet's formatting is removed first: marks between thousands ("1,234") and a zero
     fraction ("12.0"). The ids stay text if any is not a number, if they need floats and reach 2**53
     (where floats skip integers), or if two that still differ, such as "01" and "1", would become
-    one number. The last draws a warning, which begins with `column`.
+    one number. The last draws a warning, which begins with `column`. If the ids are `typed` as
+    text, no two are ever merged, and only whole numbers are converted.
     """
     grouped = r"\d{1,3}(?:[, \xa0\u202f'\u2019]\d{3})+"
     digits = ids.where(~ids.str.fullmatch(grouped), ids.str.replace(r"\D", "", regex=True))
@@ -344,9 +347,9 @@ def _numeric_ids(ids: pd.Index, column: str) -> pd.Index:
         return ids
     if numbers.dtype.kind not in "iu" and not abs(numbers).max() < 2**53:
         return ids
-    if (alike := numbers.duplicated() & ~digits.duplicated()).any():
+    if (alike := numbers.duplicated() & (typed | ~digits.duplicated())).any():
         i = alike.argmax()
         first = ids[(numbers == numbers[i]).argmax()]
         note(f"{column} has both {first!r} and {ids[i]!r}, which are taken as two households")
         return ids
-    return numbers
+    return ids if typed and numbers.dtype.kind == "f" else numbers

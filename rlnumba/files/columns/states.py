@@ -19,7 +19,7 @@ from ...model.errors import InputError, note
 from ...model.income import INCOME_FLOOR
 from ...model.numerals import parse_number
 from ...model.unemployment import jobless_indicator
-from ..parsing.table import Table, as_text, normalised_name
+from ..parsing.table import Table, as_text, plain_name
 from .roles import TableReader, comma_list, naming_advice
 
 # label to index, "employed", "unemployed" or "missing"
@@ -133,10 +133,10 @@ class _StateDecoder:
         `levels`, as an integer or its digits. Anything else is an `InputError`. A meaning is a
         pair: whether it is unemployment, and the state's index.
         """
-        if isinstance(state, str) and normalised_name(state) == "missing":
+        if isinstance(state, str) and plain_name(state) == "missing":
             return _MISSING
-        if isinstance(state, str) and normalised_name(state) in _JOBLESS_BY_WORD:
-            return self._meaning_of_status(_JOBLESS_BY_WORD[normalised_name(state)])
+        if isinstance(state, str) and plain_name(state) in _JOBLESS_BY_WORD:
+            return self._meaning_of_status(_JOBLESS_BY_WORD[plain_name(state)])
         if isinstance(state, str) and not state.strip().isdecimal():
             raise InputError(
                 f"the state for {label!r} is {state!r}; it must be employed, unemployed or an "
@@ -408,7 +408,7 @@ class _StateDecoder:
 
 def _label_word(label: str | None) -> str:
     """Return a label normalised, and without the number that Stata's numlabel puts before it."""
-    return re.sub(r"^\d+_", "", normalised_name(label or ""))
+    return re.sub(r"^\d+_", "", plain_name(label or ""))
 
 
 def _require_agreement(reader: TableReader, first: Employment, second: Employment) -> None:

@@ -133,7 +133,7 @@ def read_delimited(
 
     `source` names the file in messages. The header and the separator are found in the first
     `HEADER_SEARCH_LINES` lines: the header is the line with most of the `expected` column names,
-    and there may be none. If `only` is given, just the columns of those normalised names are
+    and there may be none. If `only` is given, just the columns of those plain names are
     loaded.
 
     The first rows of data form a sample. Its size in memory (each cell's text, and Arrow's 4-byte

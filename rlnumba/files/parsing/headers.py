@@ -9,7 +9,7 @@ from typing import Any
 from ...model.errors import InputError
 from .missing import MISSING, SPREADSHEET_ERROR
 from .numerals import are_numerals
-from .table import normalised_name
+from .table import plain_name
 
 HEADER_SEARCH_LINES = 50  # lines at the top of a file, among which the header must be
 NO_SEPARATOR = "\x1f"  # There is one column, and a comma belongs to the number.
@@ -39,7 +39,7 @@ def header_names(line: str, separator: str) -> list[str]:
 def find_header(source: str, lines: list[str], expected: Collection[str]) -> tuple[int | None, str]:
     """Return the index of the header among a file's first `lines`, or None, and the separator.
 
-    The header is the line with most of the `expected` (normalised) column names. If no line has
+    The header is the line with most of the `expected` (plain) column names. If no line has
     any, it is guessed from where the numbers begin. A header below rows of numbers is an error,
     which names `source`, because those rows would be lost. The separator is `NO_SEPARATOR` for a
     table of one column. R writes such a table with a quoted row number before each value, as in
@@ -70,7 +70,7 @@ def _known_header(lines: list[str], expected: set[str]) -> tuple[int | None, str
     header_separator = NO_SEPARATOR
     for index, line in enumerate(lines):
         for separator in (*_SEPARATORS, " "):
-            names = [normalised_name(name) for name in header_names(line, separator)]
+            names = [plain_name(name) for name in header_names(line, separator)]
             matches = len(expected.intersection(names))
             if separator == " " and (matches < 2 or any(mark in line for mark in _SEPARATORS)):
                 continue  # These are the words of a title.

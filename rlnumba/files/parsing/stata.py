@@ -7,10 +7,14 @@ from pathlib import Path
 import pandas as pd
 
 from ...progress.tasks import task
+from .damage import decoding
 from .table import Table, columns_to_load, from_frame, normalised_name, require_memory_for_rows
 
 _CHUNK_BYTES = 2e7
 _PERIODS_PER_YEAR = {"q": 4, "m": 12, "h": 2}
+# pandas reads files from before Stata 14 as Latin-1, whose control characters 80 to 9f are quotes,
+# dashes and the euro in Windows-1252, the code page that Stata used.
+_WINDOWS = {i: bytes([i]).decode("cp1252", "ignore") or chr(i) for i in range(0x80, 0xA0)}
 
 
 def _dates_as_text(column: pd.Series, display_format: str) -> pd.Series:
@@ -47,7 +51,7 @@ def _dates_as_text(column: pd.Series, display_format: str) -> pd.Series:
 def read_stata(path: Path, source: str, only: Collection[str] | None) -> Table:
     """Read the Stata file `path` as a `Table`, which `source` names in messages.
 
-    If `only` is given, just the columns of those normalised names are loaded. A table that will not
+    If `only` is given, just the columns of those plain names are loaded. A table that will not
     fit in memory, at 16 bytes a cell (the chunks, and their concatenation), is refused first. The
     rows are read in chunks of about `_CHUNK_BYTES` of the file, so that unwanted columns are never
     all held. Dates become text. Labelled codes stay numbers, and each column's labels are kept as a
@@ -55,7 +59,7 @@ def read_stata(path: Path, source: str, only: Collection[str] | None) -> Table:
     columns.
     """
     options = {"convert_categoricals": False, "convert_dates": False}
-    with pd.read_stata(path, iterator=True, **options) as reader:
+    with decoding(source), pd.read_stata(path, iterator=True, **options) as reader:
         header = list(reader.variable_labels())
         # pandas has no public way to tell a variable's format, or its set of labels.
         formats = dict(zip(header, reader._fmtlist, strict=True))
@@ -72,10 +76,15 @@ def read_stata(path: Path, source: str, only: Collection[str] | None) -> Table:
         labels = reader.value_labels()
     frame = pd.concat(chunks) if chunks else pd.DataFrame(columns=names)
     for name in names:
+        if not pd.api.types.is_numeric_dtype(frame[name]):
+            texts = frame[name].unique()
+            frame[name] = frame[name].map({text: text.translate(_WINDOWS) for text in texts})
         if formats[name].lstrip("%-").startswith(("t", "d")):
             frame[name] = _dates_as_text(frame[name], formats[name])
     value_labels = {
-        normalised_name(name): {int(code): text for code, text in labels[label_sets[name]].items()}
+        normalised_name(name): {
+            int(code): text.translate(_WINDOWS) for code, text in labels[label_sets[name]].items()
+        }
         for name in names
         if label_sets[name] in labels
     }

@@ -6,7 +6,7 @@ rows from 0, and a *row number* is the one that the user sees in the file.
 
 import re
 import sys
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
@@ -17,18 +17,26 @@ import pandas as pd
 from ...model.checks import Floats, Ints
 from ...model.errors import InputError, note
 from ...runtime.memory import require_memory
-from .missing import MISSING, SPREADSHEET_ERROR
+from .missing import EMPTY, INFINITE, MISSING, SPREADSHEET_ERROR
 
 _INDEX_NAMES = re.compile(r"|index|x|unnamed_\d+|level_0|index_level_0")
 _WORK_BYTES = 110  # for each row: its number, its place in the order, and its values as floats
 
 
-def normalised_name(name: object) -> str:
+def plain_name(name: object) -> str:
     """Return a name in lower case, with each run of spaces and punctuation as one underscore.
 
     So ``" Initial Assets"`` becomes ``"initial_assets"``.
     """
     return re.sub(r"[\W_]+", "_", str(name).casefold()).strip("_")
+
+
+def normalised_name(name: object) -> str:
+    """Return the key of the column called `name`: its `plain_name`, and then its punctuation.
+
+    So case and spacing do not matter, but "income %" is not "income", nor "-age" "age".
+    """
+    return plain_name(name) + re.sub(r"[\w\s]", "", str(name))
 
 
 def as_text(value: object) -> str:
@@ -67,14 +75,27 @@ def _is_number(cell: object) -> bool:
     return isinstance(cell, int | float | np.number | Decimal) and not isinstance(cell, bool)
 
 
+def _default_words(column: pd.Series) -> Collection[str]:
+    return EMPTY if isinstance(column.dtype, pd.CategoricalDtype) else MISSING
+
+
+def _spells(text: pd.Series, words: Collection[str]) -> Any:
+    """Return a mask of the cells of `text` that are among the lower-case `words`.
+
+    Case and surrounding spaces are ignored. It works in chunks, to bound the memory.
+    """
+    chunks = (text.iloc[start : start + 100_000] for start in range(0, len(text), 100_000))
+    return np.concatenate(
+        [chunk.str.strip().str.lower().isin(words).to_numpy(bool) for chunk in chunks]
+    )
+
+
 def columns_to_load(header: Sequence[object], only: Collection[str] | None) -> list[int]:
-    """Return the positions in `header` of the columns whose normalised names are in `only`.
+    """Return the positions in `header` of the columns whose plain names are in `only`.
 
     If `only` is None, all are returned. There is always at least one, so that rows can be counted.
     """
-    return [
-        i for i, name in enumerate(header) if only is None or normalised_name(name) in only
-    ] or [0]
+    return [i for i, name in enumerate(header) if only is None or plain_name(name) in only] or [0]
 
 
 def require_memory_for_rows(source: str, rows: int, cell_bytes: float) -> None:
@@ -87,6 +108,35 @@ def require_memory_for_rows(source: str, rows: int, cell_bytes: float) -> None:
     size = cell_bytes + _WORK_BYTES * rows
     advice = "Use fewer households, or a larger machine"
     require_memory(size + min(size, 2e8), f"reading the {rows:,} rows of {source}", advice)
+
+
+class _Selection(Mapping[str, pd.Series]):
+    """The rows in the mask `kept` of the columns `whole`.
+
+    A column is copied only while it is in use, since a second copy of a large file's text would
+    set the peak of memory.
+    """
+
+    def __init__(self, whole: Mapping[str, pd.Series], kept: Any) -> None:
+        if isinstance(whole, _Selection):
+            outer = whole.kept.copy()
+            outer[whole.kept] = kept
+            whole, kept = whole.whole, outer
+        self.whole: Mapping[str, pd.Series] = whole
+        self.kept: Any = kept
+
+    def __getitem__(self, name: str) -> pd.Series:
+        column = self.whole[name]
+        return pd.Series(column.array[self.kept], dtype=column.dtype, copy=False)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.whole
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.whole)
+
+    def __len__(self) -> int:
+        return len(self.whole)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +156,7 @@ class Table:
 
     source: str
     header: list[str]
-    cells: dict[str, pd.Series]
+    cells: Mapping[str, pd.Series]
     row_numbers: Ints
     separator: str = ""
     sample: Sequence[str] = ()
@@ -122,17 +172,24 @@ class Table:
         """Return the user's spelling of the column with this normalised name."""
         return next((heading for heading in self.header if normalised_name(heading) == name), name)
 
+    def matching(self, name: object) -> list[str]:
+        """Return the loaded column called `name`, or else those that differ only in punctuation."""
+        if normalised_name(name) in self.cells:
+            return [normalised_name(name)]
+        return [key for key in self.cells if plain_name(key) == plain_name(name)]
+
     def data_columns(self) -> list[str]:
         """Return every column's normalised name, less a leading column of R's or pandas' row
         labels.
         """
         names = [normalised_name(heading) for heading in self.header]
-        return names[1:] if len(names) > 1 and _INDEX_NAMES.fullmatch(names[0]) else names
+        return (
+            names[1:] if len(names) > 1 and _INDEX_NAMES.fullmatch(plain_name(names[0])) else names
+        )
 
     def take(self, rows: Any) -> "Table":
-        """Return the table of the given rows, which are positions or a boolean mask."""
-        cells = {name: column.iloc[rows] for name, column in self.cells.items()}
-        return replace(self, cells=cells, row_numbers=self.row_numbers[rows])
+        """Return the table of the rows in the boolean mask `rows`."""
+        return replace(self, cells=_Selection(self.cells, rows), row_numbers=self.row_numbers[rows])
 
     def drop(self, unwanted: Any, why: str) -> "Table":
         """Return the table without the rows in the mask `unwanted`, and warn if there are any.
@@ -155,33 +212,43 @@ class Table:
     def cell_text(self, name: str, position: Any) -> str:
         return as_text(self.cells[name].iloc[position])
 
-    def is_missing(self, name: str) -> Any:
-        """Return a mask of the rows in which the column is null, blank or a word such as "NA".
+    def is_missing(self, name: str, words: Collection[str] | None = None) -> Any:
+        """Return a mask of the rows in which the column is null, or is one of the `words`.
 
-        A table with a `separator` came from a text file, so its cells are strings already.
+        They are in lower case. By default they are all the words for no value, such as "na", unless
+        the column is typed as categories. A text file, which has a `separator`, holds only strings.
         """
-        column = self._column(name)
+        column = self.column(name)
         if pd.api.types.is_numeric_dtype(column):
             return column.isna().to_numpy()
         text = column if self.separator else column.astype("string").fillna("")
-        return text.str.strip().str.lower().isin(MISSING).to_numpy(bool)
+        return _spells(text, _default_words(column) if words is None else words)
 
-    def factorize(self, name: str) -> tuple[Ints, pd.Index]:
+    def is_infinite(self, name: str) -> Any:
+        """Return a mask of the rows in which a column of amounts is infinite, as log(0) is."""
+        column = self.column(name)
+        if pd.api.types.is_numeric_dtype(column):
+            return np.isinf(column.to_numpy(dtype=np.float64, na_value=np.nan))
+        return _spells(column if self.separator else column.astype("string"), INFINITE)
+
+    def factorize(self, name: str, words: Collection[str] | None = None) -> tuple[Ints, pd.Index]:
         """Return ``codes, values``: a column's distinct values, and each row's index into them.
 
         The values are in order of first appearance. Unless they are all numbers, they become text
         as the user would write it, and those that then coincide, such as "a" and "a ", are merged.
-        A missing value (a null, or a word in `MISSING`) or a spreadsheet's error such as #REF!
-        raises an `InputError` that names its row.
+        A missing value (a null, or one of the `words`, as in `is_missing`) or a spreadsheet's
+        error such as #REF! raises an `InputError` that names its row.
         """
-        codes, values = pd.factorize(self._column(name))
+        column = self.column(name)
+        codes, values = pd.factorize(column)
+        words = _default_words(column) if words is None else words
         # Going through a list lets pandas infer a plain type, whatever the column's storage.
         values = pd.Index(np.asarray(values.astype(object)).tolist())
         missing = codes < 0
         if len(values) and not pd.api.types.is_numeric_dtype(values):
             merged, values = pd.factorize(pd.Index([as_text(value) for value in values]))
             codes = merged[codes]
-            missing |= values.str.casefold().isin(MISSING)[codes]
+            missing |= values.str.casefold().isin(words)[codes]
             if (failed := values.str.fullmatch(SPREADSHEET_ERROR)[codes] & ~missing).any():
                 i = failed.argmax()
                 raise self.row_error(
@@ -199,7 +266,7 @@ class Table:
         infinite value raises an `InputError` that names its row. So does a missing one, unless
         `optional`, in which case it is NaN.
         """
-        column, heading = self._column(name), self.heading(name)
+        column, heading = self.column(name), self.heading(name)
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(dtype=np.float64, na_value=np.nan)
         elif pd.api.types.is_string_dtype(column):
@@ -214,18 +281,23 @@ class Table:
             raise self.row_error(wrong.argmax(), f"{heading} is missing, NaN or infinite")
         return values
 
-    def amounts(self, name: str) -> Floats:
-        """Return a column as finite floats, refusing any value that Stata labels as a survey's
-        code.
+    def labelled_codes(self, name: str) -> dict[int, str]:
+        """Return Stata's labels, by code, for those values of a column that cannot be amounts.
 
-        A value with a label, such as -9 for "Refused", is not an amount, and raises an `InputError`
-        that names its row. Two labels are harmless: one that only repeats the number, and one on 0
-        that mentions no other digit, such as "No assets" (unlike "Under 500").
+        An example is -9 for "Refused". Two labels are harmless: one that only repeats the number,
+        and one on 0 that mentions no other digit, such as "No assets" (unlike "Under 500").
         """
+        return {
+            code: label
+            for code, label in self.value_labels.get(name, {}).items()
+            if label != str(code) and (code != 0 or re.search(r"[1-9]", label))
+        }
+
+    def amounts(self, name: str) -> Floats:
+        """Return a column as finite floats. Any of its `labelled_codes` is an `InputError`."""
         values = self.numbers(name)
-        for code, label in self.value_labels.get(name, {}).items():
-            true_zero = code == 0 and not re.search(r"[1-9]", label)
-            if not true_zero and label != str(code) and (values == code).any():
+        for code, label in self.labelled_codes(name).items():
+            if (values == code).any():
                 raise self.row_error(
                     (values == code).argmax(),
                     f"{self.heading(name)} is {code}, labelled {label!r}, which is a code and not "
@@ -273,7 +345,7 @@ class Table:
         cells = (cell for column in self.cells.values() for cell in column.iloc[:1000])
         return [cell for cell in cells if isinstance(cell, str)]
 
-    def _column(self, name: str) -> pd.Series:
+    def column(self, name: str) -> pd.Series:
         """Return the cells of the column with this normalised name, if it can be used.
 
         It is an `InputError` if two columns share the name, or if the reader recorded a fault in
@@ -284,6 +356,13 @@ class Table:
         if name in self.faults:
             raise InputError(self.faults[name])
         return self.cells[name]
+
+
+def _with_pandas_categories(column: pd.Series) -> pd.Series:
+    """Return an Arrow dictionary column as a Categorical, and any other column as it is."""
+    if hasattr(getattr(column.dtype, "pyarrow_dtype", None), "index_type"):
+        return column.array.__arrow_array__().to_pandas()
+    return column
 
 
 def from_frame(
@@ -306,5 +385,7 @@ def from_frame(
         if empty.any():
             note_empty_rows(source, row_numbers[empty])
             frame, row_numbers = frame[~empty], row_numbers[~empty]
-    cells = {normalised_name(name): column for name, column in frame.items()}
+    cells = {
+        normalised_name(name): _with_pandas_categories(column) for name, column in frame.items()
+    }
     return Table(source, headings, cells, row_numbers, **details)

@@ -10,6 +10,7 @@ import tempfile
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,11 @@ from ...model.errors import InputError
 from ...progress.tasks import track
 from ...runtime.memory import require_memory
 from .compressed import choose_member, require_within_limit
+from .damage import decoding
 from .delimited import read_delimited
 from .headers import HEADER_SEARCH_LINES, NO_SEPARATOR, find_header, header_names
 from .rows import RowFilter, default_names
-from .table import Table, columns_to_load, normalised_name, require_memory_for_rows
+from .table import Table, columns_to_load, normalised_name, plain_name, require_memory_for_rows
 
 _CELL_BYTES = 40  # a Python object, and the pointer to it
 _ROWS_PER_MEMORY_CHECK = 10_000
@@ -39,7 +41,7 @@ def read_workbook(
     """Read one sheet of the .xlsx file `path` as a `Table`, which `source` names in messages.
 
     The sheet is `sheet_name` if given. Otherwise it is the only one whose first
-    `HEADER_SEARCH_LINES` rows hold any of the `expected` (normalised) column names or, if none
+    `HEADER_SEARCH_LINES` rows hold any of the `expected` (plain) column names or, if none
     does, the only one that is not empty. If `only` is given, just those columns are loaded.
 
     openpyxl streams the sheets but holds the rest of the file, such as the shared strings, at up to
@@ -49,7 +51,7 @@ def read_workbook(
     """
     import openpyxl
 
-    with zipfile.ZipFile(path) as archive:
+    with decoding(source), zipfile.ZipFile(path) as archive:
         sizes = {member.filename: member.file_size for member in archive.infolist()}
         require_within_limit(source, sum(sizes.values()))
         shared_bytes = sum(size for name, size in sizes.items() if "worksheets/" not in name)
@@ -62,7 +64,8 @@ def read_workbook(
         @functools.cache
         def book(values: bool) -> Any:
             file = stack.enter_context(path.open("rb"))
-            return openpyxl.load_workbook(file, read_only=True, data_only=values)
+            with decoding(source):
+                return openpyxl.load_workbook(file, read_only=True, data_only=values)
 
         def rows(title: str) -> Iterator[list[Any]]:
             return _row_values(source, lambda values: book(values)[title], placeholders)
@@ -72,14 +75,42 @@ def read_workbook(
             title: list(itertools.islice(rows(title), HEADER_SEARCH_LINES)) for title in titles
         }
         words = {
-            title: {normalised_name(cell) for row in top for cell in row}
+            title: {plain_name(cell) for row in top for cell in row}
             for title, top in top_rows.items()
         }
         likely = [title for title in titles if words[title].intersection(expected)]
         title = choose_member(
             source, "sheet", [title for title in titles if words[title]], likely, sheet_name
         )
-        return _sheet_table(f"{source}/{title}", top_rows[title], rows(title), expected, only)
+        table = _sheet_table(f"{source}/{title}", top_rows[title], rows(title), expected, only)
+        # openpyxl has no public way to stream a sheet's merged cells.
+        with book(True)[title]._get_source() as xml:
+            return replace(table, faults={**_merged_columns(table, xml), **table.faults})
+
+
+def _merged_columns(table: Table, xml: Any) -> dict[str, str]:
+    """Return an error message for each column of `table` in which a cell spans rows of data.
+
+    `xml` is a binary stream of the sheet, which lists such ranges as ``<mergeCell ref="A2:A9"/>``.
+    Only the first row holds the value, so the others would pass for missing. The stream is searched
+    a megabyte at a time, with some bytes carried over in case a tag straddles two chunks.
+    """
+    from openpyxl.utils import range_boundaries
+
+    faults: dict[str, str] = {}
+    text, rows = b"", set(table.row_numbers.tolist())
+    while chunk := xml.read(1 << 20):
+        text = text[-100:] + chunk
+        for cells in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', text):
+            column, top, _, bottom = range_boundaries(cells.decode())
+            if top < bottom and {top, top + 1} <= rows and column <= len(table.header):
+                heading = table.header[column - 1]
+                faults.setdefault(
+                    normalised_name(heading),
+                    f"{table.source}: {heading} has merged cells, such as {cells.decode()}. "
+                    "Unmerge them and fill every row; in pandas, write with merge_cells=False",
+                )
+    return faults
 
 
 def _formula_placeholders(archive: zipfile.ZipFile) -> tuple[int | None, ...]:
@@ -102,11 +133,12 @@ def _formula_placeholders(archive: zipfile.ZipFile) -> tuple[int | None, ...]:
     return ()
 
 
-def _cells(sheet: Callable[[bool], Any], values: bool) -> Iterator[tuple[Any, ...]]:
+def _cells(source: str, sheet: Callable[[bool], Any], values: bool) -> Iterator[tuple[Any, ...]]:
     """Yield every row of cells from ``sheet(values)``: saved values if `values`, else formulas."""
     opened = sheet(values)
     opened.reset_dimensions()  # Some programs record too few rows.
-    yield from opened.iter_rows(min_row=1, min_col=1)
+    with decoding(source):
+        yield from opened.iter_rows(min_row=1, min_col=1)
 
 
 def _row_values(
@@ -125,9 +157,9 @@ def _row_values(
     from openpyxl.cell.read_only import EMPTY_CELL
 
     # openpyxl gives either values or formulas. The second pass goes only as far as there is doubt.
-    formulas = enumerate(_cells(sheet, values=False))
+    formulas = enumerate(_cells(source, sheet, values=False))
     size = 0
-    for number, cells in enumerate(_cells(sheet, values=True)):
+    for number, cells in enumerate(_cells(source, sheet, values=True)):
         row: list[Any] = []
         formula_row = None
         for i, cell in enumerate(cells):
@@ -169,7 +201,7 @@ def _sheet_table(
     """Return a sheet as a `Table`, which `source` names in messages.
 
     `rows` yields every row's values, and `top_rows` repeats the first few. The header is found
-    among those as in a text file, by the `expected` (normalised) column names. If `only` is given,
+    among those as in a text file, by the `expected` (plain) column names. If `only` is given,
     just those columns are loaded. If the header is one cell that holds a separator, and so is the
     row below, Excel has opened a text file without splitting it, and the sheet is read as that
     text. A column with an uncalculated formula (`_UNSAVED`) is recorded as a fault, which is an
