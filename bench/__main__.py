@@ -33,6 +33,8 @@ PARTS = {
     "evidence": lambda _: release.evidence(),
     "embedded": embedded.report,
     "block": lambda _: block.answers(),
+    "verification": lambda _: block.verification(),
+    "calibration": lambda _: block.calibration(),
     "first-block": lambda _: block.first_result(),
     "examples": lambda _: block.examples(),
     "two-asset": lambda _: block.two_asset(),

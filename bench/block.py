@@ -40,6 +40,43 @@ def answers(block, horizon=300):
 answers(rlnumba.sequence_block(household, agents=64), 10)  # This compiles.
 print(json.dumps([answers(household)[0], *answers(rlnumba.sequence_block(household, seed=SEED))]))
 """
+_VERIFICATION = """
+import rlnumba
+from sequence_jacobian.examples import hank, two_asset
+from rlnumba.bridges.sequence.rational.economy import Economy, Household
+workers = hank.hh.add_hetinputs([hank.transfers, hank.wages, hank.make_grids])
+hours = dict(r=0.005, eis=0.5, frisch=0.5, rho_s=0.966, sigma_s=0.5, nS=7, amax=150, nA=500)
+hours |= dict(beta=0.982, vphi=0.786, w=1 / 1.2, Div=1 / 6, Tax=0.028)
+investors = two_asset.hh.add_hetinputs([two_asset.income, two_asset.make_grids])
+portfolio = dict(N=1.0, w=0.66, tax=0.356, ra=0.0125, rb=0.0075, beta=0.976, eis=0.5, chi0=0.25)
+portfolio |= dict(chi1=6.42, chi2=2, nZ=3, nB=50, nA=70, nK=50, bmax=50, amax=4000, kmax=1)
+portfolio |= dict(rho_z=0.966, sigma_z=0.92)
+models = {"Krusell-Smith": (household, inputs), "one-asset HANK": (workers, hours)}
+models["two-asset HANK"] = investors, portfolio
+shares = {}
+for name, (block, calibration) in models.items():
+    rlnumba.sequence_block(block, agents=16, threads=1).steady_state(calibration)  # This compiles.
+    economy = Economy(Household(block, None, None), calibration, {})
+    start = time.process_time()
+    economy.preferences
+    middle = time.process_time()
+    rlnumba.sequence_block(block, threads=1).steady_state(calibration)
+    shares[name] = (middle - start) / (time.process_time() - middle)
+print(json.dumps(shares))
+"""
+_CALIBRATION = """
+import rlnumba
+def seconds(agents, horizon):
+    block = rlnumba.sequence_block(household, agents=agents, threads=1)
+    start = time.process_time()
+    ss = block.solve_steady_state(inputs, {"beta": (0.97, 0.985)}, {"A": 3.14})
+    middle = time.process_time()
+    block.jacobian(ss, ["r", "w"], T=horizon)
+    return middle - start, time.process_time() - middle
+block = rlnumba.sequence_block(household, agents=16, threads=1)
+block.jacobian(block.steady_state(inputs), ["r"], T=2)  # This compiles.
+print(json.dumps(seconds(4000, 300)))
+"""
 
 
 def _python(source: str, version: int, **environment: str) -> tuple[float, float, str]:
@@ -70,6 +107,24 @@ def answers() -> None:
     noise = np.sqrt(columns.var(axis=0, ddof=1).mean(axis=(2, 3))).T
     for name, (old, new) in zip(("C, r", "C, w", "A, r", "A, w"), noise, strict=True):
         print(f"  ... of two columns of J[{name}], as a root mean square: {old:.2g}, {new:.2g}")
+
+
+def verification() -> None:
+    """The CPU time of inferring and verifying preferences, as a share of a steady state's."""
+    shares = json.loads(_python(_HOUSEHOLD + _VERIFICATION, 1)[2])
+    print("\nVerification's share of a steady state's CPU time (the limit is 10%)")
+    for name, share in shares.items():
+        print(f"  {name}: {share:.1%}")
+
+
+def calibration() -> None:
+    """The CPU time of calibrating β and then taking two Jacobians, against the release."""
+    source = _HOUSEHOLD + _CALIBRATION
+    old, new = (np.array(json.loads(_python(source, version)[2])) for version in (0, 1))
+    print(f"\nKrusell-Smith's household in CPU time, now over {RELEASE}")
+    for name, ratio in zip(("calibration", "Jacobians"), new / old, strict=True):
+        print(f"  {name}: {ratio:.2f}")
+    print(f"  both: {new.sum() / old.sum():.2f}")
 
 
 def first_result() -> None:

@@ -157,12 +157,14 @@ def test_deceptive_kinds_are_refused_or_match(kind, tmp_path):
     verdict(DECEPTIVE[kind], tmp_path)
 
 
-@pytest.mark.parametrize("seed", slow_after(1, SEEDS))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_block_is_refused_or_matches(seed, tmp_path):
     verdict(random_model(seed), tmp_path)
 
 
-@pytest.mark.parametrize("kind", slow_after(2, ["hours", "GHH", "told"]))
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["hours", "GHH", "told"])
 def test_learners_count_in_the_true_units(kind, tmp_path):
     """A wrong ȳ or ȳu′(ȳ) acts as another learning rate, and noise would hide a small error."""
     model = replace(PLAIN[kind], states=2, gamma=2.0)

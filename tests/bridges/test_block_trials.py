@@ -1,5 +1,6 @@
 """Solvers' trial points neither warn nor end a calibration, and advice can be followed."""
 
+import contextlib
 import re
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import optimize
 from sequence_jacobian import simple
 
 import rlnumba
-from rlnumba.bridges.sequence.learning import diagnostics
+from rlnumba.bridges.sequence.learning import diagnostics, steady_state
 from rlnumba.model.errors import note
 
 SMALL = INPUTS | {"nA": 60}
@@ -79,10 +80,52 @@ def test_a_users_root_finder_steps_back_and_a_direct_request_fails():
         return block.steady_state(SMALL | {"beta": x[0]})["A"] - 3
 
     with pytest.warns(rlnumba.RlnumbaWarning, match="step back"):
-        (beta,) = optimize.fsolve(gap, [0.9])
+        (beta,) = optimize.least_squares(gap, [0.9], gtol=None).x
     assert gap([beta]) == pytest.approx(0, abs=1e-5)
     with pytest.raises(ValueError, match="too patient"):
         gap([0.99])
+    # fsolve may fail to step back, but must then not return a point without a steady state.
+    with pytest.warns(rlnumba.RlnumbaWarning, match="step back"), contextlib.suppress(ValueError):
+        assert optimize.fsolve(gap, [0.9]) == pytest.approx([beta], abs=1e-5)
+
+
+@pytest.mark.slow
+def test_a_users_own_loop_never_gets_another_points_steady_state_in_silence():
+    block = wrap(FRAGILE, agents=32)
+
+    def assets(beta):
+        return block.steady_state(SMALL | {"beta": beta})["A"]
+
+    for step in (1e-6, 1e-7, 1e-8):
+        assert assets(0.9) < assets(0.9 + step)
+        with pytest.raises(ValueError, match="too patient"):
+            assets(0.98)
+    optimize.approx_fprime([0.901], lambda x: assets(x[0]))  # This looks like a root finder.
+    for beta in (0.98, 0.99):
+        with pytest.warns(rlnumba.RlnumbaWarning, match=f"at {{'beta': {beta}}}.*too patient"):
+            assets(beta)
+    for beta in (0.98, 0.995):
+        with pytest.raises(ValueError, match="too patient"):
+            assets(beta)
+
+
+@pytest.mark.slow
+def test_a_burn_in_that_still_drifts_warns_even_from_a_file(monkeypatch, tmp_path):
+    measure = steady_state.measure
+
+    def rising(economy, panel, periods, stream, *dates, **options):
+        measured = measure(economy, panel, periods, stream, *dates, **options)
+        measured.effect[..., economy.columns.index("a")] += stream
+        return measured
+
+    block, later = wrap(SAVERS, agents=160), wrap(SAVERS, agents=160)
+    with monkeypatch.context() as patch, pytest.warns(rlnumba.RlnumbaWarning, match="drifting"):
+        patch.setattr(steady_state, "measure", rising)
+        block.steady_state(SMALL)
+    block.save(tmp_path / "block.npz")
+    later.load(tmp_path / "block.npz")
+    with pytest.warns(rlnumba.RlnumbaWarning, match="drifting"):
+        later.steady_state(SMALL)
 
 
 @pytest.mark.parametrize("warn", [diagnostics.warn_if_noisy, diagnostics.warn_if_sum_is_noisy])

@@ -23,7 +23,7 @@ from sequence_jacobian.blocks.het_block import HetBlock
 from sequence_jacobian.blocks.stage_block import StageBlock
 
 import rlnumba
-from rlnumba.bridges.sequence.learning.shock_sizes import check_input
+from rlnumba.bridges.sequence.learning.shock_sizes import check_input, largest_change
 from rlnumba.bridges.sequence.rational.economy import Economy, Household
 
 pytestmark = quiet
@@ -259,3 +259,32 @@ def test_a_stage_block_that_replaces_a_method_is_refused_only_with_learning():
     with pytest.raises(rlnumba.InputError, match=r"replaces .* forward_step_nonlinear"):
         wrap(household)
     assert wrap(household, learning_rate=0).steady_state(INPUTS)["A"] > 0
+
+
+@pytest.mark.slow
+def test_hours_may_reach_the_budget_through_a_hetoutput():
+    def earnings(work, we):
+        pay = we[:, None] * work
+        return pay
+
+    inputs = ODD | {"psi": 0.8, "nu": 0.5}
+    guessed = solved(RENAMED_LABOR.add_hetoutputs([earnings]), inputs)
+    terms = guessed.budget.terms
+    assert terms.exact and terms.outputs[guessed.columns.index("pay")] == pytest.approx(1)
+    near(guessed.steady.value, solved(WORKERS, ODD).steady.value, 1e-4)
+
+
+def energy(c, price):
+    fuel = 0.04 * c / price
+    return fuel
+
+
+@pytest.mark.parametrize("price", [0.02, pytest.param(0.1, marks=pytest.mark.slow)])
+def test_a_small_price_is_not_shocked_through_zero(price):
+    block = wrap(SAVERS.add_hetoutputs([energy]), agents=64)
+    ss = block.steady_state(INPUTS | {"nA": 60, "price": price})
+    slope = block.jacobian(ss, ["price"], T=3)["FUEL"]["price"][0, 0]
+    assert slope == pytest.approx(-ss["FUEL"] / price, rel=0.01)
+    economy = solved(SAVERS.add_hetoutputs([energy]), INPUTS | {"nA": 60, "price": price})
+    assert largest_change(economy, "price") < price / 2
+    assert largest_change(economy, "r") > 2 * INPUTS["r"]  # A rate may be negative.

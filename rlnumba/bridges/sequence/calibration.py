@@ -2,13 +2,13 @@
 
 A trial point should neither draw a warning nor, if it has no steady state, end the search.
 sequence-jacobian's ``solve_steady_state`` is wrapped, so there we know which points are trials.
-A user's own root finder tells us nothing, and is recognised only if it measures slopes.
+A user's own root finder tells us nothing, and is recognised only by SciPy's step for a slope.
 """
 
-import contextlib
 import copy
 import functools
 import inspect
+import itertools
 import numbers
 import weakref
 from collections.abc import Callable, Mapping
@@ -25,7 +25,9 @@ _FAILURES = (RlnumbaError, ValueError, ArithmeticError)
 _BRACKETING = ("bisect", "brentq", "brenth", "ridder", "toms748")
 _BACKTRACKING = ("broyden_custom", "newton_custom")  # They halve a step on a `ValueError`.
 _MAX_BRACKETS = 16  # parts of a bracket that are tried
-_TINY_STEP, _SMALL_STEP = 1e-6, 1e-3  # relative changes of the inputs
+_SCIPY_STEP = 2.0**-26  # the root of machine precision, over which SciPy measures a slope
+_SMALL_STEP = 1e-4  # a relative change of the inputs, at which a root finder is converging
+_TINY_STEP = 1e-6  # one that leaves them at the same point
 
 
 @dataclass
@@ -125,6 +127,7 @@ class _Trials:
         """
         self._model, self._unknowns, self._solve, self._raises = model, unknowns, solve, raises
         self._last_solved: Any = None
+        self._last_point: dict[str, Any] = {}  # the unknowns there
         self.notes: list[str] = []
         self.first_failure: Exception | None = None
 
@@ -132,20 +135,25 @@ class _Trials:
         """Return the model's steady state, and keep its warnings in place of the last trial's.
 
         A failure that did not come from a learning block, which sets ``solve.failure``, passes on.
+        A trial that only measures a slope is never repeated, since it could look like progress.
         """
         self._solve.failure = None
+        point = {name: calibration[name] for name in self._unknowns}
         try:
             with holding_notes() as self.notes:
-                self._last_solved = self._model.steady_state(calibration, *args, **kwargs)
+                ss = self._model.steady_state(calibration, *args, **kwargs)
         except _FAILURES as error:
             if self._solve.failure is None:
                 raise
             self.first_failure = self.first_failure or error
             if self._raises:
-                raise _FailedTrialError(error, [calibration[x] for x in self._unknowns]) from error
+                raise _FailedTrialError(error, list(point.values())) from error
             if self._last_solved is None:
                 raise
-        return self._last_solved
+            return self._last_solved
+        if not _beside(point, self._last_point):
+            self._last_solved, self._last_point = ss, point
+        return ss
 
 
 def _solve_in_parts(attempt: Callable[..., Any], low: float, high: float, failed: float) -> Any:
@@ -186,38 +194,79 @@ def _solve_in_parts(attempt: Callable[..., Any], low: float, high: float, failed
 
 @dataclass
 class _Search:
-    """A block's recent requests, from which a user's own root finder is recognised.
+    """A block's recent requests, from which a user's own call to a SciPy root finder is recognised.
 
-    One such as ``fsolve`` begins by moving the inputs by a tiny step, to measure a slope. It ends
-    with a tiny step that follows a small one, as it converges.
+    One such as ``fsolve`` begins by moving an input by exactly `_SCIPY_STEP`, or that share of its
+    value, to measure a slope. No one picks that step by hand. It ends with a small step, as it
+    converges.
     """
 
-    inputs: dict[str, float] = field(default_factory=dict)  # the numbers of the latest request
-    step: float = np.inf  # the latest relative change in them that was not zero
+    inputs: dict[str, float] = field(default_factory=dict)  # the latest that had a steady state
+    last_solved: Any = None  # the whole of that calibration
+    converged: bool = False  # whether a small step led to them
     running: bool = False
-    last_solved: Any = None  # the latest calibration that had a steady state
+    failures: list[dict[str, float]] = field(default_factory=list)  # this search's failed trials
 
-    def is_trial(self, calibration: Mapping[str, Any]) -> bool:
-        """Record a request, and return whether it is a stride of a running root finder."""
-        inputs = {n: float(x) for n, x in calibration.items() if isinstance(x, numbers.Real)}
-        pairs = [(x, self.inputs.get(name, 0.0)) for name, x in inputs.items()]
-        step = max((abs(x - y) / max(abs(x), abs(y)) for x, y in pairs if x != y), default=0.0)
-        if 0 < step < _TINY_STEP <= self.step:
-            self.running = self.step > _SMALL_STEP
-        self.inputs, self.step = inputs, step or self.step
-        return self.running and step >= _TINY_STEP
+    def _changes(self, calibration: Mapping[str, Any]) -> dict[str, float]:
+        """Return the size of each non-zero change in a number, since the last steady state."""
+        return {
+            name: abs(calibration[name] - old)
+            for name, old in self.inputs.items()
+            if name in calibration
+            and isinstance(calibration[name], numbers.Real)
+            and calibration[name] != old
+        }
+
+    def record(self, calibration: Mapping[str, Any]) -> None:
+        """Record a request that had a steady state, which may start or end a search.
+
+        One that measures a slope is not kept. Its residual may be a little below that at the root
+        finder's best point, so repeating it could make a failed trial look like progress.
+        """
+        moves = [(x, abs(self.inputs[name])) for name, x in self._changes(calibration).items()]
+        steps = [_SCIPY_STEP * x / change for change, old in moves for x in (old, 1.0) if change]
+        if any(abs(ratio - 1) < 1e-6 for ratio in steps):
+            self.failures = self.failures if self.running else []
+            self.running = not self.converged
+            return
+        if moves:
+            self.converged = all(change < _SMALL_STEP * old for change, old in moves)
+            self.running = self.running and not self.converged
+        self.inputs = {n: float(x) for n, x in calibration.items() if isinstance(x, numbers.Real)}
+        self.last_solved = calibration
+
+    def failed_trial(self, calibration: Mapping[str, Any]) -> dict[str, float]:
+        """Record a failure. Return the inputs that moved if it is a trial, and otherwise nothing.
+
+        It is one if a root finder is running. A point beside one that has failed before is not, and
+        ends the search. So a root finder cannot converge on a point without a steady state.
+        """
+        moved = {name: float(calibration[name]) for name in self._changes(calibration)}
+        self.running = self.running and not any(_beside(moved, x) for x in self.failures)
+        if not self.running:
+            return {}
+        self.failures.append(moved)
+        return moved
+
+
+def _beside(point: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Return whether two points have the same names, and differ by at most a tiny step in each."""
+    return point.keys() == other.keys() and all(
+        np.allclose(point[name], other[name], _TINY_STEP, 2 * _SCIPY_STEP) for name in point
+    )
 
 
 _searches: weakref.WeakKeyDictionary[Any, _Search] = weakref.WeakKeyDictionary()  # by block
+_failed_trials = itertools.count(1)
 
 
 def trial_point(steady_state: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a learning block's ``_steady_state``, for solvers that may be calling it.
 
-    Under ``solve_steady_state`` a failure is reported to the wrapper of that. At a stride of a
-    user's own root finder, warnings are dropped, and a failure repeats the last steady state, so
-    that the root finder sees no progress and steps back. That does draw a warning, because we have
-    only inferred that it is a trial. Any other request raises or warns as usual.
+    Under ``solve_steady_state`` a failure is reported to the wrapper of that. Under a user's own
+    root finder it repeats the last steady state, so that the root finder sees no progress and steps
+    back. We have only inferred that one is running, so no warning is held back, and each repeat
+    draws one. They are numbered, since Python would show the same words only once.
     """
 
     @functools.wraps(steady_state)
@@ -226,23 +275,24 @@ def trial_point(steady_state: Callable[..., Any]) -> Callable[..., Any]:
         if not block._simulates:
             return steady_state(block, calibration, **options)
         solve, search = _SOLVE.get(), _searches.setdefault(block, _Search())
-        trial = solve is None and search.is_trial(calibration)
         try:
-            with holding_notes() if trial else contextlib.nullcontext():
-                ss = steady_state(block, calibration, **options)
+            ss = steady_state(block, calibration, **options)
         except _FAILURES as error:
             if solve is not None:
                 solve.failure = error
-            if not trial or search.last_solved is None:
+                raise
+            moved = search.failed_trial(calibration)
+            if not moved:
                 raise
             note(
-                f"{block.name!r} has no steady state at what seems to be a root finder's trial "
-                "point, so it returned its previous one, to make the root finder step back. Ask "
-                "for the same point again to see the error"
+                f"{block.name!r} has no steady state at {block.M @ moved} ({error}). A root finder "
+                "seems to be running, so the block returned its previous steady state, to make it "
+                "step back. If you asked for this point yourself, do not use the answer "
+                f"(failed trial {next(_failed_trials)})"
             )
-            with holding_notes():
-                return steady_state(block, search.last_solved, **options)
-        search.last_solved = calibration
+            return steady_state(block, search.last_solved, **options)
+        if solve is None:
+            search.record(calibration)
         return ss
 
     return wrapped

@@ -220,6 +220,7 @@ def _written_run(run: SteadyRun) -> Record:
     )
     return {
         "households": run.households,
+        "drifting": run.drifting,
         "effect": run.effect,
         "final_effect": run.final_effect,
         "distribution": run.mixed_distribution,
@@ -254,9 +255,8 @@ def _read(learner: Record, columns: int) -> tuple[Any, ...]:
         for name, field in by_group._asdict().items():
             field[..., cells] = _floats(item["histogram"][name], *field.shape[:-1], len(cells))
         effects = [_floats(item[x], GROUPS, columns + 1) for x in ("effect", "final_effect")]
-        return SteadyRun(
-            effects[0], effects[1], [], distribution, int(item["households"]), by_group
-        )
+        households, drifting = int(item["households"]), bool(item.get("drifting"))
+        return SteadyRun(effects[0], effects[1], [], distribution, households, by_group, drifting)
 
     def response(item: Record) -> Response:
         """Return the responses to one input's basis shocks, without the shocks themselves."""

@@ -100,7 +100,7 @@ def warn_if_sum_is_noisy(
 def warn_about_steady_state(
     steady_states: SteadyStates, name: str, economy: Economy, effect: Floats
 ) -> None:
-    """Warn if beliefs are too far off, or if an aggregate rests on a carried value function.
+    """Warn of beliefs too far off, a burn-in that did not settle, or a carried value function.
 
     `effect` is the learners' mean less rational households', for each output (column) of the block
     `name`. Its last entry is the share of learners at an end of the belief grid, the range of
@@ -114,6 +114,13 @@ def warn_about_steady_state(
             f"grid (see ladder_end in internals): their beliefs about {asset} are further from the "
             "truth than the block's solver can follow, so learning's effect is understated. Lower "
             "learning_rate, or widen the block's grids"
+        )
+    if steady_states.drifting(economy):
+        _warn(
+            f"the assets of learners in {name!r} were still drifting when the burn-in ended, so "
+            "this may not be a steady state, and its standard error leaves that out. They may have "
+            "none if they are nearly patient enough to save without limit. Lower the discount "
+            "factor, the interest rate or learning_rate"
         )
     if steady_states.settings.config.learning.rate != 0:
         warn_about_carried_values(name, economy)

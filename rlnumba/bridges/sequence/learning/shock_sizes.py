@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ....model.checks import Floats
+from ..rational.cache import cached
 from ..rational.economy import Economy, Period
 
 DERIVATIVE_STEP = 1e-4  # the relative size of a step that measures a derivative
@@ -29,9 +30,42 @@ def small_change(economy: Economy, name: str) -> float:
 
 
 def largest_change(economy: Economy, name: str) -> float:
-    """Return a cap on the shock to an input, which binds only if households hardly respond."""
+    """Return a cap on the shock to an input, which binds only if households hardly respond.
+
+    It is a fifth of the input's level. But a rate or a transfer can be near zero and still take a
+    large shock, so its cap is at least a tenth of mean income, or of 1 if that is more. An input
+    that must keep its sign, such as a price, has no such floor.
+    """
     level = float(np.abs(economy.variables[name]).max())
-    return max(0.2 * level, 0.1 * max(economy.mean_income, 1.0))
+    floor = 0.1 * max(economy.mean_income, 1.0)
+    if 0 < 0.2 * level < floor and _keeps_sign(
+        economy, name, economy.shock_signature(name).tobytes()
+    ):
+        return 0.2 * level
+    return max(0.2 * level, floor)
+
+
+@cached(size=256)
+def _keeps_sign(economy: Economy, name: str, key: bytes) -> bool:
+    """Return whether the block breaks down when the input `name` is zero or changes its sign.
+
+    It does if a backward step there fails, or gives an outcome that is not a finite real number, as
+    dividing by a price or taking its logarithm would. `key` is the signature of a shock to that
+    input, under which the result is cached.
+    """
+    marginals = economy.steady.continuation.marginals
+    for multiple in (-1, -2):
+        try:
+            with np.errstate(all="ignore"):
+                change = multiple * np.asarray(economy.variables[name])[()]
+                results = economy.step(economy.shocked({name: change}), marginals)
+        except Exception:  # A user's block can fail in any way.
+            return True
+        for column in economy.columns:
+            broken = ~np.isfinite(results[column]) & np.isfinite(economy.variables[column])
+            if np.iscomplexobj(results[column]) or broken.any():
+                return True
+    return False
 
 
 def strength(economy: Economy, distribution: Floats, periods: Sequence[Period]) -> float:

@@ -34,6 +34,7 @@ class SteadyRun(NamedTuple):
     households: int  # that were simulated
     # A run from a file has no snapshots. It has their histogram, with a first axis for the group.
     by_group: Histogram | None = None
+    drifting: bool = False  # whether assets were still drifting when the burn-in had to stop
 
     def histogram(self, economy: Economy, left_out: int | None) -> Histogram:
         """Return the learners' masses and outcomes by grid point, without the group `left_out`."""
@@ -94,12 +95,14 @@ def simulate_steady_state(economy: Economy, settings: PanelSettings) -> tuple[St
         by_date, snapshots = measure(economy, panel, periods, stream, dates, dates)
         effect = by_date.mean(axis=1)
         drift = (effect - previous)[:, assets]
-        if (np.abs(drift.mean(axis=0)) < np.maximum(negligible, 3 * group_error(drift))).all():
+        settled = np.abs(drift.mean(axis=0)) < np.maximum(negligible, 3 * group_error(drift))
+        if settled.all():
             break
         previous = effect
     learners = from_cells(economy, histogram(economy, snapshots).closing)
     mixed = (learners + economy.variables["Dbeg"]) / 2
-    return SteadyRun(effect, by_date[:, -1], snapshots, mixed, settings.agents), panel
+    run = SteadyRun(effect, by_date[:, -1], snapshots, mixed, settings.agents)
+    return run._replace(drifting=not settled.all()), panel
 
 
 class SteadyStates:
@@ -150,6 +153,10 @@ class SteadyStates:
     def effect(self, economy: Economy) -> Floats:
         """Return the learning effect by (group, column), interpolated from simulated economies."""
         return np.sum([w * self.run(node).effect for w, node in self._weights(economy)], axis=0)
+
+    def drifting(self, economy: Economy) -> bool:
+        """Return whether any simulation behind this steady state ended before assets settled."""
+        return any(self.run(node).drifting for _, node in self._weights(economy))
 
     def uses_budget(self, economy: Economy) -> bool:
         """Whether the effect on consumption comes from the budget, so that Walras's law holds."""

@@ -118,7 +118,8 @@ class RationalModel:
     def transition_matrix(self, variables: Variables) -> Floats:
         """Return the joint transition of the exogenous states into the date of `variables`."""
         matrices = [as_dense(variables[name]) for name in self.block.exogenous]
-        return np.asarray(functools.reduce(np.kron, matrices), float)
+        joint: Any = functools.reduce(np.kron, matrices)
+        return np.asarray(joint, float)
 
     def expect(self, variables: Variables, array: Floats) -> Floats:
         """Return the expectation, a period earlier, of an array at the date of `variables`."""
