@@ -118,7 +118,7 @@ class RationalModel:
     def transition_matrix(self, variables: Variables) -> Floats:
         """Return the joint transition of the exogenous states into the date of `variables`."""
         matrices = [as_dense(variables[name]) for name in self.block.exogenous]
-        joint: Any = functools.reduce(np.kron, matrices)
+        joint = functools.reduce(lambda first, second: as_dense(np.kron(first, second)), matrices)
         return np.asarray(joint, float)
 
     def expect(self, variables: Variables, array: Floats) -> Floats:
