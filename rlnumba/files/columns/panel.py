@@ -102,9 +102,7 @@ def read_panel(
         )
     arrays["jobless"] = jobless[runs.rows].astype(np.float64)
     reader.summary.append(f"{arrays['jobless'].mean():.1%} unemployed")
-    reader.log_summary(
-        unweighted=True, analysis="" if "mpc" in roles else "the paper's regressions"
-    )
+    reader.log_summary(unweighted=True)
     del reader
     release_text()
     return Panel(arrays, runs)

@@ -256,13 +256,12 @@ class TableReader:
         ranks, ids = pd.factorize(ids, sort=True)
         return ranks[codes], ids
 
-    def log_summary(self, unweighted: bool = False, analysis: str = "") -> None:
+    def log_summary(self, unweighted: bool = False) -> None:
         """Log the table's size and the columns used, and warn of any that seem to be overlooked.
 
         An unused column draws a warning if its name matches the pattern in `_LOOKALIKES` for one of
         this table's roles, unless the user named that role's column. If `unweighted`, the caller
         takes no survey weights, and a column that looks like weights draws a warning that says so.
-        It names the `analysis`, if given, since another in the same run may be weighted.
         `column_of` maps each role to its column, and `summary` holds phrases about the data.
         """
         table, used = self.table, {*self.column_of.values(), *self.extra_columns}
@@ -270,10 +269,7 @@ class TableReader:
         for role, pattern in _LOOKALIKES.items():
             alike = [table.heading(name) for name in unused if re.search(pattern, plain_name(name))]
             if role == "weight" and unweighted and alike:
-                problem = f"{alike[0]!r} is not used; households count equally"
-                if analysis:
-                    problem = f"{analysis} count households equally, whatever their {alike[0]!r}"
-                note(f"{self.source}: {problem}")
+                note(f"{self.source}: {alike[0]!r} is not used; households count equally")
             elif role in self.roles and role not in self.user_columns and alike:
                 instead = (
                     f" {table.heading(self.column_of[role])!r} is."
