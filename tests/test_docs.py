@@ -54,8 +54,16 @@ def test_no_example_is_left_out():
         "households.md": 1,
         "kernels.md": 1,
         "panels.md": 1,
+        "research.md": 1,
         "tutorial.md": 5,
     }
+
+
+@pytest.mark.slow
+def test_a_sweeps_means_are_written(example, tmp_path):
+    table = example("research.md", 0)["table"]
+    means = pd.read_csv(tmp_path / "beta/tables/sweep_means.csv")
+    assert len(table) == 6 and set(means["household.beta"]) == {0.95, 0.96}
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.polynomial import polynomial
 
 from ..agents.networks.curves import asset_points, value_parts
+from ..agents.networks.default_config import SIMULATION, warns_of_default_config
 from ..agents.networks.network import Network
 from ..agents.networks.pretraining import pretrain
 from ..files.storing.export import Tables
@@ -48,6 +49,7 @@ def quadratic_example(transfer: float) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+@warns_of_default_config(SIMULATION)
 @scoped
 def mechanism(config: Config = PAPER, seed: int = 0, *, network: Network | None = None) -> Tables:
     """Show how each TD update in a jobless spell changes the expected value of savings, EV.

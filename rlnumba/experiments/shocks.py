@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..agents.networks.default_config import SIMULATION, warns_of_default_config
 from ..agents.networks.network import Network
 from ..agents.networks.pretraining import pretrain
 from ..agents.sample import Sample
@@ -35,6 +36,7 @@ def jobless_and_employed_twins(config: Config) -> Sample:
     return Sample(0, median.clip(config.grid.min_assets, config.grid.max_assets), states)
 
 
+@warns_of_default_config(SIMULATION)
 @scoped
 def shocks(config: Config = PAPER, seed: int = 0, *, network: Network | None = None) -> Tables:
     """Return two learners' policies at birth, and after one of them has been jobless for a year.

@@ -88,3 +88,12 @@ def test_the_manuals_loop_replaces_a_household_as_a_population_does(tmp_path):
         people.learn(states[:, t + 1])
         people.replace(names["dies"][:, t], assets=1.0)
         np.testing.assert_allclose(people.assets, names["assets"][:, t + 1], atol=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["shocks", "mechanism"])
+def test_experiments_on_a_network_warn_too(name):
+    experiment, network = getattr(rlnumba, name), rlnumba.pretrain(MINE)
+    with pytest.warns(rlnumba.RlnumbaWarning, match=f"^{name} .*{NAMES}"):
+        experiment(network=network)
+    experiment(PAPER, network=network)
