@@ -234,8 +234,12 @@ def _all_rows(
         jobless = read_states(reader, config, states, unbalanced, indices=False).jobless
         order = read_order(reader, spacing, unbalanced)
         reader.summary.append(f"{jobless.mean():.1%} unemployed")
-        arrays["experience"] = experience_index_with_gaps(
-            jobless[order.rows], order.households, order.counts, config.experiment.recency
+        # The index needs ten working arrays, so it takes whole households in pieces.
+        cuts = np.unique(np.searchsorted(order.households, order.households[::100_000]))[1:]
+        columns = (jobless[order.rows], order.households, order.counts)
+        pieces = zip(*(np.split(column, cuts) for column in columns), strict=True)
+        arrays["experience"] = np.concatenate(
+            [experience_index_with_gaps(*piece, config.experiment.recency) for piece in pieces]
         )
     else:
         order = read_order(reader, None, unbalanced=True)
