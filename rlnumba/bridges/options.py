@@ -1,12 +1,12 @@
 """The settings of anchored learners whose economy comes from sequence-jacobian or HARK."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from ..model.checks import number
 from ..model.config import Config, check_setting, flatten
 from ..model.errors import InputError
+from ..model.periods import converted_learner
 from ..model.presets import PRESETS
 
 # The settings that a user may change. All others describe the economy, or pre-training.
@@ -32,10 +32,6 @@ LEARNERS: dict[str, dict[str, Any]] = {
         name: x for name, x in PRESETS["constant-gain"].items() if name in _LEARNER_SETTINGS
     },
 }
-
-# Steps add up to about rate * periods ** (1 - decay). When the length of a period changes, the
-# rate offsets this share of that exponent. It is fitted, not derived: see docs/learners.md.
-_EXPONENT_SHARE = 2 / 3
 
 
 def learner_config(
@@ -100,33 +96,15 @@ def _checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
 def _converted_to_period(quarterly: Config, periods_per_year: float) -> Config:
     """Return the `quarterly` anchored learner, rescaled so that a year teaches it about as much.
 
-    An anchored learner's expected value is the rational one plus a network's output. `quarterly` is
-    its config, whose section `anchor` holds the centre and scale of that network's input.
-
-    A period lasts q = 4 / `periods_per_year` quarters. The network's input is ``(x - centre) /
-    scale`` with x = log(1 + a / one period's income). Where savings a are a quarter's income, x is
-    log 2 for the quarterly learner and log(1 + 1/q) for the new one, and the new slope in a is
-    ``stretch = 2 / (1 + q)`` times the old. The new centre and scale keep the input's value and
-    slope at that point.
-
-    The rate is multiplied by ``stretch * q ** (2/3 * (1 - decay))``, a rule fitted by simulation
-    and not derived. Steps fall as t ** -decay, so n of them add up to about n ** (1 - decay), and a
-    year has 1/q times as many; the rule offsets `_EXPONENT_SHARE` = 2/3 of that exponent. Raise
-    `InputError` if a converted setting is out of its bounds.
+    `converted_learner` gives its rate and the centre and scale of its network's input. The rest of
+    the config is left, since the economy comes from the user's model. Raise `InputError` if a
+    converted setting is out of its bounds.
     """
     if number("periods_per_year", periods_per_year) <= 0:
         raise InputError(f"periods_per_year must be above 0, not {periods_per_year}")
     if periods_per_year == 4:
         return quarterly
-    quarters = 4 / float(periods_per_year)
-    anchor, learning = quarterly.anchor, quarterly.learning
-    stretch = 2 / (1 + quarters)
-    exponent = max(1 - learning.decay, 0)  # Past a decay of 1, more steps add up to no more.
-    changes = {
-        "anchor.scale": anchor.scale * stretch,
-        "anchor.centre": math.log1p(1 / quarters) + (anchor.centre - math.log(2)) * stretch,
-        "learning.rate": learning.rate * stretch * quarters ** (_EXPONENT_SHARE * exponent),
-    }
+    changes = converted_learner(flatten(quarterly.to_dict()), 1, 4 / float(periods_per_year))
     try:
         return quarterly.replace(changes)
     except InputError as error:

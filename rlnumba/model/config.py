@@ -1,6 +1,7 @@
 """The whole configuration. Its defaults are the paper's; docs/settings.md explains each."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,9 +13,11 @@ from .assets import Assets
 from .checks import MAX_AGENTS, MAX_PERIODS
 from .errors import InputError, note, unknown
 from .income import Income, from_chain
+from .periods import PERIOD_SETTING, Time, converted_settings
 from .presets import preset_settings
 from .section import Section, setting
 
+_QUARTERLY = Time()
 MAX_HIDDEN = 1024  # Kernels keep a few rows of this length on the stack.
 # The network's settings that anchored learners use too. The rest only concern pre-training.
 _USED_WITHOUT_PRETRAINING = (
@@ -43,12 +46,13 @@ class Household(Section):
         return 1 + self.interest_rate
 
 
-def most_patient(household: Household) -> float:
+def most_patient(household: Household, quarters: float = 1) -> float:
     """Return the highest β that estimation or a discount-factor type may use.
 
-    It keeps βR at most 0.998 and β at most 0.999, so that assets and value stay finite.
+    Over a quarter it keeps βR at most 0.998 and β at most 0.999, so that assets and value stay
+    finite. A period lasts `quarters`.
     """
-    return min(0.998 / household.gross_rate, 0.999)
+    return float(min(0.998**quarters / household.gross_rate, 0.999**quarters))
 
 
 @dataclass(frozen=True)
@@ -200,7 +204,8 @@ class Firm(Section):
 class Config:
     """Every setting, in sections, checked and frozen.
 
-    ``Config()`` is the paper. `preset`, `replace` and `with_income` derive the others.
+    ``Config()`` is the paper. `preset`, `replace`, `with_income` and `with_period` derive the
+    others.
 
     Examples
     --------
@@ -220,6 +225,7 @@ class Config:
     firm: Firm = field(default_factory=Firm)
     anchor: Anchor = field(default_factory=Anchor)
     rivals: Rivals = field(default_factory=Rivals)
+    time: Time = _QUARTERLY  # A plain default also serves pickles that lack it.
 
     def __post_init__(self) -> None:
         """Check the rules that span sections, and raise `InputError` if one fails.
@@ -232,9 +238,9 @@ class Config:
         needs one number for each income state.
         """
         for section in dataclasses.fields(self):
-            # A field's default factory is its section's class.
-            if type(getattr(self, section.name)) is not section.default_factory:
-                raise InputError(f"set {section.name} with Config().replace({{...}})")
+            if type(getattr(self, section.name)) is not section.type:
+                method = "with_period(...)" if section.type is Time else "replace({...})"
+                raise InputError(f"set {section.name} with Config().{method}")
         borrowing_limit = self.grid.min_assets
         lowest_income = min(self.income.levels)
         if lowest_income == 0 and self.income.mean() == 0:
@@ -275,9 +281,18 @@ class Config:
         return f"Config({', '.join(changed)})"
 
     @classmethod
-    def preset(cls, name: str) -> "Config":
-        """Return the paper's settings with the changes of the preset `name`, such as "anchored"."""
-        return cls().replace(preset_settings(name))
+    def preset(cls, name: str, periods_per_year: float = 4) -> "Config":
+        """Return the paper's settings with the changes of the preset `name`, such as "anchored".
+
+        The preset "paper" changes nothing. Presets are quarterly, and `with_period` converts them
+        to any other `periods_per_year`.
+        """
+        return cls().replace(preset_settings(name)).with_period(periods_per_year)
+
+    @property
+    def periods_per_year(self) -> float:
+        """How many periods make a year: 4, unless the config was converted by `with_period`."""
+        return self.time.periods_per_year
 
     @property
     def subsistence(self) -> float:
@@ -307,8 +322,14 @@ class Config:
         return not name.startswith("anchor.")
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
-        """Return the settings by section, as a TOML file would hold them."""
-        return dataclasses.asdict(self)
+        """Return the settings by section, as a TOML file would hold them.
+
+        A quarterly config has no section "time", so that earlier releases can read its files.
+        """
+        sections = dataclasses.asdict(self)
+        if self.time == _QUARTERLY:
+            del sections["time"]
+        return sections
 
     def replace(self, changes: Mapping[str, Any]) -> "Config":
         """Return a copy with `changes`, given as ``{"learning.rate": 0.002}`` or nested by section.
@@ -316,9 +337,48 @@ class Config:
         An unknown name raises `InputError`. A section's changes are applied together, and the new
         sections too, so settings that must agree, such as income's levels and transition matrix,
         are checked only once all have changed.
+
+        Nothing is converted, so the length of a period can change only if every setting is given,
+        as by another config's `to_dict`. Otherwise use `with_period`.
         """
+        changes = flatten(changes)
+        if changes.keys() >= DEFAULTS.keys():
+            changes.setdefault(PERIOD_SETTING, 4)
+        elif Time(changes.get(PERIOD_SETTING, self.periods_per_year)) != self.time:
+            raise InputError(
+                f"changing {PERIOD_SETTING} alone would convert no other setting. Use "
+                "--periods-per-year, Config.preset(name, periods_per_year=...) or "
+                "config.with_period(...)"
+            )
+        return self._with_settings(changes)
+
+    def with_period(self, periods_per_year: float) -> "Config":
+        """Return the same economy and learner, with every setting converted to another period.
+
+        Discounting, interest, depreciation and the income chain are compounded, and sums of money
+        are restated in the new period's pay. The learner's rate follows a fitted rule. An income
+        chain with no root that is a transition matrix raises `InputError`.
+
+        Examples
+        --------
+        >>> rlnumba.Config().with_period(12).grid.max_assets
+        13.5
+        """
+        time = Time(periods_per_year)
+        if time == self.time:
+            return self
+        try:
+            changes = converted_settings(flatten(self.to_dict()), self.time, time)
+            return self._with_settings(changes | {PERIOD_SETTING: periods_per_year})
+        except (InputError, OverflowError) as error:
+            raise InputError(
+                f"cannot convert to periods_per_year = {periods_per_year:g}: {error}"
+            ) from None
+
+    def _with_settings(self, changes: Mapping[str, Any]) -> "Config":
+        """Return a checked copy with `changes`, keyed by "section.key", which may be the period."""
         by_section: dict[str, dict[str, Any]] = {}
-        for name, value in flatten(changes).items():
+        for name, value in changes.items():
             section, key = check_setting(name).split(".")
             by_section.setdefault(section, {})[key] = value
         sections = {
@@ -361,23 +421,34 @@ def flatten(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def departures(config: Config) -> dict[str, Any]:
-    """Return the settings of `config` that differ from the paper's, keyed by "section.key"."""
-    settings = flatten(config.to_dict())
-    return {name: value for name, value in settings.items() if value != DEFAULTS[name]}
+    """Return the settings of `config` that differ from the paper's, keyed by "section.key".
+
+    If it is not quarterly, they are its period and what differs from the paper's in that period.
+    """
+    settings, defaults = flatten(config.to_dict()), defaults_for(config.time)
+    return {name: value for name, value in settings.items() if value != defaults.get(name)}
+
+
+@functools.lru_cache(maxsize=8)
+def defaults_for(time: Time) -> Mapping[str, Any]:
+    """Return the paper's settings converted to the period `time`, keyed as `DEFAULTS` is."""
+    settings = flatten(PAPER.with_period(time.periods_per_year).to_dict())
+    return {name: settings[name] for name in DEFAULTS}
 
 
 def check_setting(name: str) -> str:
     """Return `name` if it is a setting, as "section.key", and otherwise raise `InputError`.
 
-    `DEFAULTS` is keyed by every setting's name. The error suggests a setting with the same key in
-    any section if there is one, and otherwise the nearest spelling.
+    `DEFAULTS` is keyed by the name of every setting but the period. The error suggests a setting
+    with the same key in any section if there is one, and otherwise the nearest spelling.
     """
-    if name in DEFAULTS:
+    names = (*DEFAULTS, PERIOD_SETTING)
+    if name in names:
         return name
-    for known in DEFAULTS:  # The right key in the wrong section, or in none.
+    for known in names:  # The right key in the wrong section, or in none.
         if known.endswith("." + name.rpartition(".")[2]):
             raise InputError(f"unknown setting {name!r}; did you mean {known!r}?")
-    raise unknown("setting", name, DEFAULTS)
+    raise unknown("setting", name, names)
 
 
 PAPER = Config()

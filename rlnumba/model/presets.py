@@ -10,6 +10,7 @@ CORRECTED_ROW: dict[str, Any] = {"income.transition": ((0.9393, 0.0607), (0.608,
 _ANCHORED = {"anchor.enabled": True, "network.hidden": 16}
 
 PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
     # The rate was chosen so that the MPCs at quarter 0 match the paper's: see docs/anchored.md.
     "anchored": _ANCHORED | {"learning.rate": 0.01},
     # Learning that never slows. `estimate` gives this rate for the paper's two MPCs.

@@ -107,7 +107,7 @@ def type_betas(config: Config) -> Floats:
     betas = household.beta + config.rivals.beta_spread * slices
     if betas.min() <= 0:
         raise InputError("rivals.beta_spread leaves a type with a beta that is not positive")
-    return betas.clip(max=max(most_patient(household), household.beta))
+    return betas.clip(max=max(most_patient(household, config.time.quarters), household.beta))
 
 
 class Types(Rational):
