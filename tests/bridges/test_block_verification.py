@@ -130,6 +130,7 @@ def test_the_librarys_hours_are_recognised_under_other_names():
     near(guessed.steady.value, named.steady.value, 1e-4)
 
 
+@pytest.mark.slow
 def test_the_advice_has_the_shape_of_the_model():
     for household, inputs, utility, shape in [
         (SHIFTS, TOIL, lambda c: np.log(c), "lambda c, hours: np.log(c) - cost(hours)"),
@@ -140,6 +141,7 @@ def test_the_advice_has_the_shape_of_the_model():
             solved(household, inputs, utility)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", ["bond", "house"])
 def test_nothing_depends_on_the_units_of_an_asset(unit):
     def reading(price):
@@ -152,6 +154,7 @@ def test_nothing_depends_on_the_units_of_an_asset(unit):
         np.testing.assert_allclose(reading(price), [0.965] * 3 + [1, 1], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_two_assets_without_a_linear_budget_are_still_verified():
     silent = INVESTORS.process_hetinputs_hetoutputs(INVESTORS.hetinputs, None)
     economy = solved(silent, PORTFOLIO)
