@@ -6,7 +6,7 @@ studies found in real data, under the same names.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..model.chains import invariant
 from ..model.checks import MAX_STATES, Floats
 from ..model.config import Config
 from ..model.errors import InputError
-from . import psid
+from . import benefits, psid
 from .statistics import out_of_work
 
 BURN_IN = 80  # quarters. Learners have no steady state, so studies begin twenty years into life.
@@ -208,36 +208,54 @@ def balance_sheets(subjects: Subjects) -> dict[str, float]:
     return results
 
 
-def monthly(config: Config) -> Config:
-    """Return the quarterly `config` turned into Ganong and Noel's (2019) monthly economy.
+def _monthly_economy(
+    config: Config,
+    levels: Sequence[float],
+    job_chances: Sequence[float],
+    household: Mapping[str, float],
+) -> Config:
+    """Return the quarterly `config` turned into a monthly economy with spells of unemployment.
 
     Income state 0 is employment, with a pay of 1. State k ≥ 1 is the k-th month of unemployment,
-    and the last, in which benefits have run out, repeats. From each state a household is either
-    employed next month, with chance 1 − `JOB_LOSS` or that month's `JOB_FINDING`, or moves one
-    state on. Incomes, the interest rate and risk aversion are the study's, from `facts`.
+    and the last, in which benefits have run out, repeats. State k pays ``levels[k]``. From it a
+    household is employed next month with chance ``job_chances[k]``, and otherwise moves one state
+    on. `household` has the settings of that section which the study fixes.
 
     Patience is the configured one: β becomes β^(1/3), and the range of β across types of household
     is divided by 3. The dollars in one unit of money become a month of the highest configured
     income. There is no borrowing, and the savings grid ends at 13.5 months' pay, which is the
     paper's 4.5 quarters.
     """
-    states = len(facts.MONTHLY_INCOME)
+    states = len(levels)
     transition = np.zeros((states, states))
-    transition[:, 0] = 1 - facts.JOB_LOSS, *facts.JOB_FINDING
+    transition[:, 0] = job_chances
     next_jobless_state = np.minimum(np.arange(1, states + 1), states - 1)
     transition[range(states), next_jobless_state] = 1 - transition[:, 0]
     changes: dict[str, Any] = {
-        "income.levels": facts.MONTHLY_INCOME,
+        "income.levels": levels,
         "income.transition": transition,
         "income.unemployed": tuple(range(1, states)),
         "income.initial": None,
-        **{f"household.{name}": value for name, value in facts.MONTHLY_HOUSEHOLD.items()},
+        **{f"household.{name}": value for name, value in household.items()},
         "household.beta": config.household.beta ** (1 / 3),
         "rivals.beta_spread": config.rivals.beta_spread / 3,
         "assets.unit": config.assets.unit * max(config.income.levels) / 3,
         "grid.min_assets": 0,
     }
     return _derived_economy(config, 13.5, changes)
+
+
+def monthly(config: Config) -> Config:
+    """Return `config` with Ganong and Noel's (2019) monthly incomes, interest and risk aversion."""
+    job_chances = (1 - facts.JOB_LOSS, *facts.JOB_FINDING)
+    return _monthly_economy(config, facts.MONTHLY_INCOME, job_chances, facts.MONTHLY_HOUSEHOLD)
+
+
+def pandemic_economy(config: Config) -> Config:
+    """Return `config` as the monthly economy of Ganong and others (2024), before the pandemic."""
+    job_chances = (1 - benefits.JOB_LOSS, *[benefits.JOB_FINDING] * (len(benefits.INCOME) - 1))
+    household = {"interest_rate": benefits.INTEREST_RATE, "risk_aversion": benefits.RISK_AVERSION}
+    return _monthly_economy(config, benefits.INCOME, job_chances, household)
 
 
 def spending_in_unemployment(subjects: Subjects) -> dict[str, float]:
@@ -310,4 +328,15 @@ DESIGNS = (
         periods=psid.PERIODS,
         measure=psid_scarring,
     ),
+)
+# Ganong and others' three designs on benefits, and the first of them alone, for fitting.
+BENEFIT_DESIGNS = StudyDesign(
+    families=tuple(benefits.COMPARISONS),
+    economy=pandemic_economy,
+    periods=benefits.PERIODS,
+    measure=lambda subjects: benefits.statistics(benefits.spending(subjects)),
+)
+WAITING_DESIGN = BENEFIT_DESIGNS._replace(
+    families=("waiting",),
+    measure=lambda subjects: benefits.statistics(benefits.spending(subjects, waiting_only=True)),
 )

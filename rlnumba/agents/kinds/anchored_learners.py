@@ -11,6 +11,7 @@ from ...progress.tasks import showing, track
 from ...runtime.memory import require_memory
 from ..networks.network import Network, only_type
 from ..solving.anchor import Anchor, for_kernels, header
+from ..solving.foresight import Forecast, path_tables
 from ..solving.policy_value import rational_anchor
 from .learners import Learners
 
@@ -150,6 +151,39 @@ class AnchoredLearners(Learners):
             )
             self._set_anchor(anchor, for_kernels(anchor.tables, self.config))
         self.types = types
+
+    def foresee(self, forecast: Forecast) -> None:
+        """Be told of a path of income, and add its rational expected value to the anchor's tables.
+
+        The table for the forecast's period t follows those of the S configured states, so the
+        kernels read it as state S + t. That needs an anchor with one type and one date, which
+        must be the rational one for the two sets of values to agree.
+        """
+        if self.anchor.source != "solved" or self.anchor.tables.shape[:2] != (1, 1):
+            raise InputError("a foreseen path of income needs the rational anchor, with one type")
+        self.forecast = forecast
+        usual = self.settings[: len(self.config.income.levels)]
+        self.settings = np.concatenate([usual, path_tables(self.config, forecast)])
+
+    def choose_on_path(self, t: int, cash: Floats) -> Floats:
+        table = len(self.config.income.levels) + t
+        return self.choose(np.full((len(cash), 1), table), cash[:, None])[:, 0]
+
+    def learn_on_path(self, t: int, savings: Floats, next_cash: Floats) -> Floats:
+        """Learn that the spell lasts into the forecast's period t + 1, and return the TD errors.
+
+        Tomorrow's table and income are the forecast's, or after its end those of its final state.
+        The real `next_cash` may include news, which the next forecast's tables will count.
+        """
+        forecast, levels = self.forecast, self.config.income.levels
+        today = len(levels) + t
+        if t + 1 < len(forecast.income):
+            tomorrow, pay = today + 1, forecast.income[t + 1]
+        else:
+            tomorrow, pay = forecast.final_state, levels[forecast.final_state]
+        cash = self.config.household.gross_rate * savings + pay
+        count = len(savings)
+        return self.learn(np.full(count, today), savings, np.full(count, tomorrow), cash)
 
     def own_network(self, i: int) -> Network:
         """Return a copy of household `i`'s network, with its type's anchor from now on."""

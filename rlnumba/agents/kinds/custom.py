@@ -95,6 +95,9 @@ class Checked(Stepping):
     `period` counts the nights so far; both serve to name a household in an error.
     """
 
+    copyable = False  # A copy of the user's object might share its memory.
+    foresees = False  # It is shown only states and cash on hand.
+
     def __init__(
         self,
         user_class: type[Households],

@@ -1,8 +1,9 @@
 """Households who each carry a network and learn by temporal differences."""
 
+import copy
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,8 +14,11 @@ from ...model.checks import Floats, Ints
 from ...model.config import Config
 from ...model.errors import InputError
 from ..networks.network import Network, recorded_settings
-from ..networks.state import aligned, blank_paths, copies, newborn
+from ..networks.state import aligned, blank_paths, copies, newborn, own_arrays
 from ..sample import Sample
+from ..solving.foresight import Forecast, path_rules
+from ..solving.rational import solve
+from .informed import informed_savings
 from .stepping import Stepping, branch_periods
 
 # Less work than this is not worth the seconds that it takes to compile a loop for threads.
@@ -199,6 +203,69 @@ class Learners(Stepping):
                 sorted_outcomes[0],
                 scenario_outcomes,
             )
+
+    def grow_up(self, sample: Sample, prices: Floats, outcomes: Floats) -> None:
+        """Do as `live` does without MPCs, and become those households as they are at the end.
+
+        The kernel `live_all` shares the households out among its work spaces, each of which holds
+        stacked weights and Adam moments. Given a space for each household, it leaves every final
+        network in its own. That is quicker than lock step, since a network stays in the
+        processor's cache for its whole life.
+        """
+        self.born(sample.assets)
+        start, _, *draws = self._life_arguments(sample)
+        spaces = aligned((len(sample.assets), *start.shape), start.dtype)
+        parameters = (self.config.household.beta, self.usual_rate, 0.0)
+        kernel = self._serial_or_parallel(live_all, sample.states.size < _SERIAL_PERIODS)
+        kernel(start, spaces, *draws, prices, parameters, self.settings, outcomes)
+        self.weights[:], self.moments[:] = spaces[:, 0], spaces[:, 1:]
+        self.date = outcomes.shape[2]
+        self.age += self.date
+
+    def twin(self) -> Self:
+        """Return independent households with the same past, and so with copies of all arrays."""
+        twin = copy.copy(self)
+        vars(twin).update(own_arrays(vars(self)))
+        return twin
+
+    def foresee(self, forecast: Forecast) -> None:
+        """Be told of a path of income, and work out what it means to a rational household.
+
+        A rational rule's knots less its savings points a′ are the consumption c that goes with
+        each, and c^-γ is the discounted marginal value of a′. `news_value`, ``(periods, points)``,
+        is that value on the path less the usual one, at `news_points`. A network sees only pay, so
+        it was fitted to the mean over all states that pay what the path's does; that is the usual.
+        """
+        super().foresee(forecast)
+        usual = solve(self.config).rules
+        gamma = self.config.household.risk_aversion
+        on_path = (path_rules(self.config, usual, forecast).knots[0] - usual.assets) ** -gamma
+        levels = np.array(self.config.income.levels)
+        alike = usual.knots[0, levels == levels[forecast.state]]
+        self.news_value = on_path - ((alike - usual.assets) ** -gamma).mean(axis=0)
+        self.news_points = usual.assets
+
+    def choose_on_path(self, t: int, cash: Floats) -> Floats:
+        """Return savings out of `cash` on hand, both ``(households,)``, in the forecast's period t.
+
+        Expected value is the network's in the path's state, plus the rational value of the news.
+        """
+        return informed_savings(
+            lambda trial_cash: Stepping.choose_on_path(self, t, trial_cash),
+            lambda savings: np.interp(savings, self.news_points, self.news_value[t]),
+            cash,
+            self.config.grid.min_assets,
+            self.config.household.risk_aversion,
+        )
+
+    def learn_on_path(self, t: int, savings: Floats, next_cash: Floats) -> Floats:
+        """Learn that the spell lasts, as if it paid its state's usual income; return TD errors.
+
+        The rest of the path's income is in the value of the news, so learning from the real
+        `next_cash` would count it twice.
+        """
+        pay = self.config.income.levels[self.forecast.state]
+        return super().learn_on_path(t, savings, self.config.household.gross_rate * savings + pay)
 
     def _serial_or_parallel(self, kernel: Parallel, small: bool) -> Callable[..., None]:
         """Return the one-thread version of `kernel` for a `small` job, and otherwise `kernel`.

@@ -11,12 +11,14 @@ from ...model.config import PAPER, Config, most_patient
 from ...model.errors import InputError
 from ...runtime.threads import parallel_map
 from ..sample import Sample
+from ..solving.foresight import Forecast, path_rules
 from ..solving.rational import Rules, require_room, solve, solve_on
 from .stepping import Stepping, branch_periods
 
 TYPES = 7  # the number of discount factors among `Types`
 # Factors on the true chance of unemployment at which savings rules are solved. They include 1.
 _BELIEF_GRID = np.r_[0, np.geomspace(1 / 64, 64, 25)]
+_SOLVED_BELIEFS = _BELIEF_GRID.clip(min=1e-12)  # A factor of 0 could rule out every next state.
 
 
 class Rational(Stepping):
@@ -44,6 +46,24 @@ class Rational(Stepping):
         if not self.td_errors:
             return np.zeros(len(savings))
         return self.solution.td_error(states, next_states, savings)
+
+    def foresee(self, forecast: Forecast) -> None:
+        super().foresee(forecast)
+        self.path_rules = self._rules_on(forecast)
+
+    def _rules_on(self, forecast: Forecast) -> Rules:
+        """Return the counterpart of `rules` that has the forecast's periods for income states."""
+        pessimism = self.config.rational.pessimism if self.pessimistic else 1.0
+        return path_rules(self.config, self.rules, forecast, pessimism=pessimism)
+
+    def choose_on_path(self, t: int, cash: Floats) -> Floats:
+        """Return savings out of `cash` on hand, both ``(households,)``, in the forecast's period t.
+
+        A twin makes this kind's usual choice, but by the rules for the path, whose row is t.
+        """
+        informed = self.twin()
+        informed.rules = self.path_rules
+        return informed.choose(np.full((len(cash), 1), t), cash[:, None])[:, 0]
 
     def branch(self, sample: Sample, prices: Floats, ends: Ints, outcomes: Floats) -> None:
         """Fill `outcomes` with lives in several scenarios, simulating their common past only once.
@@ -124,23 +144,31 @@ class Types(Rational):
     def choose(self, states: Ints, cash: Floats) -> Floats:
         return self.rules.savings(self.types[:, None], states, cash)
 
+    def _rules_on(self, forecast: Forecast) -> Rules:
+        return path_rules(self.config, self.rules, forecast, betas=type_betas(self.config))
+
 
 class PresentBiased(Rational):
     """Households who maximise u(c) + b β EV, and naively expect the rational EV."""
 
     def __init__(self, config: Config) -> None:
-        """Derive the rule for present bias b from the rational one, without solving again.
+        super().__init__(config)
+        self.rules = self._biased(self.rules)
+
+    def _rules_on(self, forecast: Forecast) -> Rules:
+        return self._biased(path_rules(self.config, self.solution.rules, forecast))
+
+    def _biased(self, rational: Rules) -> Rules:
+        """Return the rules for present bias b, from the `rational` ones, without solving again.
 
         At savings a′, the first-order condition c^-γ = b β EV′(a′) gives b^(-1/γ) times the
         rational consumption. A rule's `knots` are the cash on hand a′ + c at which each of its
         `assets` a′ is saved, so the part above a′ is scaled by that ratio.
         """
-        super().__init__(config)
+        config = self.config
         consumption_ratio = config.rivals.present_bias ** (-1 / config.household.risk_aversion)
-        assets = self.rules.assets
-        self.rules = self.rules._replace(
-            knots=assets + consumption_ratio * (self.rules.knots - assets)
-        )
+        assets = rational.assets
+        return rational._replace(knots=assets + consumption_ratio * (rational.knots - assets))
 
 
 class Splurgers(Rational):
@@ -155,7 +183,12 @@ class Splurgers(Rational):
         super().__init__(config)
         self.share = config.rivals.splurge
         rest = [(1 - self.share) * level for level in config.income.levels]
-        self.rules = solve(config.replace({"income.levels": rest})).rules
+        self.after_splurge = config.replace({"income.levels": rest})
+        self.rules = solve(self.after_splurge).rules
+
+    def _rules_on(self, forecast: Forecast) -> Rules:
+        rest = tuple((1 - self.share) * income for income in forecast.income)
+        return path_rules(self.after_splurge, self.rules, forecast._replace(income=rest))
 
     def born(self, assets: Floats, first: int = 0) -> None:
         self.assets = assets
@@ -181,7 +214,7 @@ def belief_rules(config: Config) -> Rules:
     be positive.
     """
     plain = dataclasses.replace(config, rivals=PAPER.rivals, learning=PAPER.learning)
-    return _rules(plain, "rational.pessimism", tuple(_BELIEF_GRID.clip(min=1e-12)))
+    return _rules(plain, "rational.pessimism", tuple(_SOLVED_BELIEFS))
 
 
 def believed_savings(rules: Rules, factors: Floats, states: Ints, cash: Floats) -> Floats:
@@ -239,6 +272,9 @@ class Experienced(Rational):
 
     def choose(self, states: Ints, cash: Floats) -> Floats:
         return believed_savings(self.rules, self.factors[:, None], states, cash)
+
+    def _rules_on(self, forecast: Forecast) -> Rules:
+        return path_rules(self.config, self.rules, forecast, pessimism=_SOLVED_BELIEFS)
 
     def learn(self, states: Ints, savings: Floats, next_states: Ints, next_cash: Floats) -> Floats:
         """Update the experience index and tomorrow's beliefs, and return the rational TD errors.

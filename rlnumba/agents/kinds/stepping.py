@@ -1,10 +1,14 @@
 """MPCs and whole lives, built from a household's day (`choose`) and night (`learn`)."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from ...kernels.loops.lives import MPC, SAVINGS, TD_ERROR
 from ...model.checks import Floats, Ints
 from ..sample import Sample
+from ..solving.foresight import Forecast
 from .households import Households
 
 
@@ -14,10 +18,12 @@ class Stepping(Households):
     Arguments are trusted, and a failure shows as a NaN in the results. `anonymous` says that a
     household's life depends neither on its number nor on who else is simulated, so that others can
     be left out. A caller clears `td_errors` if it will not read them; `learn` may then return
-    zeros.
+    zeros. `copyable` says that `twin` works, and `foresees` that they act on a forecast of income.
     """
 
     anonymous = False
+    copyable = True
+    foresees = True
     td_errors = True
 
     def mpc(
@@ -60,6 +66,37 @@ class Stepping(Households):
             self.live(
                 sample.until(end), scenario_prices[:, : end + 1], 0.0, scenario_outcomes[..., :end]
             )
+
+    def grow_up(self, sample: Sample, prices: Floats, outcomes: Floats) -> None:
+        """Do as `live` does without MPCs, and become those households as they are at the end."""
+        self.live(sample, prices, 0.0, outcomes)
+
+    def twin(self) -> Self:
+        """Return independent households with the same past.
+
+        A shallow copy will do for a kind that changes no array in place.
+        """
+        return copy.copy(self)
+
+    def foresee(self, forecast: Forecast) -> None:
+        """Be told of a path of income, whose period 0 is today. It replaces any earlier one."""
+        self.forecast = forecast
+
+    def choose_on_path(self, t: int, cash: Floats) -> Floats:
+        """Return savings out of `cash` on hand, both ``(households,)``, in the forecast's period t.
+
+        Here the forecast is ignored: they choose as usual in the state that the path counts as.
+        """
+        return self.choose(np.full((len(cash), 1), self.forecast.state), cash[:, None])[:, 0]
+
+    def learn_on_path(self, t: int, savings: Floats, next_cash: Floats) -> Floats:
+        """End the forecast's period t with the spell still lasting, and return the TD errors.
+
+        `next_cash` is what they will really have, which may include news. Here they learn from it
+        as usual, in the state that the path counts as.
+        """
+        states = np.full(len(savings), self.forecast.state)
+        return self.learn(states, savings, states, next_cash)
 
     def _step(
         self, sample: Sample, prices: Floats, windfall: float, outcomes: Floats, periods: range

@@ -111,7 +111,7 @@ def lives_of(
     and transfers, by default the constant configured ones. `mpc` and `td_error` say whether to
     record those; MPCs are out of a windfall of ``experiment.transfer``, and one of 0 turns them
     off. `households.live` fills the three `outcomes` (savings, TD errors and MPCs), and
-    `_checked_lives` turns them into `Lives` or raises an error that names the household by its
+    `checked_lives` turns them into `Lives` or raises an error that names the household by its
     entry of `rows`.
 
     With the mask `only`, the result has just those households. If the kind is `anonymous`, so that
@@ -129,7 +129,7 @@ def lives_of(
     outcomes = np.zeros((3, len(rows), periods))
     households.td_errors = td_error
     households.live(sample, prices, config.experiment.transfer if mpc else 0.0, outcomes)
-    lives = _checked_lives(config, sample, rows, prices, outcomes, mpc, td_error)
+    lives = checked_lives(config, sample, rows, prices, outcomes, mpc, td_error)
     return lives if only is None else lives.part(only)
 
 
@@ -149,7 +149,7 @@ def branches_of(households: Stepping, sample: Sample, prices: Sequence[Floats]) 
     A scenario is ``(3, its periods + 1)``: gross interest rates, wages and transfers. The first is
     the baseline and the longest; shorter ones are padded with its prices so that they stack.
     `households.branch` fills three outcomes (savings, TD errors, MPCs) for each scenario up to its
-    end, and built-in kinds simulate the scenarios' common past only once. `_checked_lives` turns
+    end, and built-in kinds simulate the scenarios' common past only once. `checked_lives` turns
     each scenario's outcomes into `Lives`, or raises an error if a household failed.
     """
     rows = np.arange(len(sample.assets))
@@ -161,12 +161,12 @@ def branches_of(households: Stepping, sample: Sample, prices: Sequence[Floats]) 
     households.td_errors = False
     households.branch(sample, padded_prices, ends, outcomes)
     for scenario, end, scenario_outcomes in zip(prices, ends, outcomes, strict=True):
-        yield _checked_lives(
+        yield checked_lives(
             households.config, sample.until(end), rows, scenario, scenario_outcomes[..., :end]
         )
 
 
-def _checked_lives(
+def checked_lives(
     config: Config,
     sample: Sample,
     rows: Ints,

@@ -10,6 +10,7 @@ from ...model.config import Config
 from ..kinds.stepping import Stepping
 from ..sample import Sample
 from .lives import Lives, branches_of, lives_of
+from .paths import Flows, IncomePath, follow_paths
 
 
 class Subjects:
@@ -44,3 +45,7 @@ class Subjects:
         A scenario is ``(3, its periods + 1)``: gross interest rates, wages and transfers.
         """
         return list(branches_of(self._make(), sample, prices))
+
+    def on_paths(self, sample: Sample, paths: Sequence[IncomePath]) -> tuple[Lives, list[Flows]]:
+        """Return `sample`'s ordinary lives, and what it then does on each of `paths` of income."""
+        return follow_paths(self._make, sample, paths)

@@ -100,24 +100,36 @@ def _anchor_of_policies(
 def rational_anchor(config: Config) -> Anchor:
     """Return the anchor from rlnumba's own solution of the configured economy.
 
-    An anchor tabulates the rational expected value, by income state and savings. `_rational_anchor`
-    solves for it, and caches it by config. So only the settings that the anchor depends on are
-    kept, and the others are reset to the paper's, which lets configs that differ only in them share
-    it. The anchor does not depend on the grid's top, which is set to any valid value: the rational
+    An anchor tabulates the rational expected value, by income state and savings. It is cached.
+    """
+    return _rational_anchor(anchor_config(config))
+
+
+def anchor_config(config: Config) -> Config:
+    """Return `config` with only the settings that its rational anchor depends on, as a cache key.
+
+    The others are reset to the paper's, which lets configs that differ only in them share an
+    anchor. It does not depend on the grid's top, which is set to any valid value: the rational
     cap on savings, or else one mean income above the limit.
     """
     limit, cap = config.grid.min_assets, config.rational.max_assets
     grid = {"min_assets": limit, "max_assets": limit + config.income.mean() if cap is None else cap}
     sections = {name: config.to_dict()[name] for name in ("household", "income", "rational")}
     changes = sections | {"grid": grid, "anchor.features": config.anchor.features}
-    return _rational_anchor(PAPER.replace(changes))
+    return PAPER.replace(changes)
 
 
 @functools.lru_cache(maxsize=16)
 def _rational_anchor(config: Config) -> Anchor:
-    """Solve the rational problem, and return its value as an anchor with one type and one date.
+    """Return the value of the rational policy as an anchor with one type and one date."""
+    # The last two say that its time axis counts dates, and that rlnumba solved it.
+    return _anchor_of_policies(config, [rational_policy(config)], "date", "solved")
 
-    An anchor tabulates expected value by income state and savings. `_anchor_of_policies` builds it
+
+def rational_policy(config: Config) -> Policy:
+    """Solve the rational problem, and return its policy in the form from which an anchor is made.
+
+    An anchor tabulates expected value by income state and savings. `policy_tables` builds it
     by integrating the policy's marginal utility, which fixes it up to a level. The asset grid
     crowds towards the borrowing limit, and spans `GRID_LENGTH` mean incomes. The value's level is
     set by the Bellman equation at the point `origin`, where the `Policy` needs the utility of
@@ -138,7 +150,7 @@ def _rational_anchor(config: Config) -> Anchor:
         if near_zero_consumption(config)
         else 0
     )
-    policy = Policy(
+    return Policy(
         assets,
         consumption,
         solution.savings(assets)[None],
@@ -148,8 +160,6 @@ def _rational_anchor(config: Config) -> Anchor:
         np.array([config.income.transition]),
         origin,
     )
-    # The last two say that its time axis counts dates, and that rlnumba solved it.
-    return _anchor_of_policies(config, [policy], "date", "solved")
 
 
 @scoped
