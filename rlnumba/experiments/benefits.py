@@ -6,7 +6,6 @@ docs/benefit-designs.md explains the designs.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ import pandas as pd
 from ..agents.running.paths import IncomePath
 from ..agents.running.subjects import Subjects
 from ..agents.solving.foresight import Forecast
+from ..model.benefit_facts import COMPARISONS
 from ..model.config import Config
 from .income_paths import BEFORE, group_means, liquidity_buffer
 
@@ -34,21 +34,6 @@ LOST_WAGES_ASSISTANCE = 0.1661  # paid once, in September
 JOBLESS_CHEQUE, EMPLOYED_CHEQUE = 0.0767, 0.0383  # stimulus payments in January 2021
 MAY, AUGUST, SEPTEMBER, NOVEMBER, JANUARY, FEBRUARY = 1, 4, 5, 7, 9, 10
 LIQUIDITY_MONTHS = slice(-27, -15)  # 2018
-
-
-class Comparison(NamedTuple):
-    """A difference in differences: the treated group against `control`, `after` less `before`."""
-
-    control: str
-    before: str
-    after: str
-
-
-COMPARISONS = {
-    "waiting": Comparison("waiting", "2020-03", "2020-05"),
-    "expiry": Comparison("employed", "2020-07", "2020-08"),
-    "onset": Comparison("employed", "2020-12", "2021-01"),
-}
 
 
 def study_paths(config: Config, months: int = FEBRUARY + 1) -> dict[str, IncomePath]:

@@ -15,6 +15,7 @@ from ..agents.running.lives import steady_prices
 from ..agents.running.subjects import Subjects
 from ..kernels.loops.lives import TRANSFER
 from ..model import facts
+from ..model.benefit_facts import COMPARISONS
 from ..model.chains import invariant
 from ..model.checks import MAX_STATES, Floats
 from ..model.config import Config
@@ -208,54 +209,66 @@ def balance_sheets(subjects: Subjects) -> dict[str, float]:
     return results
 
 
-def _monthly_economy(
-    config: Config,
-    levels: Sequence[float],
-    job_chances: Sequence[float],
-    household: Mapping[str, float],
+def _with_spells(
+    config: Config, levels: Sequence[float], job_chances: Sequence[float], changes: dict[str, Any]
 ) -> Config:
-    """Return the quarterly `config` turned into a monthly economy with spells of unemployment.
+    """Return `config` with monthly spells of unemployment, and with the other settings `changes`.
 
     Income state 0 is employment, with a pay of 1. State k ≥ 1 is the k-th month of unemployment,
     and the last, in which benefits have run out, repeats. State k pays ``levels[k]``. From it a
     household is employed next month with chance ``job_chances[k]``, and otherwise moves one state
-    on. `household` has the settings of that section which the study fixes.
-
-    Patience is the configured one: β becomes β^(1/3), and the range of β across types of household
-    is divided by 3. The dollars in one unit of money become a month of the highest configured
-    income. There is no borrowing, and the savings grid ends at 13.5 months' pay, which is the
-    paper's 4.5 quarters.
+    on. There is no borrowing, and the savings grid ends at 13.5 months' pay, which is the paper's
+    4.5 quarters.
     """
     states = len(levels)
     transition = np.zeros((states, states))
     transition[:, 0] = job_chances
     next_jobless_state = np.minimum(np.arange(1, states + 1), states - 1)
     transition[range(states), next_jobless_state] = 1 - transition[:, 0]
-    changes: dict[str, Any] = {
+    spells = {
         "income.levels": levels,
         "income.transition": transition,
         "income.unemployed": tuple(range(1, states)),
         "income.initial": None,
-        **{f"household.{name}": value for name, value in household.items()},
-        "household.beta": config.household.beta ** (1 / 3),
-        "rivals.beta_spread": config.rivals.beta_spread / 3,
-        "assets.unit": config.assets.unit * max(config.income.levels) / 3,
         "grid.min_assets": 0,
     }
-    return _derived_economy(config, 13.5, changes)
+    return _derived_economy(config, 13.5, spells | changes)
 
 
 def monthly(config: Config) -> Config:
-    """Return `config` with Ganong and Noel's (2019) monthly incomes, interest and risk aversion."""
+    """Return the quarterly `config` turned into Ganong and Noel's (2019) monthly economy.
+
+    Incomes, the chances of work, the interest rate and risk aversion are the study's, from `facts`.
+    Patience is the configured one: β becomes β^(1/3), and the range of β across types of household
+    is divided by 3. The dollars in one unit of money become a month of the highest configured
+    income.
+    """
+    changes = {
+        **{f"household.{name}": value for name, value in facts.MONTHLY_HOUSEHOLD.items()},
+        "household.beta": config.household.beta ** (1 / 3),
+        "rivals.beta_spread": config.rivals.beta_spread / 3,
+        "assets.unit": config.assets.unit * max(config.income.levels) / 3,
+    }
     job_chances = (1 - facts.JOB_LOSS, *facts.JOB_FINDING)
-    return _monthly_economy(config, facts.MONTHLY_INCOME, job_chances, facts.MONTHLY_HOUSEHOLD)
+    return _with_spells(config, facts.MONTHLY_INCOME, job_chances, changes)
 
 
 def pandemic_economy(config: Config) -> Config:
-    """Return `config` as the monthly economy of Ganong and others (2024), before the pandemic."""
+    """Return `config` as the monthly economy of Ganong and others (2024), before the pandemic.
+
+    Incomes, the chances of work, the interest rate and risk aversion are the study's. All other
+    settings, such as β and the learning rate, are converted to months by `Config.with_period`. The
+    dollars in one unit of money become a month of the highest configured income.
+    """
+    # The configured chain is not used, and need not have a monthly root, so it is replaced first.
+    unit = {"assets.unit": config.assets.unit * max(config.income.levels)}
+    one_state = _with_spells(config, [1.0], [0.0], unit | {"income.unemployed": None})
+    household = {
+        "household.interest_rate": benefits.INTEREST_RATE,
+        "household.risk_aversion": benefits.RISK_AVERSION,
+    }
     job_chances = (1 - benefits.JOB_LOSS, *[benefits.JOB_FINDING] * (len(benefits.INCOME) - 1))
-    household = {"interest_rate": benefits.INTEREST_RATE, "risk_aversion": benefits.RISK_AVERSION}
-    return _monthly_economy(config, benefits.INCOME, job_chances, household)
+    return _with_spells(one_state.with_period(12), benefits.INCOME, job_chances, household)
 
 
 def spending_in_unemployment(subjects: Subjects) -> dict[str, float]:
@@ -331,7 +344,7 @@ DESIGNS = (
 )
 # Ganong and others' three designs on benefits, and the first of them alone, for fitting.
 BENEFIT_DESIGNS = StudyDesign(
-    families=tuple(benefits.COMPARISONS),
+    families=tuple(COMPARISONS),
     economy=pandemic_economy,
     periods=benefits.PERIODS,
     measure=lambda subjects: benefits.statistics(benefits.spending(subjects)),
