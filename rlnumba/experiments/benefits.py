@@ -10,11 +10,15 @@ import math
 import numpy as np
 import pandas as pd
 
+from ..agents.networks.network import Network
+from ..agents.networks.pretraining import pretrain, pretrain_many
 from ..agents.running.paths import IncomePath
 from ..agents.running.subjects import Subjects
 from ..agents.solving.foresight import Forecast
+from ..agents.solving.rational import solve
 from ..model.benefit_facts import COMPARISONS
 from ..model.config import Config
+from ..runtime.threads import parallel_map
 from .income_paths import BEFORE, group_means, liquidity_buffer
 
 PERIODS = 240  # months of ordinary life, up to March 2020
@@ -34,6 +38,25 @@ LOST_WAGES_ASSISTANCE = 0.1661  # paid once, in September
 JOBLESS_CHEQUE, EMPLOYED_CHEQUE = 0.0767, 0.0383  # stimulus payments in January 2021
 MAY, AUGUST, SEPTEMBER, NOVEMBER, JANUARY, FEBRUARY = 1, 4, 5, 7, 9, 10
 LIQUIDITY_MONTHS = slice(-27, -15)  # 2018
+
+
+def newborn_networks(economy: Config, seed: int, count: int) -> list[Network]:
+    """Return `count` independent networks for learners who are born in the study's `economy`.
+
+    A fitted learner's network sees only pay, so it cannot tell the six months on benefits apart.
+    We fit it to their mean expected value, which is the least-squares fit to them all. Given the
+    six separate values, pre-training would keep a poor early epoch, since it keeps the one with
+    the smallest worst error, and the gaps between the months would decide that. `pretrain` warns
+    that the mean misses the Bellman equation, as it must.
+    """
+    if economy.anchor.enabled:
+        return pretrain_many(economy, seed, count)
+    points = np.linspace(economy.grid.min_assets, economy.grid.max_assets, 2000)
+    values = solve(economy).expected_value(points)
+    on_benefits = np.equal(economy.income.levels, ON_BENEFITS)
+    values[on_benefits] = values[on_benefits].mean(axis=0)
+    seeds = np.random.SeedSequence(seed).generate_state(count).tolist()
+    return parallel_map(lambda s: pretrain(economy, s, expected_value=values), seeds, "Networks")
 
 
 def study_paths(config: Config, months: int = FEBRUARY + 1) -> dict[str, IncomePath]:
