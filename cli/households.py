@@ -9,7 +9,7 @@ import rlnumba
 from . import running as shared
 from . import table_options
 from .examples import example
-from .running import FILE, Run, command, say
+from .running import FILE, Refusal, Run, command, say
 
 
 @example("rlnumba solve --set household.risk_aversion=2")
@@ -31,7 +31,8 @@ def solve(run: Run, agent: str) -> None:
 
     solution = rlnumba.solve(run.config, pessimistic=agent == "pessimistic")
     write_csv(run.stage / "policy.csv", solution.policy())
-    say(f"Stationary mean assets: {solution.mean_assets:.5f}")
+    unit = "" if run.config.periods_per_year == 4 else f" {run.config.time.name}s of income"
+    say(f"Stationary mean assets: {solution.mean_assets:.5f}{unit}")
 
 
 @example("rlnumba pretrain --seed 1")
@@ -62,11 +63,15 @@ def load_network(run: Run, path: str | None) -> Any:
     """Return the network stored at `path`, or None if no path was given.
 
     The setting ``network.hidden`` of `run`, the command's state, is changed to that network's
-    width, so that the user need not repeat it and run.json records it.
+    width, so that the user need not repeat it and run.json records it. A network that was made for
+    another length of period is refused.
     """
     if path is None:
         return None
     network = rlnumba.Network.load(path)
+    made_for = (network.settings or {}).get("time.periods_per_year", 4)
+    if network.settings and made_for != run.config.periods_per_year:
+        raise Refusal(f"{path} was made for another period: pass --periods-per-year {made_for:g}")
     run.config = run.config.replace({"network.hidden": network.hidden})
     return network
 
@@ -125,7 +130,7 @@ def _read_user_tables(run: Run, options: dict[str, Any]) -> tuple[Any, Any, Any]
 @example("rlnumba simulate --agents 1000 --periods 80 --format dta")
 @command
 @shared.count("--agents", None, "Households.  [default: experiment.agents]")
-@shared.count("--periods", None, "Quarters.  [default: experiment.periods]")
+@shared.count("--periods", None, "Periods.  [default: experiment.periods]")
 @shared.agent
 @shared.network
 @click.option("--initial-assets", type=FILE, help="A table of households' initial assets.")
@@ -138,7 +143,12 @@ def _read_user_tables(run: Run, options: dict[str, Any]) -> tuple[Any, Any, Any]
     metavar="NAME",
     help="The assets' column of household ids, or none.  [default: agent]",
 )
-@click.option("--asset-unit", type=float, default=1.0, help="Dollars in one model unit, e.g. 9042.")
+@click.option(
+    "--asset-unit",
+    type=float,
+    default=1.0,
+    help="Dollars in one model unit, a period's pay, e.g. 9042 in quarters.",
+)
 @click.option(
     "--below-limit",
     type=click.Choice(["refuse", "floor", "drop"]),
@@ -160,7 +170,7 @@ def _read_user_tables(run: Run, options: dict[str, Any]) -> tuple[Any, Any, Any]
 def simulate(run: Run, agent: Any, seed: int, **options: Any) -> None:
     """Simulate a panel of households. Writes panel.csv, or another format.
 
-    The panel has a row for each household and quarter. Initial assets and income states are drawn
+    The panel has a row for each household and period. Initial assets and income states are drawn
     from the model, unless --initial-assets or --income-history gives a table of them. Households
     are simulated and written in chunks, so the panel need not fit in memory.
     """
@@ -181,4 +191,4 @@ def simulate(run: Run, agent: Any, seed: int, **options: Any) -> None:
     chunks = simulation.run(agent, network, not options["no_mpc"])
     write_panel(path, (lives.frame() for lives in chunks))
     households = f"{simulation.agents:,} {kind(agent).name} households"
-    say(f"{path.name}: {households} for {simulation.periods:,} quarters")
+    say(f"{path.name}: {households} for {simulation.periods:,} {run.config.time.name}s")

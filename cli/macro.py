@@ -25,7 +25,7 @@ from .running import Run, command, say
     help="A kind of household, which gets an economy of its own. Repeatable.",
 )
 @shared.count("--agents", 1000, "Households.")
-@shared.count("--periods", 400, "Quarters.")
+@shared.duration("--periods", 400, "Periods.")
 @click.option(
     "--grid-top",
     type=float,
@@ -37,7 +37,7 @@ def equilibrium(run: Run, **options: Any) -> None:
     """Learners in an Aiyagari economy. Writes steady_state.json and path.csv.
 
     Each kind of household starts from the rational steady state, whose prices and capital are
-    printed. Its savings then set capital, the interest rate and the wage in every quarter.
+    printed. Its savings then set capital, the interest rate and the wage in every period.
     """
     from rlnumba.files.storing.atomic import write_json
 
@@ -47,9 +47,8 @@ def equilibrium(run: Run, **options: Any) -> None:
     finite = {name: value if value < math.inf else None for name, value in steady.items()}
     write_json(run.stage / "steady_state.json", finite)
     say(
-        "Steady state: r = {interest_rate:.6f}, w = {wage:.5f}, K = {capital:.3f}\n".format(
-            **steady
-        )
+        "Steady state: r = {interest_rate:.6f}, w = {wage:.5f}, K = {capital:.3f}".format(**steady)
+        + ("\n" if run.config.periods_per_year == 4 else f" (r and w per {run.config.time.name})\n")
     )
     # This writes the results as CSV files, tables and figures, and prints the tables.
     run.publish(results)
@@ -58,16 +57,16 @@ def equilibrium(run: Run, **options: Any) -> None:
 @example("rlnumba jacobian --preset anchored --horizon 20")
 @command
 @shared.agent
-@shared.count("--horizon", 40, "Quarters: the rows and columns of each Jacobian.")
+@shared.duration("--horizon", 40, "Periods: the rows and columns of each Jacobian.")
 @shared.count("--agents", None, "Households.  [default: 4,000, or 100,000 rational]")
 @click.option(
     "--shock",
     type=float,
     default=0.02,
-    help="The shock to transfers and wages, as a share of income. That to r is a quarter of it.",
+    help="The shock to transfers and wages, as a share of income, and to r at an annual rate.",
 )
-@click.option("--burn-in", type=int, default=20, help="Quarters of learning before date 0.")
-@shared.count(
+@shared.duration("--burn-in", 20, "Periods of learning before date 0.", int)
+@shared.duration(
     "--every", 20, "Simulate a shock at every Nth date, and shift those responses to the others."
 )
 @shared.networks(8)
@@ -83,11 +82,14 @@ def jacobian(run: Run, network: str | None, **options: Any) -> None:
     """
     # This is None without --network. Otherwise it also sets the network's width in `run.config`.
     initial_network = load_network(run, network)
+    results = rlnumba.jacobian(run.config, network=initial_network, **options)
     # `publish` writes the results as CSV files, tables and figures, and prints the tables.
-    run.publish(rlnumba.jacobian(run.config, network=initial_network, **options))
+    run.publish(results)
+    rate_shock = results["jacobian"].query("input == 'r'")["shock_size"].iloc[0]
+    burn_in = f"{options['burn_in']} {run.config.time.name}s"
     say(
-        f"Baseline: the rational stationary distribution, then {options['burn_in']} quarters at "
+        f"Baseline: the rational stationary distribution, then {burn_in} at "
         f"constant prices (baseline.csv). Shocks: plus and minus {options['shock']:g} of income, "
-        f"or {options['shock'] / 4:g} in r, unanticipated. w multiplies every income and is 1 "
+        f"or {rate_shock:g} in r, unanticipated. w multiplies every income and is 1 "
         "on the baseline; it is not a model's wage."
     )

@@ -184,8 +184,8 @@ def scarring(run: Run, panel: str | None, **options: Any) -> None:
 def shocks(run: Run, network: str | None, seed: int) -> None:
     """Policies with and without a year of unemployment.
 
-    Two households start with the same assets and network. One is unemployed in quarters 1 to 4, and
-    the other stays employed.
+    Two households start with the same assets and network. One is unemployed for a year from
+    period 1, and the other stays employed.
     """
     initial_network = load_network(run, network)
     run.publish(rlnumba.shocks(run.config, seed, network=initial_network))
@@ -208,7 +208,7 @@ def mechanism(run: Run, network: str | None, seed: int) -> None:
 @shared.seed
 @shared.threads
 def cross_section(run: Run, **options: Any) -> None:
-    """The spread of policies after 50 quarters."""
+    """The spread of policies at the end of the sample."""
     run.publish(rlnumba.cross_section(run.config, **options))
 
 
@@ -224,7 +224,7 @@ def pessimism(run: Run, **options: Any) -> None:
 
 @example("rlnumba convergence --periods 240 --networks 2")
 @command
-@shared.count("--periods", 2400, "Quarters.")
+@shared.duration("--periods", 2400, "Periods.")
 @shared.networks(4)
 @shared.seed
 @shared.threads

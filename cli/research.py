@@ -74,6 +74,8 @@ def sweep(run: Run, vary: tuple[str, ...], seeds: int, seed: int, **options: Any
         )
         + "\n" * (seeds > 1)
     )
+    if run.config.periods_per_year != 4:
+        say(f"MPCs and the coefficient are per {run.config.time.name}, unlike the paper's.")
     # This writes sweep.csv, its figure and the means over seeds, which one seed would only repeat.
     run.publish({"sweep": table}, ["sweep_means"] if seeds > 1 else [])
 

@@ -44,6 +44,18 @@ def count(name: str, default: int | None, text: str) -> Any:
     return click.option(name, type=COUNT, default=default, metavar="N", help=text)
 
 
+class Duration(click.Option):
+    """An option that counts periods. Its default is in quarters, and `command` converts it."""
+
+
+def duration(name: str, quarters: int, text: str, kind: Any = COUNT) -> Any:
+    """Return a `Duration` option of type `kind`, whose default lasts this many `quarters`."""
+    shown = f"{quarters / 4:g} years, or {quarters} quarters"
+    return click.option(
+        name, cls=Duration, type=kind, default=quarters, show_default=shown, metavar="N", help=text
+    )
+
+
 def networks(default: int) -> Any:
     return count("--networks", default, "Independent networks.")
 
@@ -128,6 +140,15 @@ def _plain_messages() -> Iterator[None]:
             raise Refusal(f"out of memory{cause}; use fewer households, periods or rows") from error
 
 
+def _convert_durations(context: click.Context, config: "Config", options: dict[str, Any]) -> None:
+    """Convert, in place, each `Duration` in `options` that was not given, from quarters."""
+    for parameter in context.command.params:
+        name = parameter.name or ""
+        unset = context.get_parameter_source(name) is ParameterSource.DEFAULT
+        if isinstance(parameter, Duration) and unset:
+            options[name] = config.time.periods(options[name])
+
+
 def _restore(context: click.Context, record: dict[str, Any], options: dict[str, Any]) -> None:
     """Fill in `options`, in place, from the `record` of an earlier run (its run.json, or empty).
 
@@ -174,13 +195,14 @@ def command(function: Callable[..., None]) -> click.Command:
     """Return a click command that calls ``function(run, **options)``, and is named after it.
 
     `function` declares its own options with click's decorators. This adds those that all commands
-    share: --preset, --config, --set, --out and --quiet. `run` is a `Run`, which holds the settings
-    and a staging folder for the results.
+    share: --preset, --periods-per-year, --config, --set, --out and --quiet. `run` is a `Run`, which
+    holds the settings and a staging folder for the results.
     """
 
     @functools.wraps(function)
     def invoke(
         preset: str | None,
+        periods_per_year: float | None,
         config: str | None,
         assignments: tuple[str, ...],
         out: Path | None,
@@ -204,7 +226,10 @@ def command(function: Callable[..., None]) -> click.Command:
         out = out or Path("results", name)
         # `running` limits the threads, and `showing` displays progress under the command's name.
         with _plain_messages(), running(threads), showing(not quiet, function.__name__):
-            settings = load_config(config, assignments, preset=preset)
+            settings = load_config(
+                config, assignments, preset=preset, periods_per_year=periods_per_year
+            )
+            _convert_durations(context, settings, options)
             record = read_run(config)
             _restore(context, record, options)
             _warn_of_changed_seeds(record, settings, options)
@@ -224,6 +249,13 @@ def command(function: Callable[..., None]) -> click.Command:
             ["--preset"],
             type=click.Choice(list(PRESETS)),
             help="A named set of settings, which --config and --set can change.",
+        ),
+        click.Option(
+            ["--periods-per-year"],
+            type=float,
+            metavar="N",
+            help="Convert the preset to this period, e.g. 12 for months. --config and --set are "
+            "not converted.  [default: 4]",
         ),
         click.Option(["--config"], type=FILE, help="Settings: a TOML file or an earlier run.json."),
         click.Option(

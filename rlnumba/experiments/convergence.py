@@ -6,7 +6,7 @@ import pandas as pd
 from ..agents.networks.pretraining import pretrain_many
 from ..agents.sample import Sampler
 from ..agents.solving.rational import solve
-from ..files.storing.export import Tables
+from ..files.storing.export import Tables, marked_with_period
 from ..model.checks import MAX_PERIODS, integer
 from ..model.config import PAPER, Config
 from ..progress.tasks import track
@@ -29,7 +29,7 @@ def convergence(
     config: Config = PAPER,
     seed: int = 0,
     *,
-    periods: int = 2400,
+    periods: int | None = None,
     networks: int = 4,
     threads: int | None = None,
     progress: bool | None = None,
@@ -43,14 +43,14 @@ def convergence(
     - `typical` is the mean of ``|d|`` under the rational stationary distribution.
     - `bias` is the mean of d, with its sign, over the whole grid in the employed state.
 
-    Each is reported by its mean over households and its 2.5th and 97.5th percentiles, at t = 0, 10,
-    240 and up to 30 dates that are evenly spaced in logs. The first household's whole policy is
-    kept at those three dates and at the end.
+    Each is reported by its mean over households and its 2.5th and 97.5th percentiles, after 0, 10
+    and 240 quarters and at up to 30 dates that are evenly spaced in logs. The first household's
+    whole policy is kept at those three dates and at the end.
 
     Parameters
     ----------
     periods
-        Quarters of life.
+        Periods of life; by default 600 years, which is 2,400 quarters.
     networks
         Independent networks, each with 16 households.
 
@@ -65,8 +65,9 @@ def convergence(
     >>> distance = rlnumba.convergence(config, periods=100, networks=2)["distance"]
     """
     # The decorator `scoped` applies `threads` and `progress`.
+    periods = config.time.periods(2400) if periods is None else periods
     periods = integer("periods", periods, 1, MAX_PERIODS)
-    policy_dates = {t for t in (*SNAPSHOTS, periods) if t <= periods}
+    policy_dates = {t for t in (*map(config.time.periods, SNAPSHOTS), periods) if t <= periods}
     distance_dates = policy_dates | set(np.geomspace(1, periods, 30).round().astype(int).tolist())
     rational = rational_curves(solve(config))
     weights = stationary_weights(solve(config))
@@ -74,7 +75,7 @@ def convergence(
     for k, network in enumerate(track(pretrain_many(config, seed, networks), "Long lives")):
         first = k * HOUSEHOLDS_PER_NETWORK
         sample = Sampler(config, seed).draw(first, first + HOUSEHOLDS_PER_NETWORK, periods)
-        # A learner makes one TD update a quarter, so these are the households after t updates.
+        # A learner makes one TD update a period, so these are the households after t updates.
         for t, population in enumerate(population_by_period(config, network, sample)):
             if t not in distance_dates:
                 continue
@@ -94,7 +95,8 @@ def convergence(
     grouped = pd.concat(distances).melt("period", var_name="measure").groupby(["measure", "period"])
     values = grouped["value"]
     summary = {"mean": values.mean(), "low": values.quantile(0.025), "high": values.quantile(0.975)}
-    return {
+    tables = {
         "convergence": pd.concat(policies, ignore_index=True),
         "distance": pd.DataFrame(summary).reset_index(),
     }
+    return marked_with_period(tables, config.time)

@@ -6,7 +6,7 @@ import pandas as pd
 from ..agents.networks.pretraining import pretrain_many
 from ..agents.sample import Sampler
 from ..agents.solving.rational import solve
-from ..files.storing.export import Tables
+from ..files.storing.export import Tables, marked_with_period
 from ..model.config import PAPER, Config
 from ..runtime.scope import scoped
 from .policies import (
@@ -23,7 +23,7 @@ from .policies import (
 def cross_section(
     config: Config = PAPER, seed: int = 0, *, networks: int = 8, threads: int | None = None
 ) -> Tables:
-    """Return the distribution of learners' policies after ``experiment.periods`` quarters.
+    """Return the distribution of learners' policies at the age ``experiment.periods``.
 
     Each network is given ``experiment.agents`` households of its own. At each income state and
     level of assets, we report the mean over all households of consumption and of the MPC, and the
@@ -51,7 +51,7 @@ def cross_section(
     raw_by_network, smoothed_by_network = [], []
     for k, network in enumerate(pretrain_many(config, seed, networks)):
         sample = Sampler(config, seed).draw(k * size, (k + 1) * size, periods)
-        # The generator yields the households after each quarter; only the last is needed.
+        # The generator yields the households after each period; only the last is needed.
         *_, final_population = population_by_period(config, network, sample)
         raw_by_network.append(learner_curves(final_population))
         smoothed_by_network.append(smoothed_curves(final_population))
@@ -64,4 +64,4 @@ def cross_section(
             low, high = np.quantile(pooled, [0.025, 0.975], axis=0)
             summary |= {name: pooled.mean(axis=0), f"{name}_low": low, f"{name}_high": high}
         tables.append(curve_table(config, summary | rational, period=periods, smoothed=smoothed))
-    return {"cross_section": pd.concat(tables, ignore_index=True)}
+    return marked_with_period({"cross_section": pd.concat(tables, ignore_index=True)}, config.time)

@@ -10,7 +10,7 @@ from ..agents.networks.curves import asset_points, value_parts
 from ..agents.networks.default_config import SIMULATION, warns_of_default_config
 from ..agents.networks.network import Network
 from ..agents.networks.pretraining import pretrain
-from ..files.storing.export import Tables
+from ..files.storing.export import Tables, marked_with_period
 from ..model.config import PAPER, Config
 from ..runtime.scope import scoped
 from .policies import population_by_period
@@ -54,9 +54,9 @@ def quadratic_example(transfer: float) -> pd.DataFrame:
 def mechanism(config: Config = PAPER, seed: int = 0, *, network: Network | None = None) -> Tables:
     """Show how each TD update in a jobless spell changes the expected value of savings, EV.
 
-    The household is the one in `shocks` that is unemployed in quarters 1 to 4. The change in EV at
-    each update is summarised by a quadratic around the chosen savings. The paper's example of how
-    the slope and curvature of a quadratic EV move consumption and the MPC is included.
+    The household is the one in `shocks` that is unemployed for a year from t = 1. The change in
+    EV at each update is summarised by a quadratic around the chosen savings. The paper's example of
+    how the slope and curvature of a quadratic EV move consumption and the MPC is included.
 
     Parameters
     ----------
@@ -73,15 +73,17 @@ def mechanism(config: Config = PAPER, seed: int = 0, *, network: Network | None 
     >>> updates = rlnumba.mechanism()["updates"]
     """
     tables = update_tables(config, network or pretrain(config, seed))
-    return tables | {"quadratic": quadratic_example(config.experiment.transfer)}
+    # The example has its own quarterly economy, so it takes the transfer in quarters of income.
+    example = quadratic_example(config.experiment.transfer * config.time.quarters)
+    return marked_with_period(tables, config.time) | {"quadratic": example}
 
 
 def update_tables(config: Config, network: Network) -> Tables:
     """Return two tables on how each TD update changes one learner's expected value, EV(y, a′).
 
-    The learner is household 0 of the twins: born with `network`, employed in quarter 0, and then
-    unemployed for `SPELL` quarters. Update t + 1 follows its choice of savings a* in quarter t, and
-    trains EV at that quarter's income y. After it, the learner's assets are a*. EV is the sum of
+    The learner is household 0 of the twins: born with `network`, employed in period 0, and then
+    unemployed for `SPELL` quarters. Update t + 1 follows its choice of savings a* in period t, and
+    trains EV at that period's income y. After it, the learner's assets are a*. EV is the sum of
     the two `value_parts`, the anchor (if any) and the network's output.
 
     "updates" has a row for each update, from a least-squares fit to the change in EV(y, ·),
@@ -104,7 +106,7 @@ def update_tables(config: Config, network: Network) -> Tables:
         before = np.add(*value_parts(config, old_network, state, savings))
         after = np.add(*value_parts(config, new_network, state, savings))
         labels = {"update": t + 1, "income": config.income.levels[state], "chosen": chosen}
-        if t + 1 in (1, SPELL):
+        if t + 1 in (1, config.time.periods(SPELL)):
             curves.append(
                 pd.DataFrame(labels | {"savings": savings, "before": before, "after": after})
             )

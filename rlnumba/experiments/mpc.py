@@ -8,6 +8,7 @@ from scipy.special import stdtr
 
 from ..files.columns.inputs import Columns, Source, States
 from ..files.columns.panel import read_panel
+from ..files.storing.export import marked_with_period
 from ..model.checks import Floats
 from ..model.config import PAPER, Config
 from ..model.errors import InputError
@@ -36,28 +37,39 @@ def _welch(low: Floats, high: Floats) -> tuple[float, float]:
     return t, 2 * stdtr(degrees_of_freedom, -abs(t))
 
 
+def periods_in_a_quarter(config: Config) -> int:
+    """Return how many periods make a quarter, or raise `InputError` if that is not whole."""
+    if config.periods_per_year % 4:
+        raise InputError(
+            "the MPC experiment is dated in quarters, so periods_per_year must be a multiple of "
+            f"4, not {config.periods_per_year:g}. The column mpc of simulate's panel has every "
+            "household's MPC in any period"
+        )
+    return int(config.periods_per_year // 4)
+
+
 def liquidity_rows(
     config: Config, assets: Floats, jobless: Floats, mpcs: Floats
 ) -> list[dict[str, float]]:
     """Compare the MPCs of unemployed households who had low and high assets `LAG` quarters earlier.
 
-    The arrays are ``(households, quarters)``, and NaN where a household is not observed. `jobless`
+    The arrays are ``(households, periods)``, and NaN where a household is not observed. `jobless`
     is 1 in unemployment and 0 otherwise. For each of the paper's classification `QUARTERS` that the
     arrays are long enough for, households are split at the median of their assets in that quarter,
     or in quarter 0 if ``experiment.classify`` is not "each". Those at the median are low. The
-    observations are the unemployed household-quarters among the `WINDOW` quarters that begin `LAG`
-    later.
+    observations are the unemployed household-periods in the `WINDOW` quarters that begin `LAG`
+    later. If periods are shorter than quarters, the dates are the same and each MPC is a period's.
 
     Each row of the result has the `quarter`, the mean MPCs `low` and `high` (NaN for an empty
     group), their `gap`, Welch's `t` and `p`, and the counts `n_low` and `n_high`.
     """
-    rows = []
-    for quarter in (q for q in QUARTERS if q + LAG + WINDOW <= assets.shape[1]):
-        initial = assets[:, quarter if config.experiment.classify == "each" else 0]
+    rows, per_quarter = [], periods_in_a_quarter(config)
+    for quarter in (q for q in QUARTERS if (q + LAG + WINDOW) * per_quarter <= assets.shape[1]):
+        initial = assets[:, quarter * per_quarter if config.experiment.classify == "each" else 0]
         observed = initial[~np.isnan(initial)]
         median = np.median(observed) if len(observed) else math.nan
         is_low, is_high = (initial <= median)[:, None], (initial > median)[:, None]
-        window = np.s_[:, quarter + LAG : quarter + LAG + WINDOW]
+        window = np.s_[:, (quarter + LAG) * per_quarter : (quarter + LAG + WINDOW) * per_quarter]
         groups = [mpcs[window][(jobless[window] > 0) & side] for side in (is_low, is_high)]
         low, high = (group.mean() if len(group) else math.nan for group in groups)
         t, p = _welch(*groups)
@@ -83,7 +95,8 @@ def mpc(
     `panel` is a DataFrame or file with the columns `agent`, `period`, `state`, `assets` and `mpc`.
     The result has `quarter`, `low`, `high`, `gap`, Welch's `t` and `p`, `n_low` and `n_high`. A
     group with no observations has a count of 0 and a mean of NaN. If the panel is not quarterly,
-    `quarter` and the lag of eight count its waves, and ``attrs["period"]`` is "wave".
+    `quarter` and the lag of eight count its waves, and ``attrs["period"]`` is "wave". With a
+    monthly `config` the panel's periods are months, and `quarter` and the lag still count quarters.
 
     Parameters
     ----------
@@ -110,20 +123,21 @@ def mpc(
     ['quarter', 'low', 'high', 'gap']
     """
     # The decorator `scoped` applies `progress`.
+    per_quarter = periods_in_a_quarter(config)
     user_panel = read_panel(panel, config, ("assets", "mpc"), columns, states, spacing, unbalanced)
     # The arrays are (households, periods), NaN where a household is absent, and end with the last
     # period that is measured.
-    arrays = user_panel.by_date(max(QUARTERS) + LAG + WINDOW)
+    arrays = user_panel.by_date((max(QUARTERS) + LAG + WINDOW) * per_quarter)
     # At each of the dates `QUARTERS` (0, 5, …, 40), households are split at median assets. The MPCs
-    # compared are those of the unemployed in the `WINDOW` (2) periods from `LAG` (8) periods later.
+    # compared are those of the unemployed in the `WINDOW` (2) quarters from `LAG` (8) later.
     # A date whose window runs past the panel's end gives no row. If ``experiment.classify`` is not
     # "each", the split always uses assets at date 0.
     rows = liquidity_rows(config, arrays["assets"], arrays["jobless"], arrays["mpc"])
     if not rows:
         raise InputError(
-            f"the MPC experiment needs at least {LAG + WINDOW} periods; "
+            f"the MPC experiment needs at least {(LAG + WINDOW) * per_quarter} periods; "
             f"the panel has {arrays['mpc'].shape[1]}"
         )
-    table = pd.DataFrame(rows)
-    table.attrs["period"] = "quarter" if user_panel.runs.quarterly else "wave"
+    table = marked_with_period({"mpc": pd.DataFrame(rows)}, config.time)["mpc"]
+    table.attrs["period"] = "quarter" if user_panel.runs.quarterly or per_quarter > 1 else "wave"
     return table

@@ -8,7 +8,7 @@ import pandas as pd
 from ..agents.networks.curves import asset_points
 from ..agents.networks.pretraining import pretrain_many
 from ..agents.solving.rational import solve
-from ..files.storing.export import Tables
+from ..files.storing.export import Tables, marked_with_period
 from ..model.config import PAPER, Config
 from ..model.published import DIRECTIONS
 from ..runtime.scope import scoped
@@ -46,7 +46,7 @@ def pessimism(
     """Compare how a jobless spell and how pessimism move consumption and the MPC.
 
     The pessimist is rational, but overrates the chance of unemployment. The learner is the one in
-    `shocks`, after four jobless quarters, and "frozen" is the same household at birth. For each
+    `shocks`, after a jobless year, and "frozen" is the same household at birth. For each
     outcome x, a household's change from the rational policy is
 
         ``Σ w(y, a) · (x(y, a) − x_rational(y, a))``
@@ -77,9 +77,9 @@ def pessimism(
     curves_by_agent: dict[str, list[Curves]] = {"learner": [], "frozen": []}
     for network in pretrain_many(config, seed, networks):
         twins = jobless_and_employed_twins(config)
-        # Twin 0 loses its job. With no updates it is "frozen", and after `SPELL` the "learner".
+        # Twin 0 loses its job. With no updates it is "frozen", and after the spell the "learner".
         for updates, population in enumerate(population_by_period(config, network, twins)):
-            if updates in (0, SPELL):
+            if updates in (0, config.time.periods(SPELL)):
                 jobless_twin = one_household(learner_curves(population), 0)
                 curves_by_agent["learner" if updates else "frozen"].append(jobless_twin)
     curves_by_agent |= {"pessimistic": [pessimistic], "rational": [rational]}
@@ -108,4 +108,5 @@ def pessimism(
         curve_table(config, rational, household="rational"),
         curve_table(config, pessimistic, household="pessimistic"),
     ]
-    return {"directions": pd.DataFrame(rows), "pessimism": pd.concat(tables, ignore_index=True)}
+    results = {"directions": pd.DataFrame(rows), "pessimism": pd.concat(tables, ignore_index=True)}
+    return marked_with_period(results, config.time)

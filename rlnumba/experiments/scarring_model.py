@@ -232,7 +232,7 @@ def _all_rows(
         if unbalanced:
             reader.drop_incomplete(state_roles(reader))
         jobless = read_states(reader, config, states, unbalanced, indices=False).jobless
-        order = read_order(reader, spacing, unbalanced)
+        order = read_order(reader, spacing, unbalanced, config.time)
         reader.summary.append(f"{jobless.mean():.1%} unemployed")
         # The index needs ten working arrays, so it takes whole households in pieces.
         cuts = np.unique(np.searchsorted(order.households, order.households[::100_000]))[1:]

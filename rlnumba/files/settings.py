@@ -8,9 +8,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from ..model.config import PAPER, Config, flatten
+from ..model.config import DEFAULTS, Config, flatten
 from ..model.errors import InputError, note
 from ..model.money import note_money
+from ..model.periods import PERIOD_SETTING, Time
 from ..model.presets import preset_settings
 from ..version import __version__
 from .parsing.text import read_text
@@ -61,7 +62,11 @@ def read_run(path: PathLike | None) -> dict[str, Any]:
 
 
 def load_config(
-    path: PathLike | None = None, assignments: Iterable[str] = (), *, preset: str | None = None
+    path: PathLike | None = None,
+    assignments: Iterable[str] = (),
+    *,
+    preset: str | None = None,
+    periods_per_year: float | None = None,
 ) -> Config:
     """Return the paper's settings, changed by a `preset`, then by a file, then by `assignments`.
 
@@ -77,7 +82,10 @@ def load_config(
     assignments
         Texts like ``"learning.rate=0.002"``.
     preset
-        "anchored", "constant-gain" or "corrected".
+        "paper", "anchored", "constant-gain" or "corrected".
+    periods_per_year
+        The period to which the preset is converted. The file's settings and the assignments are
+        not converted. By default it is their ``time.periods_per_year``, or else 4.
 
     Returns
     -------
@@ -90,21 +98,49 @@ def load_config(
     Config(learning.rate=0.002)
     """
     record = read_run(path)
-    from_preset = {} if preset is None else preset_settings(preset)
+    preset = "paper" if preset is None else preset
     from_file = flatten(record["config"])  # Both map "section.key" to a value.
+    assigned = {name: parse_value(text) for name, text in map(split_assignment, assignments)}
+    if "command" in record or from_file.keys() >= DEFAULTS.keys():
+        from_file.setdefault(PERIOD_SETTING, 4)  # A full record that names no period is quarterly.
+    stated = {str(path): from_file, "--set": assigned}
+    if periods_per_year is not None:
+        stated["--periods-per-year"] = {PERIOD_SETTING: periods_per_year}
+    base = Config.preset(preset, _agreed_period(stated))
+    converted = flatten(base.to_dict())
+    from_preset = {name: converted[name] for name in preset_settings(preset)}
     if path is not None and not from_file:
         note(f"{path} holds no settings, so it changes nothing")
-    lost = [
-        name for name in from_preset if from_file.get(name, from_preset[name]) != from_preset[name]
+    lost = [  # Compared as JSON, in which a tuple and a list are the same.
+        name
+        for name, value in from_preset.items()
+        if from_file.get(name, value) not in (value, json.loads(json.dumps(value)))
     ]
     if "command" in record and lost:
         note(f"{path} holds every setting of its run, and overrides the preset's {', '.join(lost)}")
-    changes = from_preset | from_file
-    for name, value in map(split_assignment, assignments):
-        changes[name] = parse_value(value)
-    config = PAPER.replace(changes)
+    config = base.replace(from_file | assigned)
     note_money(config)
     return config
+
+
+def _agreed_period(sources: Mapping[str, Mapping[str, Any]]) -> float:
+    """Return the periods in a year that the `sources` state, or 4 if none does.
+
+    Each source has a name for messages, and settings keyed by "section.key". Sources that disagree
+    raise `InputError`, since one's settings would be taken for those of another period.
+    """
+    stated = {
+        source: Time(settings[PERIOD_SETTING]).periods_per_year
+        for source, settings in sources.items()
+        if PERIOD_SETTING in settings
+    }
+    if len(set(stated.values())) > 1:
+        listed = " but ".join(f"{count:g} in {source}" for source, count in stated.items())
+        raise InputError(
+            f"periods_per_year is {listed}. Your own settings are never converted, so leave one "
+            "out. In Python, load_config(path).with_period(...) converts a file's settings"
+        )
+    return next(iter(stated.values()), 4)
 
 
 def write_run(folder: Path, command: str, config: Config, options: Mapping[str, Any]) -> None:

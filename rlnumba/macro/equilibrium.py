@@ -12,7 +12,7 @@ from ..agents.running.cohort import ObservedCohort
 from ..agents.running.lives import share_at_top, warn_if_crowded
 from ..agents.sample import pick
 from ..agents.solving.rational import solve
-from ..files.storing.export import Tables
+from ..files.storing.export import Tables, marked_with_period
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, Ints, integer, number
 from ..model.config import PAPER, Config
 from ..model.errors import DivergenceError, InputError, note
@@ -51,20 +51,21 @@ def _learners_config(economy: AiyagariSteadyState, top: float | None) -> Config:
     """
     config = economy.config
     solution, bottom = solve(config), config.grid.min_assets
+    paper = PAPER.with_period(config.periods_per_year)
     if top is None and config.anchor.enabled:
         return config
     if top is None:
         index = pick(solution.distribution.sum(axis=0), np.array([GRID_QUANTILE]))[0]
         top = bottom + GRID_HEADROOM * (solution.assets[index] - bottom)
-        if config.grid.max_assets != PAPER.grid.max_assets:
+        if config.grid.max_assets != paper.grid.max_assets:
             note(f"the grid is fitted to the economy and ends at {top:.4g}; --grid-top sets it")
     if number("the top of the grid", top) <= economy.capital:
         raise InputError(f"the grid must reach past steady-state capital, {economy.capital:.4g}")
     if config.anchor.enabled:
         return config.replace({"grid.max_assets": top, "anchor.max_assets": top})
     value_range = np.ptp(solution.expected_value([bottom, top]))
-    paper_ends = [PAPER.grid.min_assets, PAPER.grid.max_assets]
-    paper_range = np.ptp(solve(PAPER).expected_value(paper_ends))
+    paper_ends = [paper.grid.min_assets, paper.grid.max_assets]
+    paper_range = np.ptp(solve(paper).expected_value(paper_ends))
     return config.replace(
         {
             "grid.max_assets": top,
@@ -125,7 +126,7 @@ def equilibrium(
     *,
     agent: "Agent | Iterable[Agent]" = COMPARED,
     agents: int = 1000,
-    periods: int = 400,
+    periods: int | None = None,
     grid_top: float | None = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -143,7 +144,7 @@ def equilibrium(
         One or more kinds of household. Each makes an economy of its own, from the same assets and
         with the same income draws.
     agents, periods
-        Households, and quarters.
+        Households, and periods; by default 100 years, which is 400 quarters.
     grid_top
         Where the savings grid ends; by default a quarter past the 99.9th percentile of wealth.
         Anchored households need no fit, and by default have no top.
@@ -161,6 +162,7 @@ def equilibrium(
     # The decorator `scoped` applies `threads` and `progress`.
     kinds = by_name(map(kind, one_or_many(agent)))
     agents = integer("agents", agents, 1, MAX_AGENTS)
+    periods = config.time.periods(400) if periods is None else periods
     periods = integer("periods", periods, 1, MAX_PERIODS)
     # Bytes for each household's income draws and working arrays, and for the rows of the result.
     size = agents * (24 * periods + 300) + 700 * periods * len(kinds)
@@ -191,4 +193,4 @@ def equilibrium(
         paths[name] = market_path(config, economy, cohort, future_states)
         warn_if_crowded(paths[name]["share_at_top"].mean(), f"--grid-top for the {name} economy")
     path = pd.concat(paths, names=["agent"]).reset_index(0).reset_index(drop=True)
-    return {"steady_state": pd.DataFrame([summary]), "path": path}
+    return marked_with_period({"steady_state": pd.DataFrame([summary]), "path": path}, config.time)

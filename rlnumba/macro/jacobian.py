@@ -20,7 +20,7 @@ from ..agents.running.simulation import CHUNK_ROWS
 from ..agents.sample import Sample
 from ..agents.solving.rational import solve
 from ..files.columns.inputs import Source, read_jacobian
-from ..files.storing.export import Tables
+from ..files.storing.export import Tables, marked_with_period
 from ..kernels.loops.lives import GROSS_RATE, TRANSFER, WAGE
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, integer, number
 from ..model.config import PAPER, Config
@@ -213,11 +213,11 @@ def jacobian(
     seed: int = 0,
     *,
     agent: Agent = "learner",
-    horizon: int = 40,
+    horizon: int | None = None,
     agents: int | None = None,
     shock: float = 0.02,
-    burn_in: int = 20,
-    every: int = 20,
+    burn_in: int | None = None,
+    every: int | None = None,
     networks: int = 8,
     network: Network | None = None,
     threads: int | None = None,
@@ -239,18 +239,19 @@ def jacobian(
     agent
         A kind of household, such as "learner" or "rational", or a subclass of `Households`.
     horizon
-        The size of each matrix.
+        The size of each matrix, in periods; by default 10 years, which is 40 quarters.
     agents
         Households; by default 4,000, or 100,000 of our own kinds that have no network.
     shock
         Each input moves for one period by plus and minus this, on the same income draws: a share of
-        the wage or of mean income, or a quarter of it in `r`. The transfer only moves up if taking
-        it away could leave someone nothing to consume.
+        the wage or of mean income, or of `r` at an annual rate. The transfer only moves up if
+        taking it away could leave someone nothing to consume.
     burn_in
-        Periods at constant prices before date 0. Households start from the rational stationary
-        distribution, with new networks.
+        Periods at constant prices before date 0, by default 5 years. Households start from the
+        rational stationary distribution, with new networks.
     every
         Shocks are simulated at every so many dates, and the columns between are delayed copies.
+        By default they are 5 years apart.
     networks
         How many independent networks the households are spread over.
     network
@@ -270,6 +271,9 @@ def jacobian(
     >>> impcs = rlnumba.jacobian(agent="rational", horizon=8, agents=500)["impcs"]
     """
     # The decorator `scoped` applies `threads` and `progress`.
+    time = config.time
+    horizon = time.periods(40) if horizon is None else horizon
+    burn_in, every = (time.periods(20) if given is None else given for given in (burn_in, every))
     horizon, seed = integer("horizon", horizon, 1, MAX_HORIZON), integer("seed", seed)
     burn_in, every = integer("burn_in", burn_in, 0, MAX_PERIODS), integer("every", every, 1)
     if number("shock", shock, high=0.5) <= 0:
@@ -326,7 +330,8 @@ def jacobian(
                     simulated.advance(stop - start)
         return means
 
-    shock_sizes = {"transfer": shock * config.income.mean(), "w": shock, "r": shock / 4}
+    rate_shock = shock / max(time.periods_per_year, 1)  # The floor keeps 1 + r positive.
+    shock_sizes = {"transfer": shock * config.income.mean(), "w": shock, "r": rate_shock}
     shocks = [
         _Shock(price_row, date, shock_sizes[name])
         for name, price_row in INPUTS.items()
@@ -354,11 +359,12 @@ def jacobian(
         for name, agent_means in means_by_agent.items()
     ]
     baseline = dict(zip(OUTPUTS, means.mean()[0], strict=True))
-    return {
+    tables = {
         "jacobian": _jacobian_table(means, shock_sizes, every),
         "baseline": pd.DataFrame({"period": range(horizon), **baseline}),
         "impcs": pd.concat(impcs, ignore_index=True),
     }
+    return marked_with_period(tables, time)
 
 
 @scoped

@@ -13,11 +13,10 @@ from .assets import Assets
 from .checks import MAX_AGENTS, MAX_PERIODS
 from .errors import InputError, note, unknown
 from .income import Income, from_chain
-from .periods import PERIOD_SETTING, Time, converted_settings
+from .periods import PERIOD_SETTING, QUARTERLY, Time, converted_settings
 from .presets import preset_settings
 from .section import Section, setting
 
-_QUARTERLY = Time()
 MAX_HIDDEN = 1024  # Kernels keep a few rows of this length on the stack.
 # The network's settings that anchored learners use too. The rest only concern pre-training.
 _USED_WITHOUT_PRETRAINING = (
@@ -225,7 +224,7 @@ class Config:
     firm: Firm = field(default_factory=Firm)
     anchor: Anchor = field(default_factory=Anchor)
     rivals: Rivals = field(default_factory=Rivals)
-    time: Time = _QUARTERLY  # A plain default also serves pickles that lack it.
+    time: Time = QUARTERLY  # A plain default also serves pickles that lack it.
 
     def __post_init__(self) -> None:
         """Check the rules that span sections, and raise `InputError` if one fails.
@@ -327,7 +326,7 @@ class Config:
         A quarterly config has no section "time", so that earlier releases can read its files.
         """
         sections = dataclasses.asdict(self)
-        if self.time == _QUARTERLY:
+        if self.time == QUARTERLY:
             del sections["time"]
         return sections
 

@@ -18,7 +18,14 @@ from .errors import InputError
 from .section import Section, setting
 
 PERIOD_SETTING = "time.periods_per_year"
-_NAMES = {1: "year", 2: "half-year", 4: "quarter", 12: "month", 52: "week", 365: "day"}
+_NAMES: dict[float, str] = {
+    1: "year",
+    2: "half-year",
+    4: "quarter",
+    12: "month",
+    52: "week",
+    365: "day",
+}
 
 # Sums of money that are the same in dollars at any length of period, and so are divided by k.
 _SUMS_OF_MONEY = (
@@ -50,16 +57,14 @@ class Time(Section):
     @property
     def name(self) -> str:
         """The word for a period, such as "month", or "period" if there is none."""
-        return period_name(self.periods_per_year)
+        return _NAMES.get(self.periods_per_year, "period")
 
     def periods(self, quarters: float) -> int:
         """Return the fewest whole periods that last as long as this many `quarters`."""
         return _rounded_up(quarters / self.quarters)
 
 
-def period_name(periods_per_year: Any) -> str:
-    """Return the word for a period of this length, such as "month", or else "period"."""
-    return _NAMES.get(periods_per_year, "period")
+QUARTERLY = Time()
 
 
 def _rounded_up(periods: float) -> int:
@@ -84,14 +89,14 @@ def converted_settings(settings: Mapping[str, Any], old: Time, new: Time) -> dic
     - β, R, 1 − δ and the income chain are compounded: each is raised to the power k.
     - The spread of β across types is multiplied by the derivative of β^k.
     - A unit of money is k times as many dollars, so sums of money are divided by k.
-    - Value sums utility over 1/k times as many periods, so pre-training's tolerance is divided
-      by k.
+    - Pre-training's tolerance follows the scale of value: see `_tolerance_factor`.
     - Lives last at least as many years as before.
 
     `converted_learner` gives the learning rate and the scaling of the network's input.
     """
     k = old.periods_per_year / new.periods_per_year
     beta = settings["household.beta"]
+    tolerance_ratio = _tolerance_factor(new.quarters) / _tolerance_factor(old.quarters)
     changes = {
         "household.beta": beta**k,
         "household.interest_rate": (1 + settings["household.interest_rate"]) ** k - 1,
@@ -99,11 +104,20 @@ def converted_settings(settings: Mapping[str, Any], old: Time, new: Time) -> dic
         "income.transition": _converted_chain(settings["income.transition"], old, new),
         "rivals.beta_spread": settings["rivals.beta_spread"] * k * beta ** (k - 1),
         "assets.unit": settings["assets.unit"] * k,
-        "network.tolerance": settings["network.tolerance"] / k,
+        "network.tolerance": settings["network.tolerance"] * tolerance_ratio,
         "experiment.periods": _rounded_up(settings["experiment.periods"] / k),
     }
     changes |= {name: settings[name] / k for name in _SUMS_OF_MONEY if settings[name] is not None}
     return changes | converted_learner(settings, old.quarters, new.quarters)
+
+
+def _tolerance_factor(quarters: float) -> float:
+    """Return pre-training's tolerance for a period of this many `quarters`, over a quarter's.
+
+    Value sums utility over periods, so its scale is 1 / `quarters`. For long periods networks
+    often miss so tight a tolerance, and the square root is used.
+    """
+    return max(1 / quarters, 1 / math.sqrt(quarters))
 
 
 def _converted_chain(transition: Any, old: Time, new: Time) -> Any:

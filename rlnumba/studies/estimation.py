@@ -21,6 +21,7 @@ from ..files.storing.export import Tables
 from ..model.checks import MAX_AGENTS, Floats, integer
 from ..model.config import PAPER, Config
 from ..model.errors import DivergenceError, InputError, note
+from ..model.periods import require_quarterly
 from ..model.published import EMPIRICAL_MPC
 from ..progress.tasks import task
 from ..runtime.scope import scoped
@@ -263,6 +264,8 @@ def estimate(
     >>> estimates = rlnumba.estimate(agent="splurge", agents=800)["estimates"]
     """
     # The decorator `scoped` applies `threads` and `progress`.
+    instead = "estimate in quarters and then convert with Config.with_period"
+    require_quarterly(config.time, "estimation", instead)
     if moments is None:
         moments = pd.DataFrame({"statistic": list(EMPIRICAL_MPC), "value": EMPIRICAL_MPC.values()})
     targets = read_moments(moments, columns=columns)

@@ -28,6 +28,7 @@ from ..model.checks import Floats
 from ..model.config import Config
 from ..model.errors import unknown
 from ..model.facts import FACTS, IN_SAMPLE
+from ..model.periods import require_quarterly
 from ..model.published import QUARTERS
 from ..runtime.memory import require_memory
 from ..runtime.threads import parallel_map
@@ -203,6 +204,7 @@ class MomentSimulator:
         network k mod `networks`, and all subsamples of one network count as one independent draw.
         For a kind without a network, every subsample is a draw.
         """
+        require_quarterly(config.time, "every moment that is compared with data")
         for name in names:
             if name not in _PAPER_STATISTICS and name not in FACTS:
                 raise unknown("statistic", name, [*_PAPER_STATISTICS, *FACTS])

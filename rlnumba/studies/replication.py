@@ -20,6 +20,7 @@ from ..files.storing.export import Tables
 from ..kernels.tools.launch import thread_count
 from ..model.checks import integer
 from ..model.config import DEFAULTS, PAPER, Config, flatten
+from ..model.periods import require_quarterly
 from ..progress.tasks import track
 from ..runtime.scope import running, scoped
 from ..runtime.threads import parallel_map
@@ -56,6 +57,8 @@ def headline(
     pre-trained ones, and has both `CONTROLS`, rational and frozen; any other has only the rational.
     A warning is given if `agent` often saves at the top of its grid, which would distort MPCs.
     """
+    instead = f"simulate a panel and pass it to {name} --panel with the same settings"
+    require_quarterly(config.time, "the comparison with the paper's numbers", instead)
     household_kind = kind(agent)
     pretrained: Sequence[Network | None] = [None]
     if household_kind.has_network:
@@ -115,6 +118,7 @@ def replicate(
     >>> comparison = results["comparison"]
     """
     # The decorator `scoped` applies `threads` and `progress`.
+    require_quarterly(config.time, "the replication of the paper")
     # `integer` raises InputError outside its bounds: every network needs at least one replication.
     integer("replications", replications, integer("networks", networks, 1), MAX_REPLICATIONS)
     seed, networks = integer("seed", seed), integer("networks", networks, 1, MAX_NETWORKS)

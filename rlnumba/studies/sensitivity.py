@@ -20,6 +20,7 @@ from ..files.storing.export import Tables
 from ..model.checks import integer
 from ..model.config import PAPER, Config
 from ..model.errors import InputError, RlnumbaError, RlnumbaWarning, unknown
+from ..model.periods import require_quarterly
 from ..model.presets import CORRECTED_ROW, PRESETS
 from ..progress.tasks import track
 from ..runtime.scope import scoped
@@ -289,6 +290,7 @@ def sensitivity(
     >>> table = rlnumba.sensitivity(config, readings=["sgd"], replications=8)["sensitivity"]
     """
     # The decorator `scoped` applies `threads` and `progress`.
+    require_quarterly(config.time, "each reading of the paper")
     if isinstance(readings, str):
         readings = [readings]
     names = applicable(SPECIFICATIONS, config) if readings is None else list(readings)

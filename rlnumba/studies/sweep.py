@@ -22,9 +22,11 @@ from threadpoolctl import threadpool_limits
 
 from ..agents.kinds.catalogue import Agent, Kind, kind
 from ..agents.networks.pretraining import pretrain
+from ..experiments.mpc import periods_in_a_quarter
 from ..experiments.scarring import AS_PUBLISHED
 from ..files.storing.atomic import PathLike, write_json
 from ..files.storing.cache import digest, source_digest
+from ..files.storing.export import marked_with_period
 from ..model.checks import integer, number
 from ..model.config import PAPER, Config, check_setting, flatten
 from ..model.errors import InputError, RlnumbaError, note
@@ -200,7 +202,7 @@ def _checked_axes(
             raise InputError(f"give a list of values for {name}, not {values!r}")
         values = itertools.islice(values, MAX_CELLS + 1)
         if household_kind.owns(name):
-            if name in ("seed", "error", *RESULT_COLUMNS):
+            if name in ("seed", "error", "periods_per_year", *RESULT_COLUMNS):
                 raise InputError(f"a sweep's table has its own column {name}; rename the parameter")
             axes[name] = [number(name, value) for value in values]
         else:
@@ -256,7 +258,8 @@ def sweep(
     DataFrame
         A row for each cell: its settings, `seed`, the statistics, and an `error` if it failed.
         Failed cells are tried again on the next call. ``write_report({"sweep": table}, folder)``
-        writes the means and standard errors over seeds.
+        writes the means and standard errors over seeds. If `config` is not quarterly, a last
+        column gives `periods_per_year`; MPCs and regressions are then those of one period.
 
     Examples
     --------
@@ -266,6 +269,7 @@ def sweep(
     2
     """
     # The decorator `scoped` applies `threads` and `progress`.
+    periods_in_a_quarter(config)  # This refuses a period in which MPCs cannot be dated.
     household_kind = kind(agent)
     # A list of values for each setting, with the seeds as a last axis called "seed".
     axes = _checked_axes(grid, seeds, household_kind)
@@ -308,7 +312,8 @@ def sweep(
     errors = table["error"][table["error"] != ""]
     if len(errors):
         note(f"{len(errors)} of {len(table)} cells failed; the first: {errors.iloc[0]}")
-    return table.astype(dict.fromkeys(RESULT_COLUMNS, float))
+    table = table.astype(dict.fromkeys(RESULT_COLUMNS, float))
+    return marked_with_period({"sweep": table}, config.time)["sweep"]
 
 
 def _run_cells(

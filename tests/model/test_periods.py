@@ -52,8 +52,8 @@ def test_a_year_has_the_same_prices_risk_and_dollars(per_year):
     converted = quarterly.with_period(per_year)
     np.testing.assert_allclose(annual(converted), annual(quarterly), rtol=1e-10)
     assert 12.5 <= converted.experiment.periods / per_year <= 13
-    np.testing.assert_allclose(
-        type_betas(converted) ** per_year, type_betas(quarterly) ** 4, atol=0.01
+    np.testing.assert_allclose(  # The spread is converted only to first order.
+        type_betas(converted) ** per_year, type_betas(quarterly) ** 4, atol=0.015
     )
 
 

@@ -198,7 +198,7 @@ def read_income_history(
     employment = read_states(reader, config, states, unbalanced, indices=True)
     # Each household's longest run has `lengths` periods, of the panel's `periods`. ``runs.rows``
     # lists the runs' positions in the table, by household and then period.
-    runs = read_runs(reader, spacing, unbalanced)
+    runs = read_runs(reader, spacing, unbalanced, config.time)
     complete = runs.lengths == runs.periods
     rows = runs.rows[np.repeat(complete, runs.lengths)]
     if not complete.any():

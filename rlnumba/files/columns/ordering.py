@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...model.checks import Ints, integer
 from ...model.errors import InputError, note
+from ...model.periods import QUARTERLY, Time
 from ..parsing.table import count_with_noun, plain_name
 from .periods import Periods, read_periods
 from .roles import TableReader, comma_list
@@ -51,13 +52,15 @@ class Order:
     periods: Periods
 
 
-def read_order(reader: TableReader, spacing: int | None, unbalanced: bool) -> Order:
+def read_order(
+    reader: TableReader, spacing: int | None, unbalanced: bool, time: Time = QUARTERLY
+) -> Order:
     """Sort the rows of the reader's table by household and period, and number the periods from 0.
 
     ``periods.counts`` has each row's date as an integer, in quarters if it is dated, and
     ``periods.label`` writes one as the user does. `spacing` is the distance between waves in those
     units, and must match the data; if it is None, their greatest common divisor is used. A row's
-    period is (date - first date) / spacing.
+    period is (date - first date) / spacing. `time` is the model's period.
 
     Two rows for one household and period are an `InputError`, which says so if they are different
     dates in one quarter. Unless `unbalanced`, so is a household that lacks any period; the error
@@ -73,6 +76,8 @@ def read_order(reader: TableReader, spacing: int | None, unbalanced: bool) -> Or
     agent = reader.require("agent", reader.grouping)
     households, ids = reader.households(agent)
     periods = read_periods(reader)
+    if time != QUARTERLY:
+        _require_model_period(reader, periods, time)
     order = np.lexsort((periods.counts, households))
     households, counts = households[order], periods.counts[order]
 
@@ -127,6 +132,24 @@ def read_order(reader: TableReader, spacing: int | None, unbalanced: bool) -> Or
     return Order(ids, order, households, counts, periods)
 
 
+def _require_model_period(reader: TableReader, periods: Periods, time: Time) -> None:
+    """Raise `InputError` if the table's waves are known not to be `time` apart.
+
+    ``periods.counts`` has each row's date in ``periods.unit``, which is "quarters", "years", or ""
+    for a plain count. A plain count is taken to be in model periods, unless its heading names
+    quarters or years. Dates are read only to the quarter, so they cannot give shorter periods.
+    """
+    unit = periods.unit or plain_name(periods.heading)
+    quarters = {"quarters": 1, "quarter": 1, "qtr": 1, "years": 4, "year": 4}.get(unit)
+    step = int(np.gcd.reduce(pd.unique(periods.counts) - periods.counts.min()))
+    if quarters and step * quarters != time.quarters:
+        raise InputError(
+            f"{reader.source}: {periods.heading} is read in {unit.removesuffix('s')}s, and its "
+            f"waves are not one {time.name} apart (periods_per_year = {time.periods_per_year:g}). "
+            f"If each row is a {time.name}, number them 0, 1, 2, ... in a column named period"
+        )
+
+
 def _name_by_role(reader: TableReader, periods: Periods) -> None:
     """Add to the reader's table the columns "agent" and "period", if they are wanted and absent.
 
@@ -151,20 +174,20 @@ def _name_by_role(reader: TableReader, periods: Periods) -> None:
     reader.table = table
 
 
-def read_runs(reader: TableReader, spacing: int, unbalanced: bool) -> Runs:
+def read_runs(reader: TableReader, spacing: int, unbalanced: bool, time: Time) -> Runs:
     """Return each household's longest run of consecutive periods in the reader's table.
 
     `read_order` sorts the rows by household and period, and gives each one's position in the table
     (`rows`), its household's index and its period from 0 (`counts`). `spacing` is the distance
     between waves, and a gap is an error unless `unbalanced`. A run begins wherever the household
     changes or a period is skipped. The periods are taken as quarters unless they are spaced out,
-    are years, or are plain counts in a column named "wave".
+    are years, or are plain counts in a column named "wave". `time` is the model's period.
 
     The result holds the sorted household ids; the positions in the table of the rows kept, by
     household and then period; each household's first period in its run, and the run's length; the
     number of periods that the panel spans; and whether they are quarters.
     """
-    order = read_order(reader, integer("spacing", spacing, 1, 10**12), unbalanced)
+    order = read_order(reader, integer("spacing", spacing, 1, 10**12), unbalanced, time)
     rows, households, counts = order.rows, order.households, order.counts
     begins = np.flatnonzero(np.r_[True, (np.diff(households) != 0) | (np.diff(counts) != 1)])
     lengths = np.diff(begins, append=len(rows))

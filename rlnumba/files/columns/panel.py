@@ -90,7 +90,7 @@ def read_panel(
     # `config` says which income states are unemployment. If `unbalanced`, this too can drop rows
     # from the reader's table: those whose code the user marked as missing.
     jobless = read_states(reader, config, states, unbalanced, indices=False).jobless
-    runs = read_runs(reader, spacing, unbalanced)
+    runs = read_runs(reader, spacing, unbalanced, config.time)
     arrays = {
         role: checked_amounts(reader.table, role, name)[runs.rows] for role, name in names.items()
     }

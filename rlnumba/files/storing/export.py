@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from ...model.numerals import parse_number
+from ...model.periods import QUARTERLY, Time
 from .atomic import PathLike, write_text
 
 Tables = dict[str, pd.DataFrame]  # an experiment's result tables, by name
@@ -27,3 +28,21 @@ def write_csv(path: PathLike, table: pd.DataFrame) -> None:
     texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     table = table.assign(**{name: table[name].map(_escape_formula) for name in texts})
     write_text(path, table.rename(columns=_escape_formula).to_csv(index=False, lineterminator="\n"))
+
+
+def marked_with_period(tables: Tables, time: Time) -> Tables:
+    """Return `tables` with a last column, `periods_per_year`, unless a period is a quarter.
+
+    The column says what a table's dates, rates and sums of money refer to, even in a CSV file.
+    """
+    if time == QUARTERLY:
+        return tables
+    return {
+        name: table.assign(periods_per_year=time.periods_per_year) for name, table in tables.items()
+    }
+
+
+def period_of(table: pd.DataFrame) -> Time:
+    """Return the period that `marked_with_period` gave `table`, or else a quarter."""
+    marks = table.get("periods_per_year", ())
+    return Time(float(next(iter(marks), 4)))

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .style import AXIS, GREY, LINES, panels, with_legend
+from .style import GREY, LINES, axis_label, panels, with_legend
 
 
 def shade_grid_top(axis: Any, table: pd.DataFrame, outcome: str) -> None:
@@ -31,17 +31,18 @@ def plot_policies(axis: Any, table: pd.DataFrame, outcome: str) -> None:
         shade_grid_top(axis, table, outcome)
 
 
-def policy_figure(table: pd.DataFrame, outcome: str, period: int | None = None) -> Figure:
+def policy_figure(table: pd.DataFrame, outcome: str, last: bool | None = None) -> Figure:
     """Return a figure of `outcome`, "consumption" or "mpc", against assets.
 
     `table` has a row for each `household`, `status` and level of `assets`. The two statuses,
-    employed and unemployed, get a panel each, and each household a line. If `period` is given, only
-    that period's rows are drawn. `AXIS` holds the axis labels.
+    employed and unemployed, get a panel each, and each household a line. If `last` is true, only
+    the last `period` is drawn, and if it is false, only the first.
     """
     figure, axes = panels(sharey=True)
-    table = table if period is None else table[table["period"] == period]
+    if last is not None:
+        table = table[table["period"] == table["period"].agg("max" if last else "min")]
     for axis, (status, curves) in zip(axes, table.groupby("status"), strict=True):
         plot_policies(axis, curves, outcome)
-        axis.set(title=f"While {status}", xlabel=AXIS["assets"])
-    axes[0].set_ylabel(AXIS[outcome])
+        axis.set(title=f"While {status}", xlabel=axis_label("assets", table))
+    axes[0].set_ylabel(axis_label(outcome, table))
     return with_legend(figure)

@@ -5,10 +5,12 @@ import itertools
 from collections.abc import Iterable
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from ...agents.kinds.catalogue import KINDS
+from ...files.storing.export import period_of
 
 # Okabe and Ito's colour-blind-safe palette. Lines also differ in dashes or markers.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -32,15 +34,15 @@ LINES: dict[str, dict[str, Any]] = {
         name: {"color": color, "linestyle": dashes, "label": kind.label}
         for (name, kind), (color, dashes) in zip(KINDS.items(), _LINE_STYLES, strict=False)
     },
-    "jobless": {"color": BLUE, "linestyle": "-", "label": "Four jobless quarters"},
+    "jobless": {"color": BLUE, "linestyle": "-", "label": "A jobless year"},
     "employed": {"color": VERMILION, "linestyle": "--", "label": "Always employed"},
 }
 PAPER_LINE = {"color": VERMILION, "linestyle": "--", "linewidth": 1.2, "label": "Paper"}
-UNIT = "quarters of income"
-AXIS = {
-    "assets": f"Assets ({UNIT})",
-    "savings": f"Savings a′ ({UNIT})",
-    "consumption": f"Consumption ({UNIT})",
+AXIS = {  # `axis_label` fills in the unit of money.
+    "assets": "Assets ({unit})",
+    "savings": "Savings a′ ({unit})",
+    "consumption": "Consumption ({unit})",
+    "gap": "Consumption gap ({unit})",
     "mpc": "MPC (share of the transfer)",
 }
 # Matplotlib's settings while a figure is drawn.
@@ -62,6 +64,11 @@ RC: Any = {
     "text.parse_math": False,  # A dollar sign in a user's label does not start a formula.
     "text.usetex": False,
 }
+
+
+def axis_label(name: str, table: pd.DataFrame) -> str:
+    """Return the label in `AXIS` for the variable `name`, in the units of the results `table`."""
+    return AXIS[name].format(unit=f"{period_of(table).name}s of income")
 
 
 def line_styles(agents: Iterable[str]) -> dict[str, dict[str, Any]]:

@@ -4,10 +4,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...experiments.convergence import SNAPSHOTS
+from ...files.storing.export import period_of
 from ..common.curves import plot_policies
 from ..common.display_table import DisplayTable, rounded
 from ..common.exhibit import Exhibit, Section, consumption_and_mpc_figures
-from ..common.style import AXIS, LINES, UNIT, log_axis, panels, shade, with_legend
+from ..common.style import LINES, axis_label, log_axis, panels, shade, with_legend
 
 
 def draw_snapshots(table: pd.DataFrame, outcome: str) -> Figure:
@@ -23,9 +24,9 @@ def draw_snapshots(table: pd.DataFrame, outcome: str) -> Figure:
     for axis, ((status, t), rows) in zip(axes, table.groupby(["status", "period"]), strict=True):
         plot_policies(axis, rows, outcome)
         axis.set_title(f"{status.capitalize()}, t = {t:,}")
-    figure.supylabel(AXIS[outcome], size="medium")
+    figure.supylabel(axis_label(outcome, table), size="medium")
     for axis in axes[periods:]:
-        axis.set_xlabel(AXIS["assets"].replace(" (", "\n("))
+        axis.set_xlabel(axis_label("assets", table).replace(" (", "\n("))
     return with_legend(figure)
 
 
@@ -47,9 +48,9 @@ def draw_distance(table: pd.DataFrame) -> Figure:
         shade(axis, *band, label="95% of learners")
         axis.plot(rows["period"], rows["mean"], **LINES["learner"] | {"label": "Learners' mean"})
         axis.axhline(at_birth, **LINES["frozen"] | {"label": "At birth"})
-        axis.set(title=title, xlabel="Quarter")
+        axis.set(title=title, xlabel=period_of(table).name.capitalize())
         log_axis(axis)
-    axes[0].set_ylabel(f"Consumption gap ({UNIT})")
+    axes[0].set_ylabel(axis_label("gap", table))
     return with_legend(figure)
 
 
@@ -61,7 +62,9 @@ def distance_table(table: pd.DataFrame) -> DisplayTable:
     gap over the whole grid peaks, and the last period.
     """
     wide = table.pivot(index="period", columns="measure", values="mean")
-    dates = sorted({*SNAPSHOTS, wide["everywhere"].idxmax(), wide.index[-1]} & set(wide.index))
+    time = period_of(table)
+    snapshots = map(time.periods, SNAPSHOTS)
+    dates = sorted({*snapshots, wide["everywhere"].idxmax(), wide.index[-1]} & set(wide.index))
     measures = ["everywhere", "typical", "bias"]
     return DisplayTable(
         "Distance from rational consumption",
@@ -69,7 +72,7 @@ def distance_table(table: pd.DataFrame) -> DisplayTable:
         "rational policy. Whole grid is the mean absolute gap over all levels of assets. Usual "
         "assets weights it by the rational stationary distribution. Bias is the signed gap of the "
         "employed.",
-        ["Quarter", "Whole grid", "Usual assets", "Bias"],
+        [time.name.capitalize(), "Whole grid", "Usual assets", "Bias"],
         [[f"{t:,}", *map(rounded, wide.loc[t, measures])] for t in dates],
         table,
     )
@@ -77,7 +80,7 @@ def distance_table(table: pd.DataFrame) -> DisplayTable:
 
 SECTION = Section(
     "Convergence",
-    "The paper reports that the systematic bias has mostly gone by t = 240.",
+    "The paper reports that the systematic bias has mostly gone after 240 quarters.",
     [
         *consumption_and_mpc_figures(
             "convergence",

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from ..common.curves import shade_grid_top
 from ..common.exhibit import Section, consumption_and_mpc_figures
-from ..common.style import AXIS, LINES, panels, shade, with_legend
+from ..common.style import LINES, axis_label, panels, shade, with_legend
 
 
 def draw_cross_section(table: pd.DataFrame, outcome: str, smoothed: bool) -> Figure:
@@ -24,8 +24,8 @@ def draw_cross_section(table: pd.DataFrame, outcome: str, smoothed: bool) -> Fig
         axis.plot(rows["assets"], rows[outcome], **LINES["learner"] | {"label": "Learners' mean"})
         axis.plot(rows["assets"], rows[f"{outcome}_rational"], **LINES["rational"])
         shade_grid_top(axis, rows, outcome)
-        axis.set(title=f"While {status}", xlabel=AXIS["assets"])
-    axes[0].set_ylabel(AXIS[outcome])
+        axis.set(title=f"While {status}", xlabel=axis_label("assets", table))
+    axes[0].set_ylabel(axis_label(outcome, table))
     return with_legend(figure)
 
 

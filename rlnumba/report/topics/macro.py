@@ -4,36 +4,39 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...agents.kinds.catalogue import KINDS, label
+from ...files.storing.export import marked_with_period, period_of
+from ...model.periods import QUARTERLY
 from ..common.display_table import DisplayTable, rounded
 from ..common.exhibit import Exhibit, Section
 from ..common.style import PAPER_LINE, line_styles, panels, shade, with_legend
 
 
 def impc_table(table: pd.DataFrame) -> DisplayTable:
-    """Return the table of intertemporal MPCs over the first 12 quarters.
+    """Return the table of intertemporal MPCs over the first three years.
 
     `table` has a row for each `agent`, the kind of household, and `period`. Its `response` is the
     share of a surprise transfer at date 0 that is spent in that period, and `se` the standard
     error. Each kind gets those two columns. A user's class, which is not in `KINDS`, keeps the
     spelling of its name.
     """
-    header = ["Quarter"]
+    time = period_of(table)
+    header = [time.name.capitalize()]
     for kind in table["agent"].unique():
         header += [kind.capitalize() if kind in KINDS else kind, "S.e."]
     rows = []
-    for period, responses in table[table["period"] < 12].groupby("period"):
+    for period, responses in table[table["period"] < time.periods(12)].groupby("period"):
         row = [str(period)]
         for entry in responses.itertuples():
             row += [rounded(entry.response, 4), rounded(entry.se, 4)]
         rows.append(row)
     title = "Consumption after a surprise transfer at date 0"
     return DisplayTable(
-        title, "The share of the transfer spent in each quarter.", header, rows, table
+        title, f"The share of the transfer spent in each {time.name}.", header, rows, table
     )
 
 
 def draw_impcs(table: pd.DataFrame) -> Figure:
-    """Return a figure of the share of a surprise transfer that is spent in each later quarter.
+    """Return a figure of the share of a surprise transfer that is spent in each later period.
 
     `table` has the `response` and its standard error `se` by `period` and `agent`, the kind of
     household. Each kind gets a line, in a band of two standard errors.
@@ -44,7 +47,8 @@ def draw_impcs(table: pd.DataFrame) -> Figure:
         low, high = (responses["response"] + sign * 2 * responses["se"] for sign in (-1, 1))
         shade(axis, responses["period"], low, high, color=styles[agent]["color"])
         axis.plot(responses["period"], responses["response"], marker=".", **styles[agent])
-    axis.set(xlabel="Quarters after the transfer", ylabel="Share of the transfer spent (± 2 s.e.)")
+    axis.set_xlabel(f"{period_of(table).name.capitalize()}s after the transfer")
+    axis.set_ylabel("Share of the transfer spent (± 2 s.e.)")
     return with_legend(figure)
 
 
@@ -89,7 +93,10 @@ def equilibrium_table(table: pd.DataFrame) -> DisplayTable:
         "stretch from 25% to 50% of the run. An economy whose changes are well above the rational "
         "one's has not settled."
     )
-    return DisplayTable("General equilibrium", note, header, rows, summary.reset_index())
+    if (time := period_of(table)) != QUARTERLY:
+        note += f" The interest rate and the MPC are for one {time.name}."
+    data = marked_with_period({"summary": summary.reset_index()}, time)["summary"]
+    return DisplayTable("General equilibrium", note, header, rows, data)
 
 
 def draw_equilibrium(table: pd.DataFrame, steady: pd.DataFrame) -> Figure:
@@ -98,9 +105,10 @@ def draw_equilibrium(table: pd.DataFrame, steady: pd.DataFrame) -> Figure:
     `table` has those columns by `period` and `agent`, the kind of household, which gets a line.
     `steady` is the rational steady state, in one row; each variable that it has is a dashed line.
     """
+    period = period_of(table).name
     labels = {
         "capital": "Capital per household (goods)",
-        "interest_rate": "Interest rate (net, a quarter)",
+        "interest_rate": f"Interest rate (net, a {period})",
         "gini": "Wealth Gini (0 to 1)",
         "mpc": "Mean MPC (share of the transfer)",
     }
@@ -111,7 +119,7 @@ def draw_equilibrium(table: pd.DataFrame, steady: pd.DataFrame) -> Figure:
             axis.plot(path["period"], path[name], **styles[agent] | {"linewidth": 1.3})
         if name in steady:
             axis.axhline(steady[name].iloc[0], **PAPER_LINE | {"label": "Rational steady state"})
-        axis.set(xlabel="Quarter", ylabel=text)
+        axis.set(xlabel=period.capitalize(), ylabel=text)
     return with_legend(figure)
 
 

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...experiments.shocks import SPELL
 from ..common.display_table import DisplayTable, rounded
 from ..common.exhibit import Exhibit, Section, consumption_and_mpc_figures
-from ..common.style import AXIS, BLUE, GREY, VERMILION, panels, with_legend
+from ..common.style import BLUE, GREY, VERMILION, axis_label, panels, with_legend
 
 ARROW_SCALE = 5  # One update changes EV too little to see, so arrows magnify it.
 
@@ -25,7 +24,7 @@ def _plot_before_and_after(axis: Any, curve: pd.DataFrame) -> None:
 def _mark_choice(axis: Any, curve: pd.DataFrame) -> None:
     """Draw a vertical line at the savings that the household chose, and label the x axis."""
     axis.axvline(curve["chosen"].iloc[0], color=GREY, linestyle=":", label="Chosen savings")
-    axis.set_xlabel(AXIS["savings"])
+    axis.set_xlabel(axis_label("savings", curve))
 
 
 def draw_spillover(table: pd.DataFrame) -> Figure:
@@ -50,14 +49,14 @@ def draw_spillover(table: pd.DataFrame) -> Figure:
     return with_legend(figure)
 
 
-def draw_update(table: pd.DataFrame, number: int) -> Figure:
-    """Return a figure of the expected value around the TD update with this `number`, from 1.
+def draw_update(table: pd.DataFrame, last: bool) -> Figure:
+    """Return a figure of the expected value around the spell's first TD update, or its `last`.
 
     `table` has the expected value `before` and `after` each `update`, by `savings`. The left panel
     shows the two curves and the right one their difference. Both mark the savings that were chosen.
     """
     figure, (left, right) = panels()
-    curve = table[table["update"] == number]
+    curve = table[table["update"] == (table["update"].max() if last else 1)]
     _plot_before_and_after(left, curve)
     right.plot(curve["savings"], curve["after"] - curve["before"], color=VERMILION, linestyle="-")
     right.set_ylabel("After minus before (utils)")
@@ -75,7 +74,7 @@ def draw_quadratic(table: pd.DataFrame, outcome: str) -> Figure:
     figure, (axis,) = panels(1, 1, 4)
     for (shape, g1, g2), curve in table.groupby(["shape", "g1", "g2"], sort=False):
         axis.plot(curve["assets"], curve[outcome], label=f"{shape.capitalize()}: {g1:g}, {g2:g}")
-    axis.set(xlabel=AXIS["assets"], ylabel=AXIS[outcome])
+    axis.set(xlabel=axis_label("assets", table), ylabel=axis_label(outcome, table))
     return with_legend(figure)
 
 
@@ -105,7 +104,7 @@ def updates_table(table: pd.DataFrame) -> DisplayTable:
 
 SECTION = Section(
     "Mechanism",
-    "These are the TD updates of the household that is jobless for four quarters. The expected "
+    "These are the TD updates of the household that is jobless for a year. The expected "
     "value of savings, EV, is shown at the income that the household had when it chose.",
     [
         Exhibit(
@@ -118,15 +117,15 @@ SECTION = Section(
         Exhibit(
             "update_first",
             "mechanism",
-            partial(draw_update, number=1),
+            partial(draw_update, last=False),
             "EV before and after the first update.",
             "Figure 4",
         ),
         Exhibit(
             "update_fourth",
             "mechanism",
-            partial(draw_update, number=SPELL),
-            "EV before and after the fourth update.",
+            partial(draw_update, last=True),
+            "EV before and after the last update of the jobless year.",
             "Figure 5",
         ),
         Exhibit("updates", "updates", updates_table, paper="Section 5.2"),

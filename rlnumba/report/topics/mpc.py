@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...files.storing.export import period_of
+from ...model.periods import QUARTERLY
 from ...model.published import EMPIRICAL_MPC, LITERATURE_MPC, QUARTERS
 from ..common.bands import BAND, EMPTY, Bands
 from ..common.display_table import DisplayTable, rounded
@@ -88,9 +90,12 @@ def panel_mpc(table: pd.DataFrame) -> DisplayTable:
         ]
         for row in table.itertuples()
     ]
+    note = f"Measured 8 and 9 {period}s after classification at the median of assets."
+    if (time := period_of(table)) != QUARTERLY:
+        note += f" Each MPC is the share spent within one {time.name}."
     return DisplayTable(
         "MPCs of the unemployed by past liquidity",
-        f"Measured 8 and 9 {period}s after classification at the median of assets.",
+        note,
         [period.title(), "Low", "High", "Gap", "Welch's t", "p", "Obs. low", "Obs. high"],
         rows,
         table,

@@ -22,7 +22,7 @@ def directions_table(table: pd.DataFrame) -> DisplayTable:
             rows[-1] += [plus_minus(row.change, row.margin), row.direction, row.paper]
     return DisplayTable(
         "Which way consumption and MPCs move",
-        "Mean changes from the rational policy; the learner has had four jobless quarters. Usual "
+        "Mean changes from the rational policy; the learner has had a jobless year. Usual "
         "assets weights the changes by the rational stationary distribution. Whole grid weights "
         "all assets evenly, up to one transfer below the top of the grid. ± is the 95% interval "
         "over networks, and the direction is none if that interval contains zero.",

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...files.storing.export import marked_with_period, period_of
+from ...model.periods import QUARTERLY
 from ...model.published import HEADLINE
 from ..common.display_table import DisplayTable, rounded
 from ..common.exhibit import Exhibit, Section
@@ -19,8 +21,8 @@ def draw_sweep(table: pd.DataFrame) -> Figure:
     `table` has a row for each run. Its columns before `seed` are the settings that were varied. The
     first of them is the x axis, or the seed is if there is none. Each combination of the others
     gets a line through the means over seeds, up to `MOST_LINES` of them, and each run a small dot.
-    A dotted line marks the paper's number. The x axis is logarithmic if its values are positive and
-    span a factor of 50 or more.
+    If periods are quarters, a dotted line marks the paper's number. The x axis is logarithmic if
+    its values are positive and span a factor of 50 or more.
     """
     x_setting, *other_settings = table.columns[: table.columns.get_loc("seed")].tolist() or ["seed"]
     numeric = pd.api.types.is_numeric_dtype(table[x_setting])
@@ -29,6 +31,7 @@ def draw_sweep(table: pd.DataFrame) -> Figure:
     for name in other_settings:
         table["line"] += f"{name} = " + table[name].map(str) + "  "
     figure, axes = panels(2, 2, 6.4)
+    time = period_of(table)
     lines = list(table.groupby("line", sort=False))
     for axis, (name, label) in zip(axes, STATISTIC_LABELS.items(), strict=True):
         for line, rows in lines[:MOST_LINES]:
@@ -36,7 +39,10 @@ def draw_sweep(table: pd.DataFrame) -> Figure:
             (curve,) = axis.plot(means.index, means, marker="o", label=line or "Mean over seeds")
             # 9 is the area of each run's dot, in square points.
             axis.scatter(rows["x"], rows[name], 9, curve.get_color(), alpha=0.45)
-        axis.axhline(HEADLINE[name], **PAPER_LINE | {"color": "black", "linestyle": ":"})
+        if time == QUARTERLY:
+            axis.axhline(HEADLINE[name], **PAPER_LINE | {"color": "black", "linestyle": ":"})
+        else:
+            label += f", per {time.name}"
         axis.set(
             title=label, xlabel=x_setting, ylabel=AXIS["mpc"] if "mpc" in name else "Coefficient"
         )
@@ -58,7 +64,9 @@ def _over_seeds(table: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
     it is defined, and s is their sample standard deviation. A repeated seed counts once.
     """
     table = table.reset_index(drop=True)
-    statistics = table.loc[:, "seed":].columns.drop(["seed", "error"], errors="ignore")
+    statistics = table.loc[:, "seed":].columns.drop(
+        ["seed", "error", "periods_per_year"], errors="ignore"
+    )
     # A setting's value may be a list, which cannot be grouped on, so its text is used.
     texts = [repr(row) for row in table[settings].to_numpy(dtype=object).tolist()]
     combination = pd.Series(texts)
@@ -94,14 +102,15 @@ def sweep_table(table: pd.DataFrame) -> DisplayTable:
             for name in STATISTIC_LABELS
         ]
         rows.append([*map(str, combination), seeds, *estimates])
+    time = period_of(table)
     return DisplayTable(
-        "Means over seeds",
+        "Means over seeds" + ("" if time == QUARTERLY else f", per {time.name}"),
         "Standard errors over seeds are in parentheses, and need two seeds. Seeds that failed, or "
         "on which a statistic is undefined, are left out. Combinations share their seeds, so their "
         "errors are not independent.",
         [*settings, "Seeds", *STATISTIC_LABELS.values()],
         rows,
-        summary,
+        marked_with_period({"summary": summary}, time)["summary"],
     )
 
 
