@@ -35,7 +35,7 @@ _SUMS_OF_MONEY = (
 # Steps add up to about rate * periods ** (1 - decay). When the length of a period changes, the
 # rate offsets this share of that exponent. It is fitted, not derived: see docs/periods.md.
 _EXPONENT_SHARE = 2 / 3
-_FITTED_UNITS_EXPONENT = -1 / 3  # also fitted; see `converted_learner`
+_FITTED_UNITS_EXPONENT = -2 / 3  # also fitted; see `converted_learner`
 
 
 @dataclass(frozen=True)

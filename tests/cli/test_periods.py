@@ -9,6 +9,7 @@ from helpers import cli, succeeded
 
 import rlnumba
 from rlnumba import Config, InputError
+from rlnumba.macro.steady_state import steady_state
 
 MONTHLY = Config.preset("anchored", periods_per_year=12)
 FLAGS = ("--preset", "anchored", "--periods-per-year", 12)
@@ -110,7 +111,7 @@ def test_a_spell_lasts_a_year_and_figures_name_the_unit():
 @pytest.mark.slow
 def test_the_capital_output_ratio_and_annual_rate_nearly_agree():
     def annual(per_year):
-        state = rlnumba.steady_state(Config.preset("paper", per_year))
+        state = steady_state(Config.preset("paper", per_year))
         return (1 + state.interest_rate) ** per_year - 1, state.capital / state.wage / per_year
 
     np.testing.assert_allclose(annual(12), annual(4), rtol=0.01)
