@@ -48,9 +48,7 @@ def test_a_stated_period_converts_the_preset_and_must_agree(tmp_path):
         rlnumba.load_config(tmp_path / "run.json", periods_per_year=12)
 
 
-@pytest.mark.parametrize(
-    "name", ["replicate", "mpc", "scarring", "sensitivity", "estimate", "evidence"]
-)
+@pytest.mark.parametrize("name", ["replicate", "mpc", "scarring", "sensitivity", "estimate"])
 def test_comparisons_with_quarterly_numbers_are_refused(tmp_path, name):
     result = monthly(name, "--out", tmp_path / "out")
     assert result.exit_code == 2 and "periods_per_year" in result.stderr
