@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .bridges.sequence.wrap import sequence_block as sequence_block
     from .experiments.convergence import convergence as convergence
     from .experiments.cross_section import cross_section as cross_section
+    from .experiments.income_paths import income_paths as income_paths
     from .experiments.mechanism import mechanism as mechanism
     from .experiments.mpc import mpc as mpc
     from .experiments.pessimism import pessimism as pessimism
@@ -70,6 +71,7 @@ _HOMES = {
     "sequence_block": "bridges.sequence.wrap",
     "convergence": "experiments.convergence",
     "cross_section": "experiments.cross_section",
+    "income_paths": "experiments.income_paths",
     "mechanism": "experiments.mechanism",
     "mpc": "experiments.mpc",
     "pessimism": "experiments.pessimism",

@@ -19,7 +19,7 @@ from ..agents.solving.rational import solve
 from ..model.benefit_facts import COMPARISONS
 from ..model.config import Config
 from ..runtime.threads import parallel_map
-from .income_paths import BEFORE, group_means, liquidity_buffer
+from .income_paths import group_means, participants
 
 PERIODS = 240  # months of ordinary life, up to March 2020
 
@@ -37,7 +37,6 @@ WAITING_INCOME = (0.833, WITHOUT_BENEFITS, 2.00425)  # June's includes the back 
 LOST_WAGES_ASSISTANCE = 0.1661  # paid once, in September
 JOBLESS_CHEQUE, EMPLOYED_CHEQUE = 0.0767, 0.0383  # stimulus payments in January 2021
 MAY, AUGUST, SEPTEMBER, NOVEMBER, JANUARY, FEBRUARY = 1, 4, 5, 7, 9, 10
-LIQUIDITY_MONTHS = slice(-27, -15)  # 2018
 
 
 def newborn_networks(economy: Config, seed: int, count: int) -> list[Network]:
@@ -78,7 +77,7 @@ def study_paths(config: Config, months: int = FEBRUARY + 1) -> dict[str, IncomeP
         # The $600 ends, though it was expected to last as long as benefits, until March 2021.
         AUGUST: jobless(*[ON_BENEFITS] * 8),
         SEPTEMBER: jobless(ON_BENEFITS + LOST_WAGES_ASSISTANCE, *[ON_BENEFITS] * 6),
-        # Benefits are now expected to last until August 2021.
+        # From here benefits are expected to last until August 2021.
         NOVEMBER: jobless(*[ON_BENEFITS] * 10),
         # The $300 starts, and is expected to last until October 2021.
         JANUARY: jobless(WITH_300 + JOBLESS_CHEQUE, *[WITH_300] * 9),
@@ -104,9 +103,8 @@ def spending(subjects: Subjects, waiting_only: bool = False) -> pd.DataFrame:
     if waiting_only:
         del paths["employed"]
     past, flows = subjects.on_paths(subjects.sample.until(PERIODS), list(paths.values()))
-    buffer = liquidity_buffer(past.part(np.s_[:, LIQUIDITY_MONTHS]))
-    by_group = dict(zip(paths, flows, strict=True))
-    table = group_means(subjects.config, past.part(np.s_[:, -BEFORE:]), by_group, buffer)
+    buffer, flows = participants(subjects.config, past, flows)
+    table = group_means(subjects.config, buffer, dict(zip(paths, flows, strict=True)))
     months = np.datetime64("2020-04") + table["period"].to_numpy()
     return table.rename(columns={"period": "month"}).assign(month=months.astype(str))
 
