@@ -7,6 +7,7 @@ value of the news to the network's output, which is what a dated anchor does for
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...model.checks import Floats
 
@@ -34,7 +35,7 @@ def informed_savings(
     not concave, a′(x) jumps; if the root is at a jump, we take the lower savings.
     """
 
-    def is_affordable(x: Floats) -> Floats:
+    def is_affordable(x: Floats) -> NDArray[np.bool_]:
         """Return whether g(x) ≤ cash, without dividing by a marginal value that may be zero."""
         savings = usual_savings(x)
         marginal_value = (x - savings) ** -gamma + extra_value(savings)

@@ -66,7 +66,7 @@ def path_rules(
 
     after_exit = sum(
         chances[:, [s]] * marginal_utility(rules, s, income.levels[s])
-        for s in np.flatnonzero(forecast.exits)
+        for s in np.flatnonzero(forecast.exits).tolist()
     )
     staying = marginal_utility(rules, forecast.final_state, income.levels[forecast.final_state])
     result = rules._replace(knots=np.empty((count, len(forecast.income), points)))
