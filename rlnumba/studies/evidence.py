@@ -2,118 +2,47 @@
 
 Each model has one free parameter, which is fitted to the two empirical MPCs. The model is then run
 through the outside studies' designs (`experiments/designs.py`), and compared with what those
-studies found (`model/facts.py`).
+studies found (`model/facts.py`). `benefit_race.py` adds the designs of the study that measured
+those two MPCs, for which each model is fitted afresh.
 """
 
-import functools
 import math
-import operator
-import warnings
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
-from threadpoolctl import threadpool_limits
 
-from ..agents.kinds.catalogue import KINDS, Agent, Kind, kind, one_or_many
-from ..agents.networks.pretraining import missing_fits
+from ..agents.kinds.catalogue import Agent
 from ..experiments.beliefs import beliefs
 from ..experiments.designs import DESIGNS
 from ..experiments.uncertainty import margin
 from ..files.storing.export import Tables
-from ..model.checks import MAX_AGENTS, Floats, integer
-from ..model.config import DEFAULTS, PAPER, Config
-from ..model.errors import DivergenceError, InputError, RlnumbaWarning, note, unknown
+from ..model.config import PAPER, Config
+from ..model.errors import DivergenceError, InputError, note
 from ..model.facts import FACTS, FAMILIES
-from ..model.presets import PRESETS
+from ..model.periods import require_quarterly
 from ..model.published import EMPIRICAL_MPC
-from ..progress.tasks import task
 from ..runtime.scope import scoped
-from ..runtime.threads import parallel_map
+from .benefit_race import race_tables
 from .moments import MomentSimulator
-from .parameters import Parameter, declared_parameters
-from .thread_safety import needs_calling_thread
+from .scored_models import (
+    WITHOUT_ADAM,
+    Model,
+    Sampling,
+    config_of,
+    distance,
+    mean_and_interval,
+    run_models,
+    select_models,
+)
 
 _FIT_POINTS = 7  # values of the free parameter that are simulated to fit it
 _FRONTIER_POINTS = 4  # values at which the trade-off between MPCs and scarring is simulated
 
 
-class Model(NamedTuple):
-    """A model to be scored."""
-
-    label: str  # its name in tables and figures
-    kind: Kind  # of household
-    free: Parameter | None  # its one free parameter, if it has one
-    settings: dict[str, Any] = {}  # noqa: RUF012  (never mutated) those that define it, as a preset
-
-    def trial_values(self, count: int) -> list[dict[str, float]]:
-        """Return `count` changes ``{setting: value}`` that span the free parameter's range evenly.
-
-        `self.free.value` maps [0, 1] onto that range. A model with no free parameter has a single
-        trial, which changes nothing.
-        """
-        if self.free is None:
-            return [{}]
-        return [{self.free.setting: self.free.value(x)} for x in np.linspace(0, 1, count)]
-
-
-def _model_of_kind(agent: Agent) -> Model:
-    """Return the model for a kind of household, given by name or as a user's class.
-
-    Its free parameter is the first that the kind declares in `free`, or None if it declares none.
-    Every model gets one at most, so that the comparison is fair; a kind with more draws a warning.
-    """
-    household_kind = kind(agent)
-    parameters = declared_parameters(household_kind)
-    if len(parameters) > 1:
-        note(
-            f"every model has one free parameter, so {household_kind.name}'s is "
-            f"{parameters[0].setting} alone"
-        )
-    return Model(household_kind.label, household_kind, parameters[0] if parameters else None)
-
-
-def _learner_model(label: str, low: float, high: float, settings: dict[str, Any]) -> Model:
-    """Return learners with these `settings`, whose learning rate is free from `low` to `high`."""
-    return Model(label, KINDS["learner"], Parameter("learning.rate", low, high, log=True), settings)
-
-
-_SGD = {"learning.optimizer": "sgd"}
-MODELS = {
-    "rational": Model("Rational", KINDS["rational"], Parameter("household.beta", 0.98, 0.92)),
-    "learner": _learner_model("Fitted learners", 1e-4, 4e-3, {}),
-    "anchored": _learner_model("Anchored learners", 1e-3, 3e-2, PRESETS["anchored"]),
-    "constant-gain": _learner_model("Constant gain", 7e-4, 1.9e-2, PRESETS["constant-gain"]),
-    **{
-        name: _model_of_kind(name) for name in ("types", "present-biased", "splurge", "experienced")
-    },
-}
-# These separate the effect of TD learning from Adam's. They face only the paper's two facts.
-WITHOUT_ADAM = {
-    "learner-sgd": _learner_model("Fitted, plain SGD", 1e-4, 4e-3, _SGD),
-    "anchored-sgd": _learner_model("Anchored, plain SGD", 1e-3, 3e-2, PRESETS["anchored"] | _SGD),
-}
-
-
-class _Sampling(NamedTuple):
-    """The seed and the sample sizes that all models share."""
-
-    seed: int
-    agents: int  # households in each study
-    networks: int
-
-
-def _mean_and_interval(draws: Floats) -> dict[str, float]:
-    """Return the mean of independent `draws`, and the ends of its 95% confidence interval."""
-    mean, half_width = float(np.mean(draws)), margin(draws)
-    return {"estimate": mean, "low": mean - half_width, "high": mean + half_width}
-
-
-def _fit_to_mpcs(
-    config: Config, model: Model, sampling: _Sampling
-) -> tuple[dict[str, float], bool]:
+def _fit_to_mpcs(config: Config, model: Model, sampling: Sampling) -> tuple[dict[str, float], bool]:
     """Fit the model's one free parameter θ to the empirical MPCs at low and at high liquidity.
 
     Returns ``{setting: θ}``, which is empty if the model has no free parameter, and whether θ is at
@@ -165,7 +94,7 @@ def _parameter_columns(changes: dict[str, float]) -> dict[str, Any]:
 
 
 def _frontier_rows(
-    config: Config, name: str, model: Model, sampling: _Sampling
+    config: Config, name: str, model: Model, sampling: Sampling
 ) -> list[dict[str, Any]]:
     """Return table rows that trace the model's MPC against its scarring as its parameter varies.
 
@@ -195,52 +124,6 @@ def _frontier_rows(
     return rows
 
 
-def _select_models(models: Any, extra_models: Any) -> dict[str, Model]:
-    """Return the models to score by name: `models`, or all `MODELS` if None, then `extra_models`.
-
-    Each argument is one entry or several, and `one_or_many` lists them without repeats. An entry is
-    the name of one of our `MODELS`, or a user's class of household. A string such as "file:Class"
-    goes the way of classes, where it is refused with advice to pass the class itself. InputError is
-    also raised for an unknown name, for a class whose name another model has, and for no entries.
-    """
-    entries = [*one_or_many(MODELS if models is None else models), *one_or_many(extra_models)]
-    selected: dict[str, Model] = {}
-    for entry in one_or_many(entries):
-        if isinstance(entry, str) and ":" not in entry:
-            if entry not in MODELS:
-                raise unknown("model", entry, MODELS)
-            selected[entry] = MODELS[entry]
-            continue
-        model = _model_of_kind(entry)
-        if model.kind.name in MODELS | WITHOUT_ADAM | selected:
-            raise InputError(f"two models are called {model.kind.name}; rename one")
-        selected[model.kind.name] = model
-    if not selected:
-        raise unknown("model", "", MODELS)
-    return selected
-
-
-def _without_learner_preset(config: Config) -> Config:
-    """Return `config` with the settings of an anchored learner's preset back at their defaults.
-
-    Each scored model applies its own preset, so one that the user chose must not leak into the
-    others. Both "anchored" and "constant-gain" enable the anchor. We undo the second if `config`
-    has all of its values, and otherwise the first. A config without an anchor has neither.
-    """
-    if not config.anchor.enabled:
-        return config
-    is_constant_gain = config.replace(PRESETS["constant-gain"]) == config
-    preset = PRESETS["constant-gain" if is_constant_gain else "anchored"]
-    return config.replace({setting: DEFAULTS[setting] for setting in preset})
-
-
-def _model_config(config: Config, model: Model) -> Config:
-    """Return `config` with the settings that define `model`. A user's class takes it as it is."""
-    if model.kind.is_custom:
-        return config
-    return _without_learner_preset(config).replace(model.settings)
-
-
 def _distance_rows(name: str, draws: pd.DataFrame) -> Iterable[dict[str, Any]]:
     """Yield a table row with the distance of model `name` from each family of facts.
 
@@ -249,26 +132,17 @@ def _distance_rows(name: str, draws: pd.DataFrame) -> Iterable[dict[str, Any]]:
 
         D = √( Σ_j (m_j − data_j)² / J ).
 
-    `margin` in the row is half the width of D's 95% jackknife interval. Let s be the standard
-    deviation of the n values of D that each leave one simulation out. The jackknife's standard
-    error is (n − 1)·s/√n, and the function `margin` returns Student's critical value times s/√n.
+    `margin` in the row is half the width of D's 95% jackknife interval.
     """
     for family in FAMILIES:
         facts = [statistic for statistic, fact in FACTS.items() if fact.family == family]
         gaps = (draws[facts] - [FACTS[statistic].value for statistic in facts]).to_numpy()
-        count = len(gaps)
-        distance = float(np.sqrt((gaps.mean(axis=0) ** 2).mean()))
-        leave_one_out = np.sqrt((((gaps.sum(axis=0) - gaps) / (count - 1)) ** 2).mean(axis=1))
-        yield {
-            "agent": name,
-            "family": family,
-            "distance": distance,
-            "margin": (count - 1) * margin(leave_one_out),
-        }
+        size, half_width = distance(gaps)
+        yield {"agent": name, "family": family, "distance": size, "margin": half_width}
 
 
 def _score_model(
-    config: Config, name: str, model: Model, sampling: _Sampling
+    config: Config, name: str, model: Model, sampling: Sampling
 ) -> dict[str, list[Any]]:
     """Fit one model's free parameter to the two empirical MPCs, and return its rows by table.
 
@@ -284,7 +158,7 @@ def _score_model(
     For these two, "frontier" also has the variant's rows, and "beliefs" has the perceived chance of
     job loss at which a rational household would act most like the learner.
     """
-    model_config = _model_config(config, model)
+    model_config = config_of(config, model)
     fitted_value, at_edge = _fit_to_mpcs(model_config, model, sampling)
     fitted_kind, fitted_config = model.kind.changed(model_config, fitted_value)
     simulator = MomentSimulator(
@@ -296,7 +170,7 @@ def _score_model(
     rows: dict[str, list[Any]] = {
         "evidence": [
             {"statistic": statistic, "agent": name, "data": fact.value, "se": fact.se}
-            | _mean_and_interval(draws[statistic].to_numpy())
+            | mean_and_interval(draws[statistic].to_numpy())
             for statistic, fact in FACTS.items()
         ],
         "distances": list(_distance_rows(name, draws)),
@@ -308,7 +182,7 @@ def _score_model(
         "frontier": _frontier_rows(fitted_config, name, model, sampling),
     }
     if sgd_model := WITHOUT_ADAM.get(f"{name}-sgd"):
-        sgd_config = _model_config(config, sgd_model)
+        sgd_config = config_of(config, sgd_model)
         rows["frontier"] += _frontier_rows(sgd_config, f"{name}-sgd", sgd_model, sampling)
         implied_beliefs = beliefs(fitted_config, sampling.seed, sampling.networks)["beliefs"]
         rows["beliefs"] = implied_beliefs.assign(agent=name).to_dict("records")
@@ -333,6 +207,10 @@ def evidence(
     fitted to the two empirical MPCs in the configured economy and then used in every study's
     design. A model's distance from a family of J facts is ``√(Σ_j (model_j − data_j)² / J)``.
 
+    Each model also runs through the three monthly designs of the study that measured those MPCs.
+    For these its discount factor and its parameter are fitted afresh, to the first design alone.
+    `config` must be quarterly.
+
     Parameters
     ----------
     models
@@ -351,51 +229,32 @@ def evidence(
     dict of DataFrame
         "evidence", with `statistic`, `agent`, `data`, `se`, `estimate` and the simulation's 95%
         band `low` to `high`; "distances", by family of facts; "models", with the fitted parameters;
-        "frontier", the paper's two facts along each parameter, also for learners without Adam; and
-        "beliefs", the fear of job loss that learners act on.
+        "frontier", the paper's two facts along each parameter, also for learners without Adam;
+        "beliefs", the fear of job loss that learners act on; "benefits", the rows of "evidence" for
+        the monthly designs, with the `source` of each figure in the data; "race", those designs'
+        fitted parameters and misses; and "benefit_spending", their spending by month.
 
     Examples
     --------
     >>> facts = rlnumba.evidence(models=["present-biased"], agents=400)["evidence"]
     """
     # The decorator `scoped` applies `threads` and `progress`.
-    selected = _select_models(models, agent)
-    networks = integer("networks", networks, 2, 1000)
-    seed = integer("seed", seed)
-    # Households are split into at least 8 subsamples, and one for each network. Each needs 16.
-    sampling = _Sampling(
-        seed, integer("agents", agents, 16 * max(networks, 8), MAX_AGENTS), networks
+    require_quarterly(config.time, "evidence")
+    selected = select_models(models, agent)
+    sampling = Sampling.checked(seed, agents, networks)
+    rows_by_model = run_models(
+        selected,
+        lambda name: _score_model(config, name, selected[name], sampling),
+        lambda model: [design.economy(config_of(config, model)) for design in DESIGNS],
+        sampling,
+        "Models",
     )
-    # Users' classes may not be thread-safe, so they are scored first, one at a time.
-    serial_names = [name for name in selected if needs_calling_thread(selected[name].kind)]
-    threaded = {name: model for name, model in selected.items() if name not in serial_names}
-    rows_by_model: dict[str, dict[str, list[Any]]] = {}
-
-    def score(name: str) -> None:
-        # This fits the model's parameter, simulates every fact, and returns rows by table name.
-        rows_by_model[name] = _score_model(config, name, selected[name], sampling)
-        scored.advance()
-
-    with (
-        task("Models", len(selected)) as scored,
-        threadpool_limits(1, "blas"),
-        warnings.catch_warnings(),
-    ):
-        # The table of models marks a missed tolerance, and anchors ignore the fit's settings.
-        warnings.filterwarnings("ignore", "pre-training's|.* do not use", RlnumbaWarning)
-        parallel_map(score, serial_names, serial=True)
-        # Pre-training is slow, so each network that the cache lacks is a task ahead of the models.
-        networks_needed = [
-            (design.economy(_model_config(config, model)), networks)
-            for model in threaded.values()
-            if model.kind.has_network
-            for design in DESIGNS
-        ]
-        tasks: list[Callable[[], object]] = [*missing_fits(networks_needed, seed)]
-        tasks += [functools.partial(score, name) for name in threaded]
-        parallel_map(operator.call, tasks)
     tables: dict[str, list[Any]] = {}
     for name in selected:
         for table, rows in rows_by_model[name].items():
             tables.setdefault(table, []).extend(rows)
-    return {table: pd.DataFrame(rows) for table, rows in tables.items()}
+    results = {table: pd.DataFrame(rows) for table, rows in tables.items()}
+    results |= race_tables(config, selected, sampling)
+    facts = results["evidence"]
+    results["evidence"] = pd.concat([facts, results["benefits"][facts.columns]], ignore_index=True)
+    return results

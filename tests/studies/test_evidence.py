@@ -5,6 +5,7 @@ from economies import ANCHORED
 from helpers import DATA, cli, succeeded
 
 import rlnumba
+from rlnumba.model.benefit_facts import MPCS
 from rlnumba.model.facts import FACTS
 from rlnumba.studies.moments import MomentSimulator
 
@@ -27,7 +28,7 @@ def test_every_fact_is_scored_beside_its_source(folder):
     source = pd.read_csv(DATA / "evidence.csv", index_col=0)
     for name in MODELS:
         rows = table[table["agent"] == name].set_index("statistic")
-        assert len(rows) == 45 and not (rows["low"] > rows["high"]).any()
+        assert list(rows.index) == [*FACTS, *MPCS] and not (rows["low"] > rows["high"]).any()
         np.testing.assert_array_equal(
             rows.loc[source.index, ["data", "se"]], source[["value", "se"]]
         )
@@ -35,7 +36,7 @@ def test_every_fact_is_scored_beside_its_source(folder):
     assert table.query("agent == 'splurge'")[["estimate", "low", "high"]].notna().all(axis=None)
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert "(in sample)" in page and "†" in page and "families of facts" in page
-    assert page.count("<img") == 5 and "nan" not in page.split("<img")[0]
+    assert page.count("<img") == 6 and "nan" not in page.split("<img")[0]
 
 
 @pytest.mark.slow

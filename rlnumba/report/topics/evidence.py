@@ -11,10 +11,11 @@ from ...experiments.beliefs import SPELL
 from ...experiments.psid import YEARS
 from ...model.facts import FACTS, FAMILIES, IN_SAMPLE, PRIZES
 from ...model.published import EMPIRICAL_MPC
-from ...studies.evidence import MODELS, WITHOUT_ADAM
+from ...studies.scored_models import MODELS, WITHOUT_ADAM
 from ..common.display_table import DisplayTable, plus_minus, rounded
 from ..common.exhibit import Exhibit, Section
 from ..common.style import BLUE, GREY, LINES, line_styles, panels, shade, with_legend
+from . import benefits
 
 HIGH_MPC = sum(EMPIRICAL_MPC.values()) / 2  # the mean of the low- and high-liquidity groups' MPCs
 MPC_TOLERANCE = 0.03  # A model's MPC counts as high if it is at most this far below that.
@@ -308,8 +309,9 @@ def opening(results: Mapping[str, pd.DataFrame]) -> list[str]:
     The table "distances" has each model's (`agent`) distance from the data in each `family` of
     facts. The first sentence counts the families in which one of the `_LEARNERS` is nearest. Each
     model that is nearest in some family then gets a sentence, and a caveat if those families are
-    among its `best_fit_only`, where pre-training missed its tolerance. The last names the models
-    with both high MPCs and scarring like the PSID's, and gives their coefficients.
+    among its `best_fit_only`, where pre-training missed its tolerance. The next gives the leaders
+    in the race on unemployment benefits. The last names the models with both
+    high MPCs and scarring like the PSID's, and gives their coefficients.
     """
     distances = results["distances"]
     models = results["models"].set_index("agent")
@@ -332,6 +334,8 @@ def opening(results: Mapping[str, pd.DataFrame]) -> list[str]:
     named = [
         f"{labels[agent]} ({rounded(scarring[agent])})" for agent in labels.index if has_both[agent]
     ]
+    if "race" in results:
+        sentences.append(benefits.verdict(results["race"]))
     return [
         *sentences,
         "Models with high MPCs, and with significant scarring inside the 95% interval of the "
@@ -402,4 +406,5 @@ SECTIONS = [
             )
         ],
     ),
+    benefits.SECTION,
 ]
