@@ -63,10 +63,11 @@ def test_saved_networks_and_populations_keep_their_period(tmp_path):
     assert result.exit_code == 2 and "--periods-per-year 12" in result.stderr
 
 
+@pytest.mark.filterwarnings("ignore:.*rows are unemployed")
 def test_monthly_mpcs_are_measured_at_the_same_dates():
     # Each MPC is its month's number. Quarters 8 and 9 are months 24 to 29, and 13 and 14 are 39-44.
     agent, month = np.divmod(np.arange(4 * 45), 45)
-    assets = np.where(month == 15, -agent, agent)
+    assets = np.where(month == 15, 3 - agent, agent)
     panel = {"agent": agent, "period": month, "state": np.sign(month), "assets": assets}
     table = rlnumba.mpc(pd.DataFrame(panel | {"mpc": month / 100 + 0.1 * (agent > 1)}), MONTHLY)
     np.testing.assert_allclose(
