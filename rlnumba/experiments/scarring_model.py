@@ -239,7 +239,12 @@ def _all_rows(
         columns = (jobless[order.rows], order.households, order.counts)
         pieces = zip(*(np.split(column, cuts) for column in columns), strict=True)
         arrays["experience"] = np.concatenate(
-            [experience_index_with_gaps(*piece, config.experiment.recency) for piece in pieces]
+            [
+                experience_index_with_gaps(
+                    unemployed, households, periods, config.experiment.recency
+                )
+                for unemployed, households, periods in pieces
+            ]
         )
     else:
         order = read_order(reader, None, unbalanced=True)

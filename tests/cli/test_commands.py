@@ -12,6 +12,7 @@ import rlnumba
 from rlnumba.agents.running import simulation
 from rlnumba.files.parsing.formats import read_table
 from rlnumba_cli import main
+from rlnumba_cli.running import Duration
 
 FEW = ["--networks", 2, "--replications", 4]
 THREE_STATES = [
@@ -200,7 +201,9 @@ def test_commands_and_functions_share_their_defaults():
         signature = inspect.signature(getattr(rlnumba, name.replace("-", "_"))).parameters
         for option in command.params:
             if option.name in signature and isinstance(option.default, int | float):
-                assert option.name == "seeds" or signature[option.name].default == option.default
+                # A function gives a duration the default None, since it depends on the period.
+                default = None if isinstance(option, Duration) else option.default
+                assert option.name == "seeds" or signature[option.name].default == default
 
 
 def test_help_groups_every_command_with_a_whole_sentence():

@@ -48,7 +48,9 @@ def test_a_stated_period_converts_the_preset_and_must_agree(tmp_path):
         rlnumba.load_config(tmp_path / "run.json", periods_per_year=12)
 
 
-@pytest.mark.parametrize("name", ["replicate", "mpc", "scarring", "sensitivity", "estimate"])
+@pytest.mark.parametrize(
+    "name", ["replicate", "mpc", "scarring", "sensitivity", "estimate", "evidence"]
+)
 def test_comparisons_with_quarterly_numbers_are_refused(tmp_path, name):
     result = monthly(name, "--out", tmp_path / "out")
     assert result.exit_code == 2 and "periods_per_year" in result.stderr
@@ -136,3 +138,12 @@ def test_commands_speak_of_months(tmp_path, args, said):
     assert rlnumba.load_config(tmp_path / "run.json") == MONTHLY
     for cell in tmp_path.glob("cells/*.json"):
         assert Config().replace(json.loads(cell.read_text())["config"]).periods_per_year == 12
+
+
+@pytest.mark.slow
+def test_the_command_and_the_function_convert_default_lengths_alike(tmp_path):
+    succeeded(monthly("jacobian", "--agent", "rational", "--agents", 4, "--out", tmp_path))
+    expected = rlnumba.jacobian(MONTHLY, agent="rational", agents=4)["jacobian"]
+    assert expected["period"].max() == 119
+    written = pd.read_csv(tmp_path / "jacobian.csv")
+    np.testing.assert_allclose(written["response"], expected["response"], atol=1e-12)
