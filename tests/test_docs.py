@@ -50,6 +50,7 @@ def test_no_example_is_left_out():
     counts = {page.name: len(blocks(page, "python")) for page in PAGES}
     assert {page: n for page, n in counts.items() if n} == {
         "anchored.md": 1,
+        "benefit-designs.md": 1,
         "embedding.md": 5,
         "households.md": 1,
         "kernels.md": 1,

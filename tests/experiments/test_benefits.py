@@ -308,7 +308,7 @@ def test_bad_paths_are_refused(paths, options, message):
 def test_the_manuals_example():
     page = (ROOT / "docs" / "benefit-designs.md").read_text(encoding="utf-8")
     names = {}
-    exec(re.search(r"```py\n(.*?)```", page, re.DOTALL)[1], names)
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     assert 0 < names["mpc"]["high"] < names["mpc"]["all"] < names["mpc"]["low"] < 1
     spent = names["first"]["consumption"]
     assert spent["surprised", "all"] < spent["late", "all"] < spent["prompt", "all"]
