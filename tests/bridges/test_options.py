@@ -77,12 +77,12 @@ def test_ten_years_of_learning_do_about_the_same_in_any_period():
 
     @functools.cache
     def lives(learner, per_year):
-        config = bench["in_periods"](KRUSELL_SMITH, learner, per_year)
-        return bench["lives"](config, per_year, 11, 1000, 7)
+        config = bench["with_period"](KRUSELL_SMITH, learner, per_year)
+        return bench["simulate_years"](config, per_year, 11, 1000, 7)
 
     def effects(per_year, converted_for):
         learners = lives(matched_configs(None, converted_for)["no decay"], per_year)
-        measured = bench["effects"](learners, lives(learner_config(0, None), per_year))
+        measured = bench["learning_effects"](learners, lives(learner_config(0, None), per_year))
         return np.array([measured["gap 10"], measured["s.d. 10"], measured["MPC gap"]])
 
     quarterly = effects(4, 4)
