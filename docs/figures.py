@@ -20,6 +20,12 @@ import rlnumba
 
 figure = rlnumba.figure(rlnumba.replicate(exhibits=False), "mpc_by_quarter")
 """
+_BENEFITS = """
+import rlnumba
+from rlnumba.studies.benefit_race import benefit_race
+
+figure = rlnumba.figure(benefit_race(seed=301), "benefit_spending")
+"""
 
 
 def sources() -> dict[str, str]:
@@ -28,7 +34,7 @@ def sources() -> dict[str, str]:
     Each piece of code leaves its figure in the variable `figure`. For a figure in the tutorial it
     is all the Python blocks above that image, and for a worked example it is the script.
     """
-    code = {"mpc_by_quarter": _README}
+    code = {"mpc_by_quarter": _README, "benefit_spending": _BENEFITS}
     tutorial = (DOCS / "tutorial.md").read_text(encoding="utf-8")
     for image in re.finditer(r"\(figures/(\w+)\.png\)", tutorial):
         blocks = re.findall(r"```python\n(.*?)```", tutorial[: image.start()], re.DOTALL)
