@@ -128,7 +128,8 @@ class _Entrant:
         by default the study's. So households are as impatient in an economy with another R.
         """
         gross_rate = gross_rate or self.economy.household.gross_rate**3
-        changes = {"household.beta": (1 - IMPATIENCE.value(position[0])) / gross_rate}
+        beta = (1 - IMPATIENCE.value(position[0])) / gross_rate
+        changes = {"household.beta": min(beta, 0.999)}  # Only negative interest can exceed this.
         if self.second:
             changes[self.second.setting] = self.second.value(position[1])
         return changes
@@ -145,7 +146,8 @@ class _Entrant:
         if _RISK_AVERSION.setting in changes:  # The study's economy would impose its own.
             economy = economy.replace({_RISK_AVERSION.setting: changes[_RISK_AVERSION.setting]})
         networks = [adjust_network(network, self.economy, economy) for network in self.networks]
-        factories = [_household_factory(kind, economy, network) for network in networks or [None]]
+        factories = [_household_factory(kind, economy, network) for network in networks]
+        factories = factories or [_household_factory(kind, economy)]
         subsamples = self.to_fit if fitting else self.to_score
 
         def simulate(k: int) -> pd.DataFrame:

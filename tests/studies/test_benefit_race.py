@@ -81,6 +81,7 @@ def test_scarring_keeps_beta_times_r_and_the_sample_of_the_fit_is_not_scored():
     monthly = entrant.changes((0.5, 0.5))["household.beta"] ** (1 / 3)
     quarterly = entrant.changes((0.5, 0.5), 1.02)["household.beta"]
     assert (monthly * R) ** 3 == pytest.approx(quarterly * 1.02) == pytest.approx(0.99)
+    assert entrant.changes((0, 0), 0.98)["household.beta"] < 1
     fitted, scored = (
         {part.first + i for part in sample for i in range(len(part.assets))}
         for sample in (entrant.to_fit, entrant.to_score)
