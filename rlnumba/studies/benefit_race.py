@@ -55,6 +55,9 @@ QUALIFYING_MISS = 0.04  # in the waiting design; about two standard errors of th
 IMPATIENCE = Parameter("impatience", 1e-3, 1e-1, log=True)  # 1 − βR over a quarter
 _RISK_AVERSION = Parameter("household.risk_aversion", 0.5, 8, log=True)
 _SOLVER_POINTS = 200
+# With fewer households than this, noise would swamp a fine search, so a short one is used.
+_SMALL_SAMPLE = 1000
+_SHORT_SEARCH = {"grid_points": 3, "refinements": 3}
 _SCARRING = ["scarring_psid", "scarring_psid_recalled"]
 _FAILURES = (DivergenceError, ConvergenceError)
 _SPENDING_KEYS = ["group", "liquidity", "month"]
@@ -181,7 +184,8 @@ class _Entrant:
                 return np.full(len(FITTED), math.nan)
             return _gaps(draws, FITTED).mean(axis=0)
 
-        return best_position(gaps, 2 if self.second else 1)
+        effort = _SHORT_SEARCH if self.sampling.agents < _SMALL_SAMPLE else {}
+        return best_position(gaps, 2 if self.second else 1, **effort)
 
     def scarring(self, position: Position) -> pd.DataFrame:
         """Return Malmendier and Shen's coefficient under both timings, in each independent draw.

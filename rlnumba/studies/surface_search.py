@@ -20,24 +20,29 @@ def _lattice(points: int, dimensions: int) -> list[Position]:
     return list(itertools.product([k / (points - 1) for k in range(points)], repeat=dimensions))
 
 
-def best_position(gaps: Callable[[Position], Floats], dimensions: int) -> Position | None:
+def best_position(
+    gaps: Callable[[Position], Floats],
+    dimensions: int,
+    grid_points: int = GRID_POINTS,
+    refinements: int = REFINEMENTS,
+) -> Position | None:
     """Return the position in the unit cube, of those tried, with the least sum of squared `gaps`.
 
     `gaps` simulates a model and returns its moments less the data's, with a NaN if it failed. It is
-    called on a grid of `GRID_POINTS` along each dimension. Then, up to `REFINEMENTS` times, each
+    called on a grid of `grid_points` along each dimension. Then, up to `refinements` times, each
     gap is interpolated through the results so far by a thin-plate spline, and `gaps` is called
     where the interpolated sum of squares is least. The search ends early if that point has been
     tried. It needs no derivatives, which are erratic in a simulation of learners.
 
     Failed positions are left out, and the result is None if all fail.
     """
-    tried = {position: gaps(position) for position in _lattice(GRID_POINTS, dimensions)}
+    tried = {position: gaps(position) for position in _lattice(grid_points, dimensions)}
     candidates = np.array(_lattice(_FINE_POINTS, dimensions))
 
     def succeeded() -> list[Position]:
         return [position for position, result in tried.items() if np.isfinite(result).all()]
 
-    for _ in range(REFINEMENTS):
+    for _ in range(refinements):
         known = succeeded()
         # The spline includes a plane, which points on one line do not determine.
         if not known or np.linalg.matrix_rank(np.subtract(known, known[0])) < dimensions:
