@@ -140,7 +140,9 @@ def evidence(run: Run, model: tuple[str, ...], **options: Any) -> None:
     """Score learners and their rivals on outside facts. Writes evidence.csv and report.html.
 
     Each model's one free parameter is fitted to the two empirical MPCs. The models are then
-    compared with facts on lottery wins, wealth, unemployment and scarring.
+    compared with facts on lottery wins, wealth, unemployment and scarring. Separately, two
+    parameters of each are fitted to the monthly design of the study behind those MPCs, and scored
+    on its other two designs.
     """
     results = rlnumba.evidence(run.config, models=model or None, **options)
-    run.publish(results, ("models", "distances"), page=True)
+    run.publish(results, ("models", "distances", "race"), page=True)

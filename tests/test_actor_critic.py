@@ -71,6 +71,7 @@ def test_with_an_exact_critic_it_is_rational(config, actor_rate, monkeypatch):
 
 @in_both
 @pytest.mark.parametrize(("state", "incomes"), [(0, 2.5), (1, 3.0), (1, 12.0)])
+@pytest.mark.slow
 def test_the_actor_steps_along_the_gradient(config, state, incomes):
     (people, _, q), cash = experienced(config), incomes * config.income.mean()
     people.tilts += 0.1  # Away from the optimum, where the gradient is zero.

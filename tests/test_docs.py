@@ -222,6 +222,7 @@ def test_every_figure_is_of_the_code_as_it_stands():
             assert image.info["Source"] == script["stamp"](source), f"python docs/figures.py {name}"
 
 
+@pytest.mark.slow
 def test_the_tutorial_shows_what_it_says():
     matplotlib.use("agg")
     names = {}
@@ -285,6 +286,7 @@ def test_the_citation_and_the_manual_have_the_packages_version():
     assert text("upgrading.md").startswith(f"# Upgrading to {version}\n")
 
 
+@pytest.mark.slow
 def test_the_line_that_identifies_a_release_prints_what_the_page_says(tmp_path):
     _, *arguments = shlex.split(blocks("upgrading.md", "sh")[0])
     printed = python(*arguments, cwd=tmp_path).strip()

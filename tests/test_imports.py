@@ -40,6 +40,7 @@ def test_the_kernels_need_no_tables():
     assert without(f"{ALL_BUT_SOLVING} pandas", program).split() == ["choose", "allocate"]
 
 
+@pytest.mark.slow
 def test_households_are_solved_and_simulated_with_little(tmp_path):
     program = f"""
 config = rlnumba.Config().replace({QUICK})
@@ -60,6 +61,7 @@ main(["simulate", "--agent", "rational", "--format", "npz", "--quiet", "--out", 
     ],
     ids=["drawing", "distributions"],
 )
+@pytest.mark.slow
 def test_public_names_load_without(libraries, exceptions):
     names = sorted(set(rlnumba.__all__) - set(exceptions))
     program = f"for name in {names}: print(getattr(rlnumba, name).__name__)"

@@ -73,6 +73,7 @@ def test_a_windows_code_page_shows_what_it_can(monkeypatch):
 
 
 @pytest.mark.parametrize("quiet", [[], ["--quiet"]])
+@pytest.mark.slow
 def test_a_closed_pipe_does_not_cost_the_results(tmp_path, quiet):
     renormalised = "income.transition=[[0.939,0.0607],[0.392,0.608]]"  # so that there is a note
     command = [sys.executable, "-m", "rlnumba_cli", "solve", "--set", renormalised, *quiet]

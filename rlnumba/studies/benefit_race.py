@@ -32,9 +32,9 @@ from ..runtime.threads import parallel_map
 from .moments import (
     MIN_SUBSAMPLES,
     MomentSimulator,
-    _household_factory,
     adjust_network,
     fill_missing_draws,
+    household_factory,
 )
 from .parameters import Parameter, declared_parameters
 from .scored_models import (
@@ -149,8 +149,8 @@ class _Entrant:
         if _RISK_AVERSION.setting in changes:  # The study's economy would impose its own.
             economy = economy.replace({_RISK_AVERSION.setting: changes[_RISK_AVERSION.setting]})
         networks = [adjust_network(network, self.economy, economy) for network in self.networks]
-        factories = [_household_factory(kind, economy, network) for network in networks]
-        factories = factories or [_household_factory(kind, economy)]
+        factories = [household_factory(kind, economy, network) for network in networks]
+        factories = factories or [household_factory(kind, economy)]
         subsamples = self.to_fit if fitting else self.to_score
 
         def simulate(k: int) -> pd.DataFrame:

@@ -277,8 +277,8 @@ class MomentSimulator:
             networks = economy.networks
             if new.household != old.household:
                 networks = [adjust_network(network, old, new) for network in networks]
-            factories = [_household_factory(household_kind, new, network) for network in networks]
-            factories = factories or [_household_factory(household_kind, new)]
+            factories = [household_factory(household_kind, new, network) for network in networks]
+            factories = factories or [household_factory(household_kind, new)]
 
             def measure_subsample(k: int) -> dict[str, float]:
                 subjects = Subjects(new, economy.subsamples[k], factories[k % len(factories)])
@@ -292,7 +292,7 @@ class MomentSimulator:
         return fill_missing_draws(by_draw.to_numpy(float, copy=True))
 
 
-def _household_factory(
+def household_factory(
     household_kind: Kind, config: Config, network: Network | None = None
 ) -> Callable[[], Stepping]:
     """Return a function that makes a new object for simulating households of `household_kind`.

@@ -53,6 +53,7 @@ class OnTheKernels(rlnumba.Households):
         ]
 
 
+@pytest.mark.slow
 def test_a_subclass_works_in_panels_economies_and_jacobians(tmp_path):
     panel = rlnumba.simulate(agent=Savers)
     assert panel["mpc"].to_numpy() == pytest.approx(0.1 * GROSS)

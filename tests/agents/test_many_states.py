@@ -22,6 +22,7 @@ def tauchen(states, points, rate=0.00985, rho=0.95, sd=0.15):
 
 
 @pytest.mark.parametrize("config", [tauchen(60, 200), tauchen(30, 400, 0.028, 0.99, 0.05)])
+@pytest.mark.slow
 def test_many_states_match_sequence_jacobian(config):
     ours, income = rlnumba.solve(config), config.income
     inputs = {"a_grid": ours.assets.copy(), "y": np.array(income.levels), "eis": 1.0}

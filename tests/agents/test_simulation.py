@@ -67,6 +67,7 @@ def test_rational_panels_follow_the_chain_and_the_policy():
     )
 
 
+@pytest.mark.slow
 def test_single_precision_gives_the_same_statistics(paper_network):
     results = []
     for precision in ("float64", "float32"):

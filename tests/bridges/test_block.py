@@ -51,6 +51,7 @@ def test_a_rate_of_zero_gives_the_models_own_answers(household):
 
 @BOTH
 @pytest.mark.parametrize("foresight", [True, False])
+@pytest.mark.slow
 def test_the_bare_simulation_at_a_rate_of_zero_is_the_rational_model(household, foresight):
     block = wrap(
         household, learning_rate=0, agents=4800, control_variate=False, foresight=foresight
@@ -69,6 +70,7 @@ def test_the_bare_simulation_at_a_rate_of_zero_is_the_rational_model(household, 
             near(block.impulse_linear(ss, SHOCKS)[output], expected, 0.1)
 
 
+@pytest.mark.slow
 def test_the_bare_simulation_in_general_equilibrium():
     model, theirs = economy(SAVERS)
     block = wrap(SAVERS, learning_rate=0, agents=4800, control_variate=False)
@@ -117,6 +119,7 @@ def learning(request):
     return block, *economy(block)
 
 
+@pytest.mark.slow
 def test_learners_solve_to_the_usual_tolerances_and_keep_walrass_law(learning):
     _, model, ss = learning
     assert abs(ss["asset_mkt"]) < 1e-8 and abs(ss["goods_mkt"]) < 1e-7
@@ -139,6 +142,7 @@ def homothetic():
 
 @pytest.mark.parametrize("persistence", [0.8, 1])
 @pytest.mark.parametrize("size", [0.002, 0.05])
+@pytest.mark.slow
 def test_foreseen_news_is_linear(homothetic, persistence, size, monkeypatch):
     # Simulate the shock at its own size.
     monkeypatch.setattr(nonlinear_paths, "strength", lambda *_: 1.0)
@@ -271,6 +275,7 @@ def test_permanent_types(order):
 
 
 @pytest.mark.parametrize("example", [ks, hank], ids=["Krusell-Smith", "HANK"])
+@pytest.mark.slow
 def test_sequence_jacobians_examples_run_with_one_line_changed(example, monkeypatch):
     monkeypatch.setattr(example, "hh", wrap(example.hh))
     _, ss, model, unknowns, targets, inputs = example.dag()

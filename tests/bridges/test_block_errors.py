@@ -49,6 +49,7 @@ def test_errors_simulate_nothing_twice(monkeypatch):
     assert (block.standard_error(compute) > 0).all()
 
 
+@pytest.mark.slow
 def test_jacobians_that_are_handed_in_keep_their_errors(solved):
     block, model, ss = solved
     Js = {"hh": block.jacobian(ss, ["r", "w"], T=T)}

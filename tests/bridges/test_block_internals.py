@@ -130,6 +130,7 @@ def test_internals_along_a_path_from_another_steady_state(options):
     near(inner["y"], np.outer(0.9 + SHOCKS["w"], inner["e_grid"][0]), 1e-12)
 
 
+@pytest.mark.slow
 def test_learners_move_from_one_steady_state_to_the_other():
     block = wrap(SAVERS, agents=1600)
     ss, calm = block.steady_state(INPUTS), {"w": np.zeros(2 * T)}

@@ -78,6 +78,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_the_bare_simulation_follows_sequence_jacobian_in_every_input(kind, monkeypatch):
     monkeypatch.setattr(diagnostics, "_CHECK_AGENTS", 2400)
     household, inputs, utility, expected = KINDS[kind]

@@ -43,6 +43,7 @@ THREE_STATES = [
         (["estimate", "--agents", 800, "--networks", 1], "figures/objective.png"),
     ],
 )
+@pytest.mark.slow
 def test_every_command_runs_on_another_economy(tmp_path, args, written):
     succeeded(cli(*args, *THREE_STATES, "--out", tmp_path))
     assert (tmp_path / written).stat().st_size > 0

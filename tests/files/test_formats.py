@@ -81,6 +81,7 @@ def loadable_here(record, name):
 
 
 @pytest.mark.parametrize("release", ["0.1.0", "0.2.0-7f85bd7", "0.2.0-0c4e114"])
+@pytest.mark.slow
 def test_a_releases_pickles_give_its_answers_in_a_fresh_process(release):
     pytest.importorskip("numpy._core", reason="NumPy 2 wrote the arrays")
     path = DATA / "pickles" / f"{release}.pickle.xz"

@@ -17,14 +17,14 @@ from rlnumba.kernels.block.belief_search import (
     complete_table,
     prepare_segments,
 )
-from rlnumba.kernels.network.segments import forget, path_rows
+from rlnumba.kernels.network.segments import forget, segment_rows
 
 FEATURE = 0.4
 
 
 @numba.njit
 def search(weights, table, step, dense):
-    segments = np.zeros((path_rows(weights), 2), weights.dtype)
+    segments = np.zeros((segment_rows(weights), 2), weights.dtype)
     forget(segments)
     complete_table(table)
     prepare_segments(weights, segments, table, FEATURE, step, dense)

@@ -57,6 +57,7 @@ ADVICE = 'pip install "numba>=0.61,<'
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_part_that_saves_time_costs_one_warning(tmp_path, changed, losses):
     printed = python("-B", "-c", RENAMING + EVALUATE, changed, cwd=ROOT, NUMBA_CACHE_DIR=tmp_path)
     *warnings, answer = printed.splitlines()

@@ -58,6 +58,7 @@ def test_long_lives_leave_no_denormals(network, oldest):
         assert np.abs(moments[moments != 0]).min() >= np.finfo(np.float32).tiny
 
 
+@pytest.mark.slow
 def test_every_kernel_runs_in_a_users_prange_on_a_whole_state(network):
     def loop(state, slopes, results):
         for i in numba.prange(len(results)):

@@ -97,6 +97,7 @@ def test_failure_is_nan_and_changes_nothing(argmax):
     assert np.isnan(anchored.choose(weights, table, 2.0)).all()
 
 
+@pytest.mark.slow
 def test_a_table_need_not_be_contiguous():
     """In a user's loop, Numba types ``settings[0, :, state][date]`` as having any strides."""
     weights, moments, tables = rlnumba.allocate(rlnumba.pretrain(ANCHORED), 2, ANCHORED)

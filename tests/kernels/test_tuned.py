@@ -193,6 +193,7 @@ def test_the_manuals_table_names_functions_and_tests_that_exist():
             assert f"def {function}(" in (ROOT / "tests/kernels" / file).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_manuals_example_makes_simulates_choices(tmp_path):
     (example,) = re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
     (tmp_path / "example.py").write_text(example, encoding="utf-8")

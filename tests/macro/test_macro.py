@@ -16,6 +16,7 @@ def test_the_steady_state_matches_the_outside_reference():
     assert (economy.wage, economy.capital) == pytest.approx((1.83397, 17.304), rel=5e-5)
 
 
+@pytest.mark.slow
 def test_sequence_jacobian_clears_the_market_at_our_many_state_prices():
     levels, _, transition = chain = grids.markov_rouwenhorst(0.9, 0.6, 7)
     changes = {"household": {"beta": 0.96, "risk_aversion": 2}, "firm.depreciation": 0.08}
