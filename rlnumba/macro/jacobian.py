@@ -21,6 +21,7 @@ from ..agents.sample import Sample
 from ..agents.solving.rational import solve
 from ..files.columns.inputs import Source, read_jacobian
 from ..files.storing.export import Tables, marked_with_period
+from ..files.storing.jacobians import Matrices, jacobian_table
 from ..kernels.loops.lives import GROSS_RATE, TRANSFER, WAGE
 from ..model.checks import MAX_AGENTS, MAX_PERIODS, Floats, integer, number
 from ..model.config import PAPER, Config
@@ -189,21 +190,17 @@ def _jacobian_table(
     mean, error = means.mean(), means.standard_error()
     horizon = mean.shape[-1]
     dates = len(range(0, horizon, every))
-    period, shock_period = np.indices((horizon, horizon)).reshape(2, -1)
-    tables = []
-    for (o, output), (i, input_name) in itertools.product(enumerate(OUTPUTS), enumerate(INPUTS)):
-        responses = np.s_[1 + i * dates : 1 + (i + 1) * dates, o]
-        columns = {
-            "output": output,
-            "input": input_name,
-            "period": period,
-            "shock_period": shock_period,
-            "response": _fill_matrix(mean[responses], every).ravel(),
-            "se": _fill_matrix(error[responses], every).ravel(),
-            "shock_size": shock_sizes[input_name],
+
+    def matrices(estimates: Floats) -> Matrices:
+        """Return ``matrices[output][input]`` from an array of the shape of `mean`."""
+        by_input = estimates[1:].reshape(len(INPUTS), dates, len(OUTPUTS), horizon)
+        return {
+            output: {name: _fill_matrix(by_input[i, :, o], every) for i, name in enumerate(INPUTS)}
+            for o, output in enumerate(OUTPUTS)
         }
-        tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+
+    table = jacobian_table(response=matrices(mean), se=matrices(error))
+    return table.assign(shock_size=table["input"].map(shock_sizes))
 
 
 @warns_of_default_config(SIMULATION)
