@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from rlnumba import Config
-    from rlnumba.bridges.one_asset import HouseholdResults
+    from rlnumba.bridges.sequence.one_asset import HouseholdResults
 
 AGENTS = 4000  # as in `sequence_block`
 
@@ -104,7 +104,7 @@ def run_block(
 
     `run.config` is replaced, so that run.json records the learner that ran.
     """
-    from rlnumba.bridges.one_asset import household_jacobians
+    from rlnumba.bridges.sequence.one_asset import household_jacobians
     from rlnumba.files.household import read_household
     from rlnumba.files.storing.export import marked_with_period, write_csv
     from rlnumba.files.storing.jacobians import write_mat

@@ -11,7 +11,7 @@ from scipy.io import loadmat, savemat
 from sequence_jacobian.hetblocks.hh_sim import hh
 
 import rlnumba
-from rlnumba.bridges.one_asset import household_jacobians
+from rlnumba.bridges.sequence.one_asset import household_jacobians
 from rlnumba.files.household import OneAssetHousehold
 
 HOUSEHOLD = {
@@ -161,3 +161,23 @@ def test_debt_that_exceeds_income_and_a_grid_that_is_too_short():
     np.testing.assert_allclose(indebted["rational"] + [0, 3], shifted["rational"], rtol=1e-5)
     with pytest.warns(rlnumba.RlnumbaWarning, match="extend a_grid"):
         solve(a_grid=HOUSEHOLD["a_grid"] / 12)
+    with pytest.raises(rlnumba.InputError, match=r"a_grid ends at 0\.3,"):
+        solve(a_grid=HOUSEHOLD["a_grid"] / 100, beta=0.989)
+
+
+@pytest.mark.slow
+def test_the_mpcs_do_not_depend_on_the_unit_of_money():
+    def mpcs(unit):
+        money = {name: HOUSEHOLD[name] * unit for name in ("a_grid", "y")}
+        results = household_jacobians(OneAssetHousehold(**HOUSEHOLD | money), 3, agents=64)
+        return results.jacobian.query("input == 'transfer'")[["response", "se", "rational"]]
+
+    np.testing.assert_allclose(mpcs(1e-3), mpcs(1e4), atol=1e-3)
+
+
+@pytest.mark.slow
+def test_households_who_never_save_spend_a_transfer_with_no_error():
+    results = household_jacobians(OneAssetHousehold(**HOUSEHOLD | {"beta": 0.3}), 3, agents=64)
+    rows = results.jacobian.query("output == 'C' and input == 'transfer'")
+    np.testing.assert_allclose(rows["response"], np.eye(3).ravel(), atol=1e-9)
+    assert not rows["se"].any()

@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..files.household import OneAssetHousehold
-from ..files.storing.jacobians import INPUTS, OUTPUTS, jacobian_table
-from ..model.checks import Floats
-from ..model.errors import ConvergenceError, InputError, RlnumbaError, note
-from ..runtime.memory import require_memory
-from .sequence.wrap import sequence_block
+from ...files.household import OneAssetHousehold
+from ...files.storing.jacobians import INPUTS, OUTPUTS, jacobian_table
+from ...model.checks import Floats
+from ...model.errors import ConvergenceError, InputError, RlnumbaError, note
+from ...runtime.memory import require_memory
+from .wrap import sequence_block
 
 _MAX_MASS_AT_TOP = 1e-3  # of households, at the last point of the grid, before a warning
+_MAX_NEGATIVE_MASS = 0.01  # in the distribution, before a refusal
 
 
 class HouseholdResults(NamedTuple):
@@ -29,8 +30,9 @@ class HouseholdResults(NamedTuple):
     distribution: pd.DataFrame  # the mass of `learners`, by income `state` and opening `assets`
 
 
-def _income(base_income: Floats, w: float, transfer: float) -> Floats:
-    y = w * base_income + transfer  # sequence-jacobian takes the output's name from this variable.
+def _income(base_income: Floats, w: float, transfer: float, transfer_unit: float) -> Floats:
+    # sequence-jacobian takes the output's name from this variable.
+    y = w * base_income + transfer_unit * transfer
     return y
 
 
@@ -64,7 +66,8 @@ def _rational_steady_state(block: Any, inputs: Mapping[str, Any]) -> Any:
     """Return the rational `block`'s steady state, with a warning if its grid is too short.
 
     sequence-jacobian raises `ValueError` if an iteration does not converge. Above the grid it
-    extrapolates, which gives negative masses, so the mass at the top is taken without its sign.
+    extrapolates, which gives negative masses. If those are large the result is no distribution, and
+    is refused.
     """
     try:
         ss = block.steady_state(inputs)
@@ -75,7 +78,13 @@ def _rational_steady_state(block: Any, inputs: Mapping[str, Any]) -> Any:
             f"the rational household has no steady state on this grid ({error}). Check that "
             "a_grid reaches well above what households hold, in the units of y"
         ) from error
-    at_top = np.abs(ss.internals[block.name]["D"][:, -1]).sum()
+    masses = ss.internals[block.name]["D"]
+    if -masses[masses < 0].sum() > _MAX_NEGATIVE_MASS:
+        raise InputError(
+            f"a_grid ends at {inputs['a_grid'][-1]:g}, and many households would save more. Saving "
+            "is not capped there, so extend a_grid"
+        )
+    at_top = masses[:, -1].sum()
     if at_top > _MAX_MASS_AT_TOP:
         note(
             f"{at_top:.1%} of rational households are at the last point of a_grid. Saving is not "
@@ -100,19 +109,31 @@ def household_jacobians(
     rational = sequence_block(wrapped, learning_rate=0, foresight=options.get("foresight", True))
     inputs = household._asdict() | {"w": 1.0, "transfer": 0.0}
     inputs["base_income"] = inputs.pop("y")
+    # sequence-jacobian differentiates with a step of 0.0001, which is too long if incomes are tiny.
+    # So the block's transfer is then in units of the highest income, and `answers` converts back.
+    inputs["transfer_unit"] = unit = min(float(np.abs(household.y).max()) or 1.0, 1.0)
 
     def answers(block: Any, ss: Any) -> tuple[Floats, Any]:
         """Return the `OUTPUTS` in the steady state `ss`, and their Jacobians in the `INPUTS`."""
         jacobians = block.jacobian(ss, list(INPUTS), list(OUTPUTS), T=horizon)
-        return np.array([ss[output] for output in OUTPUTS]), jacobians.nesteddict
+        matrices = {
+            o: jacobians[o] | {"transfer": jacobians[o]["transfer"] / unit} for o in OUTPUTS
+        }
+        return np.array([ss[output] for output in OUTPUTS]), matrices
 
     rational_ss = _rational_steady_state(rational, inputs)
     rational_levels, rational_matrices = answers(rational, rational_ss)
     ss = learners.steady_state(inputs)
     levels, matrices = answers(learners, ss)
-    level_errors, errors = learners.standard_error(
-        lambda: answers(learners, learners.steady_state(inputs))
-    )
+    gaps = [matrices[o][name] - rational_matrices[o][name] for o in OUTPUTS for name in INPUTS]
+    if np.allclose(gaps, 0, atol=1e-10 * unit) and np.allclose(levels, rational_levels, 1e-10, 0):
+        # Learning changes no choice, as when nobody ever saves, so there is no noise to measure.
+        level_errors = np.zeros(len(OUTPUTS))
+        errors = {o: dict.fromkeys(INPUTS, np.zeros((horizon, horizon))) for o in OUTPUTS}
+    else:
+        level_errors, errors = learners.standard_error(
+            lambda: answers(learners, learners.steady_state(inputs))
+        )
     state, point = np.indices((len(household.y), len(household.a_grid))).reshape(2, -1)
     return HouseholdResults(
         jacobian_table(response=matrices, se=errors, rational=rational_matrices),
