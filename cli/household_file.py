@@ -27,7 +27,7 @@ def _learner(loaded: "Config") -> tuple[dict[str, Any], "Config"]:
     run.json names every setting, and there only those that differ from the preset's are refused.
     """
     from rlnumba import Config
-    from rlnumba.bridges.options import _LEARNER_SETTINGS, learner_config
+    from rlnumba.bridges.options import LEARNER_SETTINGS, learner_config
     from rlnumba.files.settings import read_run, split_assignment
     from rlnumba.model.config import flatten
     from rlnumba.model.periods import PERIOD_SETTING
@@ -47,16 +47,16 @@ def _learner(loaded: "Config") -> tuple[dict[str, Any], "Config"]:
     for name in named:
         restated = name == "anchor.enabled" or ("command" in record and name not in assigned)
         harmless = name == PERIOD_SETTING or (restated and values[name] == defaults[name])
-        if not (harmless or name in _LEARNER_SETTINGS):
+        if not (harmless or name in LEARNER_SETTINGS):
             raise InputError(
                 f"{name} does not apply with --household, whose file gives the economy of anchored "
-                f"learners. You may set {', '.join(_LEARNER_SETTINGS)}"
+                f"learners. You may set {', '.join(LEARNER_SETTINGS)}"
             )
     from_preset = [] if preset == "anchored" else preset_settings(preset)
-    settings = {name: defaults[name] for name in from_preset if name in _LEARNER_SETTINGS}
-    settings |= {name: values[name] for name in named if name in _LEARNER_SETTINGS}
+    settings = {name: defaults[name] for name in from_preset if name in LEARNER_SETTINGS}
+    settings |= {name: values[name] for name in named if name in LEARNER_SETTINGS}
     learner = flatten(learner_config(None, settings, loaded.periods_per_year).to_dict())
-    return settings, base.replace({name: learner[name] for name in _LEARNER_SETTINGS})
+    return settings, base.replace({name: learner[name] for name in LEARNER_SETTINGS})
 
 
 def _impcs(jacobian: "pd.DataFrame") -> "pd.DataFrame":

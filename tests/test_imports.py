@@ -15,7 +15,7 @@ class Refuse:
 sys.meta_path.insert(0, Refuse)
 import rlnumba
 """
-EXTRAS = "HARK sequence_jacobian distributed polars"
+EXTRAS = "HARK sequence_jacobian distributed polars h5py"
 ON_DEMAND = f"{EXTRAS} pyarrow openpyxl statsmodels scipy.signal"
 DRAWING = "matplotlib jinja2"
 ALL_BUT_SOLVING = f"{ON_DEMAND} {DRAWING} scipy.stats scipy.interpolate scipy.optimize"

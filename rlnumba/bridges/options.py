@@ -10,7 +10,7 @@ from ..model.periods import converted_learner
 from ..model.presets import PRESETS
 
 # The settings that a user may change. All others describe the economy, or pre-training.
-_LEARNER_SETTINGS = (
+LEARNER_SETTINGS = (
     *("learning.rate", "learning.decay", "learning.optimizer", "learning.argmax"),
     *("network.hidden", "network.precision", "network.init", "network.first_layer_scale"),
     *("anchor.centre", "anchor.scale", "anchor.step"),
@@ -29,7 +29,7 @@ LEARNERS: dict[str, dict[str, Any]] = {
     "8 units": {"network.hidden": 8, "learning.rate": 0.018},
     "32 units": {"network.hidden": 32, "learning.rate": 0.0043},
     "no decay": {
-        name: x for name, x in PRESETS["constant-gain"].items() if name in _LEARNER_SETTINGS
+        name: x for name, x in PRESETS["constant-gain"].items() if name in LEARNER_SETTINGS
     },
 }
 
@@ -82,13 +82,13 @@ def _checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
     """Return a user's `settings` keyed by "section.key", if all of them concern the learner.
 
     `check_setting` raises `InputError` for an unknown name. So does this function for a known one
-    outside `_LEARNER_SETTINGS`, because the economy comes from the user's model instead.
+    outside `LEARNER_SETTINGS`, because the economy comes from the user's model instead.
     """
     changes = flatten(settings or {})
     for name in map(check_setting, changes):
-        if name not in _LEARNER_SETTINGS:
+        if name not in LEARNER_SETTINGS:
             raise InputError(
-                f"{name} has no effect here; settings may hold {', '.join(_LEARNER_SETTINGS)}"
+                f"{name} has no effect here; settings may hold {', '.join(LEARNER_SETTINGS)}"
             )
     return changes
 

@@ -16,4 +16,5 @@ The files here are the interface to sequence-jacobian, and neither folder import
 - `solvers` and `calibration`: which solver is running, and what to do at its trial points.
 - `households`: the table that `LearningBlock.panel` returns.
 - `simulations` and `saving`: all that a block remembers, and its file.
+- `one_asset`: the standard household's matrices, for ``rlnumba jacobian --household``.
 """

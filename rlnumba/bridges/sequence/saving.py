@@ -29,7 +29,7 @@ from .simulations import Memory, Simulations
 FORMAT_VERSION = 1
 _KIND = "saved block"
 # The settings that say what a learner is. The rest of a config does not reach the block.
-_LEARNER_SETTINGS = (
+LEARNER_SETTINGS = (
     *("learning.rate", "learning.decay", "learning.optimizer", "learning.argmax"),
     *("network.hidden", "network.precision", "network.init", "network.first_layer_scale"),
     *("anchor.centre", "anchor.scale", "anchor.step"),
@@ -124,7 +124,7 @@ def _settings(memory: Memory, learner: str | None) -> Record:
     """Return all the options that a `learner`'s results depend on, as JSON would give them back."""
     settings, options = memory.settings(learner), memory.options
     config = flatten(settings.config.to_dict())
-    record = {name: config[name] for name in _LEARNER_SETTINGS}
+    record = {name: config[name] for name in LEARNER_SETTINGS}
     record |= {"agents": settings.agents, "lifetime": settings.lifetime, "seed": settings.seed}
     record |= {"control_variate": settings.control_variate}
     return json.loads(json.dumps(record | {"foresight": options.foresight, "reuse": options.reuse}))
