@@ -15,7 +15,6 @@ from ..agents.running.lives import steady_prices
 from ..agents.running.subjects import Subjects
 from ..kernels.loops.lives import TRANSFER
 from ..model import facts
-from ..model.benefit_facts import COMPARISONS
 from ..model.chains import invariant
 from ..model.checks import MAX_STATES, Floats
 from ..model.config import Config
@@ -341,15 +340,4 @@ DESIGNS = (
         periods=psid.PERIODS,
         measure=psid_scarring,
     ),
-)
-# Ganong and others' three designs on benefits, and the first of them alone, for fitting.
-BENEFIT_DESIGNS = StudyDesign(
-    families=tuple(COMPARISONS),
-    economy=pandemic_economy,
-    periods=benefits.PERIODS,
-    measure=lambda subjects: benefits.statistics(benefits.spending(subjects)),
-)
-WAITING_DESIGN = BENEFIT_DESIGNS._replace(
-    families=("waiting",),
-    measure=lambda subjects: benefits.statistics(benefits.spending(subjects, waiting_only=True)),
 )

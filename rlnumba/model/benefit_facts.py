@@ -188,6 +188,3 @@ AUTHORS_MPCS = {
     "patient_500": ModelMPC("$500 to all, in a month", 0.0923, 0.99005),
     "patient_500_quarter": ModelMPC("$500 to all, in a quarter", 0.2453, 0.99005),
 }
-# The monthly discount factors by which the authors' model explains low and high liquidity, from
-# analysis/source/joint_spend_search_model/inf_horizon_het_results_by_liquidity.m.
-AUTHORS_TYPES = (0.97107, 0.99455)

@@ -30,11 +30,11 @@ from ..model.periods import require_quarterly
 from ..runtime.scope import scoped
 from ..runtime.threads import parallel_map
 from .moments import (
-    MIN_SUBSAMPLES,
     MomentSimulator,
     adjust_network,
     fill_missing_draws,
     household_factory,
+    subsample_count,
 )
 from .parameters import Parameter, declared_parameters
 from .scored_models import (
@@ -112,7 +112,7 @@ class _Entrant:
             if model.kind.has_network
             else []
         )
-        count = networks * math.ceil(MIN_SUBSAMPLES / networks)
+        count = subsample_count(networks)
         sampler = Sampler(self.economy, seed)
 
         def subsamples(first: int, total: int, count: int) -> list[Sample]:

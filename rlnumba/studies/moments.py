@@ -221,7 +221,7 @@ class MomentSimulator:
         # We allow 100 bytes for each household and period.
         require_memory(100 * household_periods, f"a sample of {agents:,} households")
 
-        count = networks * math.ceil(MIN_SUBSAMPLES / networks)
+        count = subsample_count(networks)
         self.draw_of_subsample = np.arange(count) % networks if has_network else np.arange(count)
         # The lottery design needs a winner in each of a year's four quarters.
         size = max(agents // count, 4 if families else 1)
@@ -290,6 +290,14 @@ class MomentSimulator:
         by_subsample = pd.DataFrame(map(_merged, zip(*by_economy, strict=True)))
         by_draw = by_subsample.reindex(columns=self.names).groupby(self.draw_of_subsample).mean()
         return fill_missing_draws(by_draw.to_numpy(float, copy=True))
+
+
+def subsample_count(networks: int) -> int:
+    """Return the least multiple of `networks` that is at least `MIN_SUBSAMPLES`.
+
+    Households are split into that many subsamples, so that each network serves equally many.
+    """
+    return networks * math.ceil(MIN_SUBSAMPLES / networks)
 
 
 def household_factory(

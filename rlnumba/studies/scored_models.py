@@ -18,6 +18,7 @@ from ..model.errors import InputError, RlnumbaWarning, note, unknown
 from ..model.presets import PRESETS
 from ..progress.tasks import task
 from ..runtime.threads import parallel_map
+from .moments import MIN_SUBSAMPLES
 from .parameters import Parameter, declared_parameters
 from .thread_safety import needs_calling_thread
 
@@ -93,8 +94,9 @@ class Sampling(NamedTuple):
         """Return the sampling that a user asks for, or raise `InputError`."""
         networks = integer("networks", networks, 2, 1000)
         seed = integer("seed", seed)
-        # Households are split into at least 8 subsamples, and one for each network. Each needs 16.
-        return cls(seed, integer("agents", agents, 16 * max(networks, 8), MAX_AGENTS), networks)
+        # There is at least one subsample for each network, and each needs 16 households.
+        fewest = 16 * max(networks, MIN_SUBSAMPLES)
+        return cls(seed, integer("agents", agents, fewest, MAX_AGENTS), networks)
 
 
 def mean_and_interval(draws: Floats) -> dict[str, float]:

@@ -18,13 +18,17 @@ from rlnumba.agents.running.subjects import Subjects
 from rlnumba.agents.sample import Sampler
 from rlnumba.agents.solving.foresight import Forecast
 from rlnumba.experiments import benefits
-from rlnumba.experiments.designs import BENEFIT_DESIGNS, WAITING_DESIGN, pandemic_economy
+from rlnumba.experiments.designs import pandemic_economy
 from rlnumba.experiments.income_paths import liquidity_buffer, lower_half
 
 PAPER = rlnumba.Config().replace({"rational.points": 1500})
 ANCHORED = rlnumba.Config.preset("anchored").replace({"rational.points": 1500})
 FORECAST = Forecast((0.3, 0.2, 1.6, 0.9), 1, (0.2, 0.0), 1)
 GRID = np.linspace(0, 6, 1500) ** 2
+
+
+def measure(subjects, waiting_only=False):
+    return benefits.statistics(benefits.spending(subjects, waiting_only=waiting_only))
 
 
 def plain_rules(config, forecast, beta=None, fear=1.0, kept=1.0):
@@ -235,9 +239,9 @@ def test_the_waiting_design_against_a_plain_simulation(subjects):
             cash = np.exp(0.04 / 12) * assets + income[t]
             assets = cash - rule(cash)
         may.append((cash - assets).mean())
-    results = BENEFIT_DESIGNS.measure(subjects)
+    results = measure(subjects)
     assert results["mpc_waiting"] == pytest.approx((may[0] - may[1]) / 0.555, abs=3e-3)
-    alone = WAITING_DESIGN.measure(subjects)
+    alone = measure(subjects, waiting_only=True)
     assert (len(results), len(alone)) == (10, 4)
     assert alone == {name: results[name] for name in alone}
 
@@ -263,8 +267,8 @@ def test_fitted_learners_are_born_nearly_rational_in_the_studys_economy(subjects
     economy = subjects.config
     (network,) = benefits.newborn_networks(economy, 0, 1)
     make = functools.partial(kind("frozen").households, economy, network)
-    frozen = WAITING_DESIGN.measure(Subjects(economy, subjects.sample, make))["mpc_waiting"]
-    assert frozen == pytest.approx(WAITING_DESIGN.measure(subjects)["mpc_waiting"], abs=0.1)
+    frozen = measure(Subjects(economy, subjects.sample, make), waiting_only=True)["mpc_waiting"]
+    assert frozen == pytest.approx(measure(subjects, waiting_only=True)["mpc_waiting"], abs=0.1)
 
 
 def test_users_paths_across_chunks_against_the_plain_rule():
