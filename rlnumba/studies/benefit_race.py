@@ -84,7 +84,7 @@ def _study_economy(config: Config) -> Config:
     return pandemic_economy(config.replace({"rational.points": points}))
 
 
-class _Entrant:
+class _MonthlyModel:
     """One model in the study's monthly economy, with the same households at any parameters.
 
     Attributes
@@ -203,25 +203,27 @@ def _gaps(draws: pd.DataFrame, names: list[str]) -> Floats:
     return np.asarray(draws[names].to_numpy() - [MPCS[name].value for name in names])
 
 
-def _race_row(entrant: _Entrant, position: Position | None, draws: pd.DataFrame) -> dict[str, Any]:
+def _race_row(
+    monthly_model: _MonthlyModel, position: Position | None, draws: pd.DataFrame
+) -> dict[str, Any]:
     """Return a model's row of the table "race", from its fitted `position` and its scored `draws`.
 
     `beta` is monthly, as the study's are, and the second parameter's `value` is quarterly, as its
     range is. `at_edge` names the parameters that are at an end of their ranges. A miss is a root
     mean square gap from the data, and each `_margin` is half the width of a 95% band.
     """
-    setting = entrant.second.setting if entrant.second else ""
-    changes = entrant.changes(position) if position else {}
+    setting = monthly_model.second.setting if monthly_model.second else ""
+    changes = monthly_model.changes(position) if position else {}
     at_edge = [name for name, x in zip(changes, position or (), strict=True) if x in (0, 1)]
     row: dict[str, Any] = {
-        "label": entrant.model.label,
+        "label": monthly_model.model.label,
         "beta": changes.get("household.beta", math.nan) ** (1 / 3),
         "setting": setting,
         "value": changes.get(setting, math.nan),
         "at_edge": " ".join(at_edge),
         "best_fit_only": any(
-            network.fit["error"] >= entrant.economy.network.tolerance
-            for network in entrant.networks
+            network.fit["error"] >= monthly_model.economy.network.tolerance
+            for network in monthly_model.networks
         ),
     }
     for column, names in (("miss_waiting", FITTED), ("miss_held_out", HELD_OUT)):
@@ -240,19 +242,19 @@ def _run_model(config: Config, model: Model, sampling: Sampling, scale: float) -
     What cannot be simulated, as when learning diverges, is left blank with a warning. Scarring and
     the monthly designs fail separately. MPCs are multiplied by `scale`.
     """
-    entrant = _Entrant(config, model, sampling)
-    position = entrant.fit(scale)
+    monthly_model = _MonthlyModel(config, model, sampling)
+    position = monthly_model.fit(scale)
     spending = pd.DataFrame(columns=_SPENDING_KEYS)
     monthly, scarring = pd.DataFrame(), pd.DataFrame()
     if position is None:
         note(f"{model.label} cannot be run in the waiting design at any parameters that we tried")
     else:
         try:
-            tables = entrant.spending(position, fitting=False)
-            monthly = entrant.draws(tables, scale)
+            tables = monthly_model.spending(position, fitting=False)
+            monthly = monthly_model.draws(tables, scale)
             groups = pd.concat(tables).groupby(_SPENDING_KEYS, sort=False, as_index=False)
             spending = groups[["consumption", "income", "savings", "at_limit"]].mean()
-            scarring = entrant.scarring(position)
+            scarring = monthly_model.scarring(position)
         except _FAILURES as error:
             note(f"{model.label} cannot be scored at its fit to the waiting design: {error}")
     columns = [*MPCS, "waiting_at_limit", *_SCARRING]
@@ -264,7 +266,7 @@ def _run_model(config: Config, model: Model, sampling: Sampling, scale: float) -
         for name, fact in MPCS.items()
     ]
     return {
-        "race": pd.DataFrame([_race_row(entrant, position, draws)]),
+        "race": pd.DataFrame([_race_row(monthly_model, position, draws)]),
         "benefits": pd.DataFrame(mpcs),
         "benefit_spending": spending,
     }

@@ -77,14 +77,14 @@ def test_every_model_has_a_second_parameter_that_is_not_beta():
 
 
 def test_scarring_keeps_beta_times_r_and_the_sample_of_the_fit_is_not_scored():
-    entrant = racing._Entrant(COARSE, MODELS["splurge"], Sampling(0, 128, 2))
-    monthly = entrant.changes((0.5, 0.5))["household.beta"] ** (1 / 3)
-    quarterly = entrant.changes((0.5, 0.5), 1.02)["household.beta"]
+    monthly_model = racing._MonthlyModel(COARSE, MODELS["splurge"], Sampling(0, 128, 2))
+    monthly = monthly_model.changes((0.5, 0.5))["household.beta"] ** (1 / 3)
+    quarterly = monthly_model.changes((0.5, 0.5), 1.02)["household.beta"]
     assert (monthly * R) ** 3 == pytest.approx(quarterly * 1.02) == pytest.approx(0.99)
-    assert entrant.changes((0, 0), 0.98)["household.beta"] < 1
+    assert monthly_model.changes((0, 0), 0.98)["household.beta"] < 1
     fitted, scored = (
         {part.first + i for part in sample for i in range(len(part.assets))}
-        for sample in (entrant.to_fit, entrant.to_score)
+        for sample in (monthly_model.to_fit, monthly_model.to_score)
     )
     assert len(scored) == 128 and fitted and not fitted & scored
 

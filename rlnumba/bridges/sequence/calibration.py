@@ -27,7 +27,7 @@ _BACKTRACKING = ("broyden_custom", "newton_custom")  # They halve a step on a `V
 _MAX_BRACKETS = 16  # parts of a bracket that are tried
 _SCIPY_STEP = 2.0**-26  # the root of machine precision, over which SciPy measures a slope
 _SMALL_STEP = 1e-4  # a relative change of the inputs, at which a root finder is converging
-_TINY_STEP = 1e-6  # one that leaves them at the same point
+_TINY_STEP = 1e-6  # a relative change of the inputs, below which two points count as the same
 
 
 @dataclass
@@ -203,8 +203,8 @@ class _Search:
 
     inputs: dict[str, float] = field(default_factory=dict)  # the latest that had a steady state
     last_solved: Any = None  # the whole of that calibration
-    converged: bool = False  # whether a small step led to them
-    running: bool = False
+    converged: bool = False  # whether the step to `inputs` was under `_SMALL_STEP`
+    running: bool = False  # whether a root finder seems to be making the requests
     failures: list[dict[str, float]] = field(default_factory=list)  # this search's failed trials
 
     def _changes(self, calibration: Mapping[str, Any]) -> dict[str, float]:

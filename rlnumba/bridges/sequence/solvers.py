@@ -13,8 +13,8 @@ def watch_solvers(block_class: Any) -> None:
     """Wrap the four public solvers of sequence-jacobian's ``Block``, so that blocks can see them.
 
     A block is not told which solver wants its Jacobians, and never sees an ``H_U_factored``,
-    although that may hold its Jacobian. The wrappers put both facts in the current `Variant`. Nor
-    is it told that a steady state is only a trial, which `calibrating` sees to.
+    although that may hold its Jacobian. The wrappers put both facts in the current `Variant`. The
+    wrapper from `calibrating` tells it that a steady state is only a solver's trial point.
     """
     block_class.solve_steady_state = calibrating(block_class.solve_steady_state)
     for name in ("solve_impulse_nonlinear", "solve_impulse_linear", "solve_jacobian"):
